@@ -46,6 +46,7 @@ test: lint types pairing pytest nbval
 lint: $(READY)
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
+	$(dir $(RUN))lint-imports --no-cache --no-logo
 
 types: $(READY)
 	$(RUN) -m mypy

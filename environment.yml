@@ -15,11 +15,13 @@ dependencies:
   - h5py>=3.11
   - hatchling>=1.27
   - hypothesis>=6.100
+  - import-linter>=2.18
   - ipykernel>=6.29
   - jinja2>=3.1
   - jupyterlab>=4.2
   - jupytext>=1.16
   - latex2mathml>=3.77
+  - lazy-loader>=0.4
   - locket>=1.0
   - matplotlib>=3.9
   - meshio>=5.3

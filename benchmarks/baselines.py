@@ -16,9 +16,9 @@ from ase import Atoms
 from scipy import linalg
 
 import qpmlib as qpm
-from qpmlib.arrays import ComplexArray, IntArray, RealArray
-from qpmlib.response.direct import linear_system
-from qpmlib.threads import core_count
+from qpmlib.base.arrays import ComplexArray, IntArray, RealArray
+from qpmlib.base.threads import core_count
+from qpmlib.solvers.direct import linear_system
 from qpmlib.units import EV
 
 PLASMONX = shlex.split(os.environ.get("PLASMONX", ""))

@@ -9,10 +9,10 @@ from ase import Atoms
 from numba import njit, prange
 from timing import Measurement, in_own_process, median_seconds, peak_gigabytes
 
-from qpmlib.arrays import RealArray
+from qpmlib.base.arrays import RealArray
 from qpmlib.builders import graphene_disk, perturb, sphere
 from qpmlib.coulomb import DenseCoulomb, GaussianSources, MatrixFreeCoulomb, probe
-from qpmlib.media.materials import load_materials
+from qpmlib.materials.metals import load_materials
 from qpmlib.units import ANGSTROM
 
 ACCURACY = 1e-7  # what a spectrum at the default tolerance uses

@@ -17,7 +17,7 @@ from scipy import linalg
 from timing import Measurement, main, median_seconds, seconds, speed_up
 
 import qpmlib as qpm
-from qpmlib.arrays import RealArray
+from qpmlib.base.arrays import RealArray
 from qpmlib.builders import graphene_disk, icosahedron, perturb
 from qpmlib.units import ANGSTROM, DEBYE, EV
 

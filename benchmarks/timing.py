@@ -14,8 +14,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qpmlib.resources import DATA
-from qpmlib.threads import core_count
+from qpmlib.base.resources import DATA
+from qpmlib.base.threads import core_count
 
 
 @dataclass(frozen=True)

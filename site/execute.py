@@ -7,7 +7,7 @@ import jupytext
 import nbformat
 from nbclient import NotebookClient
 
-from qpmlib.notebook import OwnKernel
+from qpmlib.run.notebook import OwnKernel
 
 
 def execute(script: Path) -> None:

@@ -9,8 +9,8 @@ from molecular_helpers import TRIMER
 
 import qpmlib as qpm
 from qpmlib.builders import graphene_disk, icosahedron, perturb
-from qpmlib.media.registry import MODELS
-from qpmlib.media.shapes import spheroid_mesh
+from qpmlib.geometry.shapes import spheroid_mesh
+from qpmlib.models.registry import MODELS
 
 _POTENTIAL = """@COORDINATES
 2

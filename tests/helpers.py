@@ -4,8 +4,8 @@ import numpy as np
 from ase import Atoms
 
 import qpmlib as qpm
+from qpmlib.base.resources import DATA
 from qpmlib.builders import core_shell, dimer, graphene_disk, icosahedron, perturb, sphere
-from qpmlib.resources import DATA
 
 REFERENCE = DATA / "reference"
 

@@ -6,7 +6,7 @@ import tomllib
 import yaml
 
 import qpmlib as qpm
-from qpmlib.resources import DATA
+from qpmlib.base.resources import DATA
 
 ROOT = DATA.parent
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qpmlib as qpm
-from qpmlib.resources import DATA
+from qpmlib.base.resources import DATA
 
 ROOT = DATA.parent
 README = (ROOT / "README.md").read_text(encoding="utf-8")

@@ -4,7 +4,7 @@ import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..base import checks
 from ..io.structures import Structure, as_atoms
 
 _FLAT = 1e-3  # Å: a structure this thin counts as a plane

@@ -7,9 +7,9 @@ import numpy as np
 from ase import Atoms
 from scipy.spatial import KDTree
 
-from .. import checks
-from ..arrays import BoolArray, RealArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import BoolArray, RealArray
+from ..base.errors import InputError
 from .lattice import ON_BOUNDARY, cut
 
 BOND_LENGTH = 1.418

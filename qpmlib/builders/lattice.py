@@ -6,8 +6,8 @@ import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
 
-from ..arrays import BoolArray, RealArray
-from ..errors import InputError
+from ..base.arrays import BoolArray, RealArray
+from ..base.errors import InputError
 from ..io.fields import MAX_ATOMS
 
 # Å. An atom exactly on a boundary belongs to the shape, whichever way its coordinates were rounded.

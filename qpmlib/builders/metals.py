@@ -8,10 +8,10 @@ from ase.build import bulk
 from ase.cluster import Decahedron, Icosahedron, Octahedron
 from ase.data import atomic_numbers, reference_states
 
-from .. import checks
-from ..errors import InputError
-from ..media.materials import built_in_elements, load_materials
-from ..units import ANGSTROM
+from ..base import checks
+from ..base.errors import InputError
+from ..base.units import ANGSTROM
+from ..materials.metals import built_in_elements, load_materials
 from .lattice import ON_BOUNDARY, check_count, cut
 
 _CELL_PER_BOND = {"fcc": math.sqrt(2), "bcc": 2 / math.sqrt(3)}

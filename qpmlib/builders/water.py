@@ -6,9 +6,9 @@ from ase.build import bulk
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from .. import checks
-from ..arrays import BoolArray, RealArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import BoolArray, RealArray
+from ..base.errors import InputError
 from ..io.structures import Structure, as_atoms
 from .lattice import ON_BOUNDARY, cut
 

@@ -1,6 +1,6 @@
 """Products with the Coulomb matrix T. Everything here is in atomic units."""
 
-from .. import checks
+from ..base import checks
 from .dense import DenseCoulomb
 from .gaussian import GaussianSources
 from .interface import Coulomb

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ..arrays import RealArray
+from ..base import jit  # noqa: F401
+from ..base.arrays import RealArray
 
 # With v the scaled distance, the densities are exp(−v), 1 − v up to v = 1, exp(−v³) and exp(−v²).
 EXPONENTIAL, LINEAR, CUBIC, GAUSSIAN = range(4)

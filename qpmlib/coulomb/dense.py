@@ -5,9 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit, prange
 
-from .. import checks
-from ..arrays import RealArray
-from ..threads import core_count, thread_map
+from ..base import (
+    checks,
+    jit,  # noqa: F401
+)
+from ..base.arrays import RealArray
+from ..base.threads import core_count, thread_map
 
 # Up to this many vectors a product is limited by memory traffic, and BLAS's repacking of T would double that.
 _NARROW = 4

@@ -6,7 +6,8 @@ import numpy as np
 from numba import njit, prange
 from scipy import sparse
 
-from ..arrays import IntArray, RealArray
+from ..base import jit  # noqa: F401
+from ..base.arrays import IntArray, RealArray
 from .damping import Smearing, factors, pair_length, reach
 from .dense import DenseCoulomb
 

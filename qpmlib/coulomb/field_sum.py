@@ -11,7 +11,8 @@ import numpy as np
 from numba import njit, prange
 from scipy.special import hyp1f1
 
-from ..arrays import ComplexArray, RealArray
+from ..base import jit  # noqa: F401
+from ..base.arrays import ComplexArray, RealArray
 
 # Beyond this x, a Gaussian differs from a point by less than 1e-11.
 _POINT_LIKE = 32

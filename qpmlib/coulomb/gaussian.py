@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit, prange
 
-from ..arrays import RealArray
+from ..base import jit  # noqa: F401
+from ..base.arrays import RealArray
 
 # Beyond six widths erfc is below 3e-17, so two Gaussians interact as points.
 _POINT_LIKE = 6.0

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from ..arrays import RealArray
+from ..base.arrays import RealArray
 
 
 class Coulomb(Protocol):

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import checks
-from ..arrays import IntArray, RealArray
+from ..base import checks
+from ..base.arrays import IntArray, RealArray
 from .dense import DenseCoulomb
 from .gaussian import GaussianSources
-from .mesh import Mesh, precision
+from .grid import Grid, precision
 from .near import NearField, derivative
 from .plan import Plan, Planner
 
@@ -75,7 +75,7 @@ class MatrixFreeCoulomb:
         return Planner(centred, kinds, widths, self._stage_accuracy).plan(np.arange(len(kinds)))
 
     @cached_property
-    def _stages(self) -> list[Mesh | NearField]:
+    def _stages(self) -> list[Grid | NearField]:
         checks.memory(f"the Coulomb mesh of {self.size:,} sources", self.plan.bytes, "use fewer atoms")
         return [build() for build in self.plan.stages]
 

@@ -6,8 +6,9 @@ import numpy as np
 from numba import njit, prange
 from scipy.special import gamma, gammainc
 
-from ..arrays import IntArray, RealArray
-from ..threads import core_count
+from ..base import jit  # noqa: F401
+from ..base.arrays import IntArray, RealArray
+from ..base.threads import core_count
 
 _SITES_PER_CELL = 4
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import njit, prange
 
-from ..arrays import RealArray
-
-Vector = tuple[float, float, float]
+from ..base import jit  # noqa: F401
+from ..base.arrays import RealArray
+from ..geometry.triangles import Vector, dot, solid_angle, triple, vector_from
 
 
 def _orbit(share: float) -> RealArray:
@@ -84,8 +84,8 @@ def _fill_near(
     """The exact potential of one triangle, averaged over points of the other."""
     for i in prange(len(single)):
         for j in range(i):
-            offset = _from(centres[i], centres[j])
-            if _dot(offset, offset) > (radii[i] + radii[j]) ** 2:
+            offset = vector_from(centres[i], centres[j])
+            if dot(offset, offset) > (radii[i] + radii[j]) ** 2:
                 continue
             on_i, double[i, j] = _mean_potentials(points[i], weights, corners[j], vector_areas[j])
             on_j, double[j, i] = _mean_potentials(points[j], weights, corners[i], vector_areas[i])
@@ -103,48 +103,21 @@ def _mean_potentials(
     area = math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
     unit = (vector[0] / area, vector[1] / area, vector[2] / area)
     for k in range(len(points)):
-        a, b, c = _from(points[k], corners[0]), _from(points[k], corners[1]), _from(points[k], corners[2])
-        angle = _solid_angle(a, b, c)
+        a, b, c = (
+            vector_from(points[k], corners[0]),
+            vector_from(points[k], corners[1]),
+            vector_from(points[k], corners[2]),
+        )
+        angle = solid_angle(a, b, c)
         edges = _edge_term(a, b, unit) + _edge_term(b, c, unit) + _edge_term(c, a, unit)
-        single += weights[k] * (edges - _dot(a, unit) * angle)
+        single += weights[k] * (edges - dot(a, unit) * angle)
         double -= weights[k] * angle
     return single / area, double
-
-
-@njit(parallel=True, cache=True)
-def total_solid_angles(corners: RealArray, points: RealArray) -> RealArray:
-    """At each of `points` (m, 3), summed over the triangles. A triangle counts as positive from behind."""
-    totals = np.zeros(len(points))
-    for i in prange(len(points)):
-        for own in corners:
-            totals[i] += _solid_angle(_from(points[i], own[0]), _from(points[i], own[1]), _from(points[i], own[2]))
-    return totals
 
 
 @njit(cache=True, error_model="numpy")
 def _edge_term(a: Vector, b: Vector, normal: Vector) -> float:
     """The edge's distance from the point's projection, times the integral of 1/r along it."""
     length = math.sqrt((b[0] - a[0]) ** 2 + (b[1] - a[1]) ** 2 + (b[2] - a[2]) ** 2)
-    reach = math.sqrt(_dot(a, a)) + math.sqrt(_dot(b, b))
-    return _triple(normal, a, b) / length * math.log((reach + length) / (reach - length)) if reach > length else 0.0
-
-
-@njit(cache=True)
-def _solid_angle(a: Vector, b: Vector, c: Vector) -> float:
-    ra, rb, rc = math.sqrt(_dot(a, a)), math.sqrt(_dot(b, b)), math.sqrt(_dot(c, c))
-    return 2 * math.atan2(_triple(a, b, c), ra * rb * rc + _dot(a, b) * rc + _dot(b, c) * ra + _dot(c, a) * rb)
-
-
-@njit(cache=True)
-def _from(origin: RealArray, point: RealArray) -> Vector:
-    return point[0] - origin[0], point[1] - origin[1], point[2] - origin[2]
-
-
-@njit(cache=True)
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@njit(cache=True)
-def _triple(a: Vector, b: Vector, c: Vector) -> float:
-    return a[0] * (b[1] * c[2] - b[2] * c[1]) + a[1] * (b[2] * c[0] - b[0] * c[2]) + a[2] * (b[0] * c[1] - b[1] * c[0])
+    reach = math.sqrt(dot(a, a)) + math.sqrt(dot(b, b))
+    return triple(normal, a, b) / length * math.log((reach + length) / (reach - length)) if reach > length else 0.0

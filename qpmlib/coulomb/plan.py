@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from ..arrays import IntArray, RealArray
-from .mesh import Box, Mesh, resolution
+from ..base.arrays import IntArray, RealArray
+from .grid import Box, Grid, resolution
 from .near import NearField, table_length
 
 # Nanoseconds on one core, for each vector of a few. Only the ratios matter.
@@ -28,7 +28,7 @@ _GAPS = (1 / 8, 1 / 24, 1 / 72)
 class Plan:
     """Stages whose kernels add up to the true one, not yet built, and what they will cost."""
 
-    stages: tuple[Callable[[], Mesh | NearField], ...] = ()
+    stages: tuple[Callable[[], Grid | NearField], ...] = ()
     nanoseconds: float = 0.0
     bytes: float = 0.0
 
@@ -91,7 +91,7 @@ class Planner:
         spans = np.minimum(nodes, resolution(self._accuracy)[0])
         padded = np.where(nodes > 1, 2.0 * nodes, 1).prod()
         cost = _PER_STAGE + _PER_PADDED_NODE * padded + _PER_SPLINE_WEIGHT * len(members) * spans.prod()
-        mesh = partial(Mesh, self._positions, members, box, width, outer, self._accuracy, self._dipoles)
+        mesh = partial(Grid, self._positions, members, box, width, outer, self._accuracy, self._dipoles)
         return Plan((mesh,), cost, 24 * padded + (16.0 * spans.sum() + 100) * len(members))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammainc
 
-from ..arrays import RealArray
+from ..base.arrays import RealArray
 
 _ON_TOP = 1e-9  # bohr; the formulas below have finite limits at r = 0, which this distance reaches
 

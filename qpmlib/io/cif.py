@@ -8,7 +8,7 @@ from typing import Any
 from ase import Atoms
 from ase.data import chemical_symbols
 
-from ..errors import InputError, InputWarning
+from ..base.errors import InputError, InputWarning, warn
 from .fields import as_number, element_number
 
 _FOREIGN_NUMBER = re.compile(r"(?<!\S)([+−-]?\d+[.,]\d*(?:[dDeE][+-]?\d+)?)(?=(?:\(\d+\))?(?!\S))", re.ASCII)
@@ -40,7 +40,7 @@ def parse_cif(text: str, name: str) -> list[Atoms]:
         if str(warning.message).startswith("Wrong number"):  # ASE has dropped the row
             raise InputError(f"{name}: a row of a loop does not match its header ({warning.message})")
     if any(share not in (1, ".", "?") for table in tables for share in table.get("_atom_site_occupancy", ())):
-        warnings.warn(f"{name} has partly occupied sites; each is taken as full", InputWarning, stacklevel=4)
+        warn(f"{name} has partly occupied sites; each is taken as full", InputWarning)
     return frames
 
 

@@ -4,7 +4,7 @@ import re
 
 from ase.data import atomic_numbers, chemical_symbols
 
-from ..units import ANGSTROM
+from ..base.units import ANGSTROM
 
 ANGSTROMS_PER_UNIT = {"angstrom": 1.0, "bohr": 1 / ANGSTROM, "nm": 10.0, "pm": 0.01}
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import IntArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import IntArray
+from ..base.errors import InputError
+from ..geometry.mesh import Mesh
 from .fields import ANGSTROMS_PER_UNIT
-from .mesh import Mesh
 from .text import existing_file, read_text
 
 MAX_MESH_BYTES = 200_000_000

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from ..arrays import IntArray, RealArray
-from ..errors import InputError
-from ..units import NANOMETRE
+from ..base.arrays import IntArray, RealArray
+from ..base.errors import InputError
+from ..base.units import NANOMETRE
 
 FRAMES = ("ZThenX", "Bisector", "ZBisect", "ThreeFold", "ZOnly", "NoAxisType")
 _NEIGHBOURS = ("Covalent12", "Covalent13", "Covalent14", "Covalent15", "PolarizationCovalent11")

@@ -10,7 +10,7 @@ import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .fields import as_number, element_number, label_number
 
 _RECORD = re.compile(r"\s*(?:ATOM|HETATM)(?=[\s\d*]|(?<=HETATM))", re.IGNORECASE)

@@ -2,17 +2,16 @@
 
 import os
 import re
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import ComplexArray, RealArray
-from ..energy_grid import to_electronvolts
-from ..errors import InputError, InputWarning
-from ..units import EV
+from ..base import checks
+from ..base.arrays import ComplexArray, RealArray
+from ..base.energy_grid import to_electronvolts
+from ..base.errors import InputError, InputWarning, warn
+from ..base.units import EV
 from .fields import as_number
 from .table_header import QUANTITIES, UNITS, VALUES, column_roles, roles_in
 from .text import read_text
@@ -62,7 +61,7 @@ def parse_permittivity(text: str, columns: Any = None) -> tuple[RealArray, Compl
         raise InputError("the table has no column of n or of Re ε")
     first = curves[real]
     if imaginary not in curves:
-        warnings.warn("the table has no k or Im ε, so the material is taken as lossless", InputWarning, stacklevel=2)
+        warn("the table has no k or Im ε, so the material is taken as lossless", InputWarning)
     second = curves.get(imaginary, (first[0], 0 * first[1]))
     # n and k may come as two tables, on grids of their own.
     energies = np.union1d(first[0], second[0])
@@ -205,5 +204,5 @@ def _inferred_unit(axis: RealArray, real: RealArray, quantity: str | None, line:
     if quantity not in ("wavelength", "wl") or not (axis.max() < 100 or 100 <= axis.min() < 1000):
         raise InputError(f"nothing gives the unit of the energies or wavelengths from line {line}; {_ASK}")
     unit = "um" if axis.max() < 100 else "nm"
-    warnings.warn(f"the table names no unit, and is read as wavelengths in {unit}; {_ASK}", InputWarning, stacklevel=2)
+    warn(f"the table names no unit, and is read as wavelengths in {unit}; {_ASK}", InputWarning)
     return unit

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, product
@@ -11,9 +10,9 @@ import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers
 
-from ..arrays import IntArray, RealArray
-from ..errors import InputError, InputWarning
-from ..units import ANGSTROM
+from ..base.arrays import IntArray, RealArray
+from ..base.errors import InputError, InputWarning, warn
+from ..base.units import ANGSTROM
 from .text import read_text
 
 _ANGSTROMS_PER_UNIT = {"AA": 1.0, "AU": 1 / ANGSTROM}
@@ -160,5 +159,5 @@ def _exclusions(lines: _Lines, sites: int) -> IntArray:
         message = (
             f"in {lines.name}, site {site} excludes {other} but not the reverse; such pairs are excluded both ways"
         )
-        warnings.warn(message, InputWarning, stacklevel=6)
+        warn(message, InputWarning)
     return np.array(sorted(pairs), dtype=int).reshape(-1, 2) - 1

@@ -2,14 +2,13 @@
 
 import os
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
 from ase import Atoms
 
-from .. import checks
-from ..errors import InputError, InputWarning
+from ..base import checks
+from ..base.errors import InputError, InputWarning, warn
 from .cif import parse_cif
 from .fields import ANGSTROMS_PER_UNIT, MAX_ATOMS
 from .pdb import parse_pdb
@@ -45,7 +44,7 @@ def read_structure(
         raise InputError(f"frame {index} does not exist: {path} holds {len(frames)}, counting from 0")
     atoms = frames[index]
     if element is not None and set(atoms.get_chemical_symbols()) != {element}:
-        warnings.warn(f"element={element!r} is ignored: {path} names its own elements", InputWarning, stacklevel=2)
+        warn(f"element={element!r} is ignored: {path} names its own elements", InputWarning)
     atoms.positions *= scale
     atoms.set_cell(atoms.cell.array * scale)
     _rejoin(_checked(atoms, str(path)), str(path))
@@ -110,7 +109,7 @@ def _rejoin(atoms: Atoms, name: str) -> None:
             shifts[:, axis] = fractions[:, axis] <= levels[np.argmax(gaps)]
     if shifts.any():
         atoms.positions += shifts @ atoms.cell.array
-        warnings.warn(f"the cell of {name} cuts the structure, so its pieces were rejoined", InputWarning, stacklevel=3)
+        warn(f"the cell of {name} cuts the structure, so its pieces were rejoined", InputWarning)
 
 
 def _checked(atoms: Atoms, name: str) -> Atoms:

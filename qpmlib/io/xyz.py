@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from ase import Atoms
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .fields import LABEL, MAX_ATOMS, as_number, element_number, label_number
 
 _COUNT = re.compile(r"\s*(\d{1,30})(?:\s+atoms?)?[\s,;]*(?:[#!].*)?", re.ASCII | re.IGNORECASE)

@@ -1,1 +1,1 @@
-"""Medium -> spectra, modes, pulses, fields and rates. A solver sees T, χ(ω) and D, and never asks for the model."""
+"""Observables: spectra, modes, pulses and fields. Each is a drive and a reading of the solution."""

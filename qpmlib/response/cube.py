@@ -7,11 +7,11 @@ import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..errors import InputError
+from ..base import checks
+from ..base.errors import InputError
+from ..base.units import ANGSTROM
 from ..io.results import staging
-from ..media.medium import Medium, check_medium, source_positions
-from ..units import ANGSTROM
+from ..medium.medium import Medium, check_medium, source_positions
 from .near_field import real_quantity, unit_polarization
 
 _QUANTITIES = {

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import RealArray
-from ..media.medium import Medium, check_medium
-from ..units import EV, NANOMETRE, SPEED_OF_LIGHT
+from ..base import checks
+from ..base.arrays import RealArray
+from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
+from ..medium.medium import Medium, check_medium
 from .polarizability import polarizability
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from .. import checks
-from ..arrays import RealArray
-from ..media.magnetic import turn
-from ..media.medium import Medium
+from ..base import checks
+from ..base.arrays import RealArray
+from ..medium.magnetic import turn
+from ..medium.medium import Medium
+from ..solvers.oscillator_form import families
 from ..theory.oscillators import Oscillators
-from .oscillator_form import families
 
 
 def equation_of_motion(medium: Medium) -> tuple[Oscillators, RealArray, RealArray]:

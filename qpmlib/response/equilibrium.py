@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import IntArray, RealArray
-from ..media.medium import Medium, check_medium, source_positions
-from ..media.permanent import Permanent
-from ..progress import Progress
-from ..units import ANGSTROM, EV
-from .solution import Request
-from .sweep import sweep
+from ..base.arrays import IntArray, RealArray
+from ..base.progress import Progress
+from ..base.units import ANGSTROM, EV
+from ..medium.medium import Medium, check_medium, source_positions
+from ..medium.permanent import Permanent
+from ..solvers.solution import Request
+from ..solvers.sweep import sweep
 
 _TOLERANCE = 1e-9  # on the sources; the energy's error is its square
 _ROUNDING = 1e-13

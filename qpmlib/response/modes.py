@@ -9,13 +9,13 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from .. import checks
-from ..arrays import BoolArray, ComplexArray, IntArray, RealArray
-from ..errors import InputError
-from ..media.medium import Medium, check_medium
-from ..threads import thread_map
-from ..units import EV
-from .oscillator_form import BYTES_PER_ORDER_SQUARED, OscillatorForm, basis_for, families
+from ..base import checks
+from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray
+from ..base.errors import InputError
+from ..base.threads import thread_map
+from ..base.units import EV
+from ..medium.medium import Medium, check_medium
+from ..solvers.oscillator_form import BYTES_PER_ORDER_SQUARED, OscillatorForm, basis_for, families
 from .ranking import select_by_contribution
 
 # Eigenvalues closer than this share of the largest count as one. Coordinates with six decimals split them by less.
@@ -111,7 +111,7 @@ class Modes:
         return f"Modes({len(self)} of {len(self._system.eigenvalues)}, {self.medium})"
 
     def _repr_html_(self) -> str:
-        from ..display import modes_html
+        from ..report.display import modes_html
 
         return modes_html(self)
 

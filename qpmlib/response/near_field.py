@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import ComplexArray, RealArray
+from ..base import checks
+from ..base.arrays import ComplexArray, RealArray
+from ..base.errors import InputError
+from ..base.progress import Progress
+from ..base.units import ANGSTROM, EV
 from ..coulomb.field_sum import density_sum, field_sum
-from ..errors import InputError
-from ..media.medium import Medium, check_medium
-from ..media.ranges import warn_if_extrapolated
-from ..progress import Progress
+from ..medium.medium import Medium, check_medium
+from ..medium.validity import warn_if_extrapolated
+from ..solvers.solution import Request
+from ..solvers.sweep import sweep
 from ..theory.matrices import finite_array
-from ..units import ANGSTROM, EV
-from .solution import Request
-from .sweep import sweep
 
 # Pairs of a point and a source between two steps of the progress bar: about a second, and a chance to interrupt.
 _PAIRS_AT_ONCE = 5e8

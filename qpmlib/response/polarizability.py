@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import ComplexArray
-from ..media.medium import Medium, check_medium
-from ..media.ranges import warn_if_extrapolated
-from ..progress import Progress
-from ..units import EV
-from .direct import solve_directly
-from .solution import Request
-from .sweep import METHODS, sweep
+from ..base import checks
+from ..base.arrays import ComplexArray
+from ..base.progress import Progress
+from ..base.units import EV
+from ..medium.medium import Medium, check_medium
+from ..medium.validity import warn_if_extrapolated
+from ..solvers.direct import solve_directly
+from ..solvers.solution import Request
+from ..solvers.sweep import METHODS, sweep
 
 
 def polarizability(

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from .. import checks
-from ..arrays import ComplexArray, RealArray
-from ..errors import InputError
-from ..media.medium import Medium, check_medium
-from ..media.susceptibility import DrudeLorentz
+from ..base import checks
+from ..base.arrays import ComplexArray, RealArray
+from ..base.errors import InputError
+from ..base.units import ANGSTROM, EV, FEMTOSECOND
+from ..materials.susceptibility import DrudeLorentz
+from ..medium.medium import Medium, check_medium
+from ..solvers.oscillator_form import OscillatorForm, basis_for, families
 from ..theory.propagation import check_times, propagate
-from ..units import ANGSTROM, EV, FEMTOSECOND
-from .oscillator_form import OscillatorForm, basis_for, families
 
 _FREQUENCY_COUNT = (40, 600)
 # η times the length of the run. A smoother α saves more vectors than the tighter tolerance costs.

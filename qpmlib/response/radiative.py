@@ -1,23 +1,22 @@
 """The self-consistent response to a plane wave, with the medium's own radiation fed back to all orders."""
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import ComplexArray, RealArray
-from ..errors import InputError, InputWarning
-from ..media.medium import Medium, check_medium
-from ..media.ranges import warn_if_extrapolated
-from ..progress import Progress
-from ..units import EV, NANOMETRE, SPEED_OF_LIGHT
-from .multipole_coupling import MultipoleCoupling, extent
+from ..base import checks
+from ..base.arrays import ComplexArray, RealArray
+from ..base.errors import InputError, InputWarning, warn
+from ..base.progress import Progress
+from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
+from ..environments.multipole_coupling import MultipoleCoupling, extent
+from ..medium.medium import Medium, check_medium
+from ..medium.validity import warn_if_extrapolated
+from ..solvers.solution import Request
+from ..solvers.sweep import sweep
 from .near_field import unit_polarization
-from .solution import Request
-from .sweep import sweep
 
 # Of wavenumber times radius. Past the first, a sphere's missing magnetic response shows; past the second it rules.
 _DOUBTFUL_SIZE, _LARGEST_SIZE = 0.5, 3.0
@@ -142,7 +141,7 @@ def _check_size(size: float, energy: float) -> None:
         raise InputError(f"{cause}, which needs a full solution of Maxwell's equations; use lower energies")
     if size > _DOUBTFUL_SIZE:
         message = f"{cause}; unless it is thin, the magnetic response that is left out will matter"
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(message, InputWarning)
 
 
 def _sphere_rule(degree: int) -> tuple[RealArray, RealArray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import BoolArray, ComplexArray
+from ..base.arrays import BoolArray, ComplexArray
 
 
 def select_by_contribution(contributions: ComplexArray, error: float) -> BoolArray:

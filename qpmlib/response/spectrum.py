@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import RealArray
-from ..energy_grid import energy_grid
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import RealArray
+from ..base.energy_grid import energy_grid
+from ..base.errors import InputError
+from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
 from ..io.results import FORMAT_VERSION
-from ..media.medium import Medium, check_medium
-from ..media.ranges import known_energies
-from ..media.solvents import host_permittivity
-from ..units import EV, NANOMETRE, SPEED_OF_LIGHT
+from ..materials.solvents import host_permittivity
+from ..medium.medium import Medium, check_medium
+from ..medium.validity import known_energies
 from .polarizability import polarizability
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ is the symmetric matrix A = [[A₁, A₂], [A₂ᵀ, A₃]] with 𝒦 = A𝒦ᵀ
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, ComplexArray
-from ..errors import InputError
+from ..base.arrays import Array, ComplexArray
+from ..base.errors import InputError
 
 
 def auxiliary_coupling(damping: ArrayLike, gauge: ArrayLike, omega: ArrayLike) -> ComplexArray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import ComplexArray, RealArray
+from ..base.arrays import ComplexArray, RealArray
 
 _RELOCATIONS = 15
 

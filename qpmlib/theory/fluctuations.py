@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, ComplexArray, RealArray
+from ..base.arrays import Array, ComplexArray, RealArray
 
 # From frequencies (F,), on the positive real or imaginary axis, to matrices (F, p, p).
 Response = Callable[[Array], ComplexArray]

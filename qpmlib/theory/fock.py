@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
+from ..base import checks
+from ..base.arrays import Array
 
 _BYTES_PER_ENTRY = 40  # of a sparse matrix, with a temporary copy
 

@@ -5,7 +5,6 @@ gauge. The resulting rates depend on that gauge and are not those of the damped 
 """
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -14,9 +13,9 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.special import bernoulli
 
-from .. import checks
-from ..arrays import Array, ComplexArray
-from ..errors import ApproximationWarning, InputError
+from ..base import checks
+from ..base.arrays import Array, ComplexArray
+from ..base.errors import ApproximationWarning, InputError, warn
 from .auxiliary import auxiliary_coupling
 from .fluctuations import adjoint, hermitian_part
 from .lindblad import Transitions, hermitian
@@ -133,7 +132,7 @@ class GaugeBath:
             else:
                 continue
             message = f"the generator is unphysical in this gauge: at ω = {omega:.4g}, {fault}; use qpmlib.lindblad"
-            warnings.warn(message, ApproximationWarning, stacklevel=2)
+            warn(message, ApproximationWarning)
             break
         instants = checks.real_array("times", times).ravel()
         return np.array([linalg.expm(generator * t) @ start.ravel() for t in instants]).reshape(-1, *start.shape)

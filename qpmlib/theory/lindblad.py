@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, ComplexArray, RealArray
-from ..errors import InputError
+from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.errors import InputError
 from .fluctuations import adjoint, hermitian_part
 from .matrices import square_matrix
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .. import checks
-from ..arrays import Array, ComplexArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Array, ComplexArray
+from ..base.errors import InputError
 from .matrices import is_symmetric, square_matrix, vector
 from .propagation import check_times, propagate
 from .similarity import symmetric_gauge, symmetrizer

@@ -3,16 +3,15 @@
 With n oscillators, x = (u, v) has 2n entries and q has 4n. Hamilton's equations are q̇ = −J(𝓑q + 𝒞).
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .. import checks
-from ..arrays import Array
-from ..errors import ConvergenceWarning, InputError
+from ..base import checks
+from ..base.arrays import Array
+from ..base.errors import ConvergenceWarning, InputError, warn
 from .matrices import square_matrix, vector
 from .oscillators import Oscillators, check_system, in_own_time
 from .propagation import propagate
@@ -69,7 +68,7 @@ class PhaseSpace:
             rounding = np.finfo(float).eps * (abs(forward) @ abs(start)).max()
         if rounding > _MEAN_TOLERANCE * abs(result).max():
             message = f"growing modes have amplified rounding error to {rounding:.1g}; use Oscillators.evolve instead"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning)
         return result
 
     def evolve(self, state: WignerState, t: float, f: Drive | None = None) -> WignerState:

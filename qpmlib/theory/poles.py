@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array, ComplexArray, IntArray, RealArray
+from ..base.arrays import Array, ComplexArray, IntArray, RealArray
 
 # LAPACK's eigenvalues share one absolute error, so those this far below the largest get a second pass.
 _SLOW = 1e-7

@@ -11,9 +11,9 @@ from numpy.polynomial import chebyshev, legendre
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .. import checks
-from ..arrays import Array, RealArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Array, RealArray
+from ..base.errors import InputError
 
 _DEGREE = 10
 # The nodes include both ends of a panel, so that no jump of f can hide between two panels.

@@ -6,9 +6,9 @@ With s² the eigenvalues of 𝒦, H₀ = ħb̃ᵀsb + ħ·tr(s)/2, where [b, b̃
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array, ComplexArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Array, ComplexArray
+from ..base.errors import InputError
 from .matrices import vector
 from .oscillators import Oscillators, check_system, in_own_time
 

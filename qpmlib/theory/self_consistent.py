@@ -7,9 +7,9 @@ by default, and gives the paper's form with `printed=True`.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array, ComplexArray, RealArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.errors import InputError
 from .auxiliary import auxiliary_coupling
 from .matrices import finite_array, is_symmetric
 from .oscillators import Oscillators

@@ -5,7 +5,6 @@ subspaces that fill the whole space is invertible. An eigenvector is such a subs
 are nearly parallel are replaced by an orthonormal basis from the Schur form, and X comes from a small null space.
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,8 +12,8 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..arrays import Array, BoolArray, ComplexArray
-from ..errors import ConvergenceWarning, InputError
+from ..base.arrays import Array, BoolArray, ComplexArray
+from ..base.errors import ConvergenceWarning, InputError, warn
 
 _PROMISED, _GOOD_PER_ROW = 1e-10, 5e-14
 _REWEIGHTINGS = 4
@@ -66,7 +65,7 @@ def symmetrizer(matrix: Array) -> Array:
                     return gauge
                 break
     if least > _PROMISED:
-        warnings.warn(f"the best similarity found has a residual of {least:.1e}", ConvergenceWarning, stacklevel=3)
+        warn(f"the best similarity found has a residual of {least:.1e}", ConvergenceWarning)
     return best
 
 

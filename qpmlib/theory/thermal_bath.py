@@ -8,9 +8,9 @@ matrix 2G give ü + 2Γu̇ + Ku = 0 exactly for the means, and the evolution is 
 import numpy as np
 from scipy import linalg
 
-from .. import checks
-from ..arrays import ComplexArray, RealArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import ComplexArray, RealArray
+from ..base.errors import InputError
 from .matrices import is_symmetric
 from .oscillators import Oscillators, check_system
 from .wigner import WignerState

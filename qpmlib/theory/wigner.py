@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .. import checks
-from ..arrays import Array, ComplexArray, RealArray
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.errors import InputError
 from .matrices import finite_array, is_symmetric, square_matrix, vector
 
 # Beyond this ratio of variances, the smallest has fewer than four good digits.

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 import qpmlib as qpm
 from qpmlib.builders import core_shell, dimer, graphene_disk, graphene_ribbon, icosahedron, perturb, sphere
 from qpmlib.coulomb import DenseCoulomb, GaussianSources, MatrixFreeCoulomb, coulomb_of, plan
-from qpmlib.coulomb.mesh import Mesh, precision
-from qpmlib.response import lanczos
+from qpmlib.coulomb.grid import Grid, precision
+from qpmlib.solvers import lanczos
 from qpmlib.units import ANGSTROM
 
 PER_PAIR = plan._PER_PAIR
@@ -60,7 +60,7 @@ def test_a_product_meets_its_accuracy_and_is_symmetric(geometry, charges, dipole
     sources = sources_on(GEOMETRIES[geometry](), charges, dipoles)
     coulomb, x = MatrixFreeCoulomb(sources, accuracy), np.random.default_rng(1).normal(size=(2, sources.size))
     ours, exact = coulomb.apply(x), x @ sources.assemble()
-    assert any(isinstance(stage, Mesh) for stage in coulomb._stages)
+    assert any(isinstance(stage, Grid) for stage in coulomb._stages)
     assert np.linalg.norm(ours - exact) < accuracy * np.linalg.norm(exact)
     rounding = 500 * np.finfo(precision(accuracy / (10 if dipoles else 1))).eps
     assert abs(x[0] @ ours[1] - x[1] @ ours[0]) < rounding * np.linalg.norm(x) * np.linalg.norm(ours)
@@ -117,7 +117,7 @@ def test_spectra_and_sources_without_the_matrix(atoms, tol, energies, monkeypatc
     )
     monkeypatch.setattr(MatrixFreeCoulomb, "matrix", None)
     assert worst_error(qpm.polarizability(free, energies, tol, method="reduced"), exact) < tol
-    monkeypatch.setattr("qpmlib.response.sweep.break_even", lambda medium: None)
+    monkeypatch.setattr("qpmlib.solvers.sweep.break_even", lambda medium: None)
     assert np.linalg.norm(qpm.induced_sources(free, 1.2)[0] - charges) < 1e-4 * np.linalg.norm(charges)  # 10 × its tol
 
 

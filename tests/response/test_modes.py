@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import qpmlib as qpm
 from qpmlib.builders import icosahedron, perturb, sphere
-from qpmlib.response.oscillator_form import families
+from qpmlib.solvers.oscillator_form import families
 from qpmlib.units import EV
 
 ENERGIES = np.linspace(0, 7, 141)

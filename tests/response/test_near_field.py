@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import qpmlib as qpm
 from qpmlib.coulomb.field_sum import density_sum, field_sum
 from qpmlib.coulomb.probe import charge_rows, dipole_rows
-from qpmlib.response.direct import solve_directly
+from qpmlib.solvers.direct import solve_directly
 from qpmlib.units import ANGSTROM, EV
 
 ELLIPTICAL = np.array([1, 2j, 2]) / 3

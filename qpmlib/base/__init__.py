@@ -1,0 +1,1 @@
+"""What every other folder leans on: errors, units, checks of arguments, progress bars and threads."""

@@ -1,0 +1,1 @@
+"""What surrounds a medium and adds a ΔT(ω) to its Coulomb matrix."""

@@ -1,0 +1,193 @@
+"""A closed surface of triangles, put in order whatever state it arrives in."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+
+from ..base import checks
+from ..base.arrays import BoolArray, IntArray, RealArray
+from ..base.errors import InputError
+from .triangles import total_solid_angles
+
+MAX_TRIANGLES = 200_000
+_SAME_POINT = 1e-7  # of the mesh's extent: STL repeats each corner, in single precision
+_NO_AREA = 1e-9  # of the square of a triangle's longest side
+_SIZES = (1e-6, 1e12)  # Å
+
+
+class Mesh:
+    """The surface of one or more bodies. Triangles may face either way; a surface inside another bounds a hollow.
+
+    Attributes:
+        vertices: (count, 3), in Å.
+        triangles: (len(self), 3), indices of vertices that run anticlockwise when seen from outside the body.
+        bodies: (len(self),), the body of each triangle, counting from 0 in order of appearance.
+    """
+
+    def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
+        self.vertices, self.triangles = _welded(*_checked(vertices, triangles))
+        longest = np.linalg.norm(self.corners - np.roll(self.corners, 1, axis=1), axis=2).max(axis=1)
+        flat = self.areas <= _NO_AREA * longest**2
+        if flat.any():
+            raise InputError(f"the triangle at {_place(self.centres[flat][0])} has no area; mesh the surface again")
+        surfaces, reversed_ = _consistent_sides(self.vertices, self.triangles)
+        self._turn(reversed_)
+        volumes = np.bincount(surfaces, self._cone_volumes())
+        if (abs(volumes) <= _NO_AREA * np.bincount(surfaces, self.areas) ** 1.5).any():
+            raise InputError("a part of the mesh is a sheet that encloses no volume; give it a thickness")
+        self._turn(volumes[surfaces] < 0)
+        inside = self._enclosures(surfaces)
+        depths = inside.sum(axis=1)
+        hollow = depths % 2 == 1
+        self._turn(hollow[surfaces])
+        owners = np.where(hollow, (inside * (depths + 1)).argmax(axis=1), np.arange(len(depths)))
+        self.bodies: IntArray = _in_order_of_appearance(owners[surfaces])
+
+    def __len__(self) -> int:
+        return len(self.triangles)
+
+    def __repr__(self) -> str:
+        count = self.bodies.max() + 1
+        return f"Mesh({len(self)} triangles, {count} {'body' if count == 1 else 'bodies'}, {self.volume:.6g} Å³)"
+
+    def __add__(self, other: "Mesh") -> "Mesh":
+        return Mesh([*self.vertices, *other.vertices], [*self.triangles, *(other.triangles + len(self.vertices))])
+
+    def translated(self, offset: ArrayLike) -> "Mesh":
+        """A copy moved by `offset` (3,), in Å."""
+        shift = checks.real_array("offset", offset)
+        if shift.shape != (3,):
+            raise InputError(f"offset must be three numbers in Å, not {offset!r}")
+        return Mesh(self.vertices + shift, self.triangles)
+
+    def refined(self) -> "Mesh":
+        """The same shape with each triangle cut in four."""
+        a, b, c = self.corners.transpose(1, 0, 2)
+        ab, bc, ca = (a + b) / 2, (b + c) / 2, (c + a) / 2
+        corners = np.stack([a, ab, ca, ab, b, bc, ca, bc, c, ab, bc, ca], axis=1).reshape(-1, 3)
+        return Mesh(corners, np.arange(len(corners)).reshape(-1, 3))
+
+    @property
+    def corners(self) -> RealArray:
+        """(len(self), corner, axis), in Å."""
+        return self.vertices[self.triangles]
+
+    @property
+    def centres(self) -> RealArray:
+        """(len(self), 3), in Å."""
+        return self.corners.mean(axis=1)
+
+    @property
+    def vector_areas(self) -> RealArray:
+        """(len(self), 3): the outward normals times the areas, in Å²."""
+        a, b, c = self.corners.transpose(1, 0, 2)
+        return np.cross(b - a, c - a) / 2
+
+    @property
+    def areas(self) -> RealArray:
+        """(len(self),), in Å²."""
+        return np.linalg.norm(self.vector_areas, axis=1)
+
+    @property
+    def volume(self) -> float:
+        """In Å³."""
+        return float(self._cone_volumes().sum())
+
+    def contains(self, points: ArrayLike) -> BoolArray:
+        """Whether each of `points` (m, 3), in Å, lies in a body."""
+        return _windings(self.corners, checks.real_array("points", points).reshape(-1, 3)) > 0.5
+
+    def _cone_volumes(self) -> RealArray:
+        return np.einsum("ij,ij->i", self.centres - self.vertices.mean(axis=0), self.vector_areas) / 3
+
+    def _turn(self, which: BoolArray) -> None:
+        self.triangles[which] = self.triangles[which, ::-1]
+
+    def _enclosures(self, surfaces: IntArray) -> BoolArray:
+        """Entry (a, b) says whether the closed surface a lies inside b."""
+        corners, centres, sizes = self.corners, self.centres, np.bincount(surfaces)
+        inside = np.zeros((len(sizes), len(sizes)), dtype=bool)
+        for outer in range(len(sizes)):
+            own = corners[surfaces == outer]
+            boxed = ((centres >= own.min(axis=(0, 1))) & (centres <= own.max(axis=(0, 1)))).all(axis=1)
+            tested = np.flatnonzero(boxed & (surfaces != outer))
+            within = tested[_windings(own, centres[tested]) > 0.25]  # a point on the surface has ½
+            counts = np.bincount(surfaces[within], minlength=len(sizes))
+            crossing = within[(counts < sizes)[surfaces[within]]]
+            if len(crossing):
+                raise InputError(
+                    f"two surfaces of the mesh cross near {_place(centres[crossing[0]])}; "
+                    "fuse the bodies into one, or move them apart"
+                )
+            inside[:, outer] = counts > 0
+        return inside
+
+
+def _checked(vertices: ArrayLike, triangles: ArrayLike) -> tuple[RealArray, IntArray]:
+    points, indices = checks.real_array("vertices", vertices), checks.real_array("triangles", triangles)
+    if any(array.ndim != 2 or array.shape[1] != 3 or len(array) == 0 for array in (points, indices)):
+        raise InputError(f"vertices and triangles must have shape (count, 3), not {points.shape} and {indices.shape}")
+    if len(indices) > MAX_TRIANGLES:
+        raise InputError(f"the mesh has {len(indices):,} triangles; the limit is {MAX_TRIANGLES:,}")
+    if indices.min() < 0 or indices.max() >= len(points) or (indices % 1).any():
+        raise InputError(f"a triangle names a vertex that is not among the {len(points)} given")
+    used = points[indices.astype(int).ravel()]
+    if abs(used).max() > _SIZES[1] or np.ptp(used, axis=0).max() < _SIZES[0]:
+        raise InputError(f"the mesh must measure between {_SIZES[0]:g} and {_SIZES[1]:g} Å; check its unit of length")
+    return points, indices.astype(int)
+
+
+def _welded(vertices: RealArray, triangles: IntArray) -> tuple[RealArray, IntArray]:
+    """Merge vertices that coincide, and drop unused vertices and collapsed or repeated triangles."""
+    points, indices = np.unique(vertices[triangles.ravel()], axis=0, return_inverse=True)
+    pairs = KDTree(points).query_pairs(_SAME_POINT * np.ptp(points, axis=0).max(), output_type="ndarray")
+    labels = _components(pairs.T, len(points))
+    triangles = labels[indices].reshape(-1, 3)
+    ordered = np.sort(triangles, axis=1)
+    kept = np.sort(np.unique(ordered, axis=0, return_index=True)[1])
+    kept = kept[np.diff(ordered[kept], axis=1).all(axis=1)]
+    if len(kept) == 0:
+        raise InputError("no triangle of the mesh has three distinct corners")
+    return points[np.unique(labels, return_index=True)[1]], triangles[kept]
+
+
+def _consistent_sides(vertices: RealArray, triangles: IntArray) -> tuple[IntArray, BoolArray]:
+    """The closed surface of each triangle, and the triangles to reverse so that each surface has one outer side."""
+    edges = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2).reshape(-1, 2)
+    distinct, labels, uses = np.unique(np.sort(edges, axis=1), axis=0, return_inverse=True, return_counts=True)
+    faults = {
+        "the mesh is open: {} edges belong to one triangle only, the first at {}; close the holes": uses == 1,
+        "{} edges belong to more than two triangles, the first at {}; remove the mesh's inner walls": uses > 2,
+    }
+    for message, faulty in faults.items():
+        if faulty.any():
+            raise InputError(message.format(faulty.sum(), _place(vertices[distinct[faulty][0]].mean(axis=0))))
+    first, second = np.argsort(labels.ravel(), kind="stable").reshape(-1, 2).T
+    # Each triangle has two sides. Neighbours that run along their common edge in opposite senses show the same side.
+    clash = edges[first, 0] == edges[second, 0]
+    joins = np.hstack([[2 * (first // 3) + side, 2 * (second // 3) + (side ^ clash)] for side in (0, 1)])
+    front, back = _components(joins, 2 * len(triangles)).reshape(-1, 2).T
+    if (front == back).any():
+        raise InputError("the mesh has only one side, so it passes through itself; mesh the surface again")
+    return _in_order_of_appearance(np.minimum(front, back)), front > back
+
+
+def _windings(corners: RealArray, points: RealArray) -> RealArray:
+    """The solid angle of the triangles over 4π: 1 at a point inside a surface, and 0 outside."""
+    return total_solid_angles(corners, np.ascontiguousarray(points)) / (4 * np.pi)
+
+
+def _components(pairs: IntArray, count: int) -> IntArray:
+    graph = sparse.coo_array((np.ones(pairs.shape[1]), pairs), shape=(count, count))
+    return csgraph.connected_components(graph, directed=False)[1].astype(int)
+
+
+def _in_order_of_appearance(labels: IntArray) -> IntArray:
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse]
+
+
+def _place(point: RealArray) -> str:
+    return f"({', '.join(f'{value:.4g}' for value in point)}) Å"

@@ -1,0 +1,96 @@
+"""A passive Drude-Lorentz fit to a susceptibility that has no oscillator form."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import ComplexArray, RealArray
+from ..base.threads import blas_threads
+from ..base.units import EV
+from .misfit import Misfit, unpack
+from .ranges import FittedOscillators, fitted_range
+from .susceptibility import DrudeLorentz, Susceptibility
+
+# The fit works in eV, where its parameters are of order one.
+_FITTED = np.linspace(0.05, 7.0, 140)
+_VERIFIED = np.geomspace(1e-4, 1e5, 20_000)  # where gain is ruled out; the narrowest line spans 20 of these
+_FOCUS_WIDTH, _FOCUS_WEIGHT = 0.25, 10.0
+_FREQUENCIES = (0.5, 20.0)
+_FIRST_GUESSES = (2.0, 3.0, 4.0, 5.0, 7.0)
+# Later oscillators only trim the residual, so one guess each will do.
+_SEARCHED_OSCILLATORS = 6
+_PASSIVITY_MARGIN = 1e-3
+_HIGHEST_BACKGROUND = 100.0  # a line this far up stands for the constant part of a permittivity
+
+
+def oscillators_of(target: Susceptibility, count: int) -> DrudeLorentz:
+    if isinstance(target, DrudeLorentz):
+        return target
+    if hasattr(target, "oscillators"):  # it knows its own form, such as a Drude term that must be kept exactly
+        return target.oscillators(count)
+    return fit_oscillators(target, count, _focus(target))
+
+
+def _focus(target: object) -> tuple[float, ...]:
+    own = (target.fit_focus * EV,) if hasattr(target, "fit_focus") else ()
+    return sum(map(_focus, getattr(target, "parts", ())), own)
+
+
+@lru_cache(maxsize=256)
+def fit_oscillators(target: Susceptibility, count: int, focus: tuple[float, ...]) -> FittedOscillators:
+    """`count` oscillators that follow `target` up to 7 eV, most closely near the frequencies `focus` (a.u.).
+
+    Strengths may be negative, which an absorption edge needs, but the sum has Im g ≥ 0 at every frequency.
+    """
+    values = 1 / target.inverse(_FITTED * EV)
+    nearness = np.exp(-(((_FITTED[:, None] - np.array(focus) / EV) / _FOCUS_WIDTH) ** 2)).max(axis=1, initial=0)
+    misfit = Misfit(_FITTED, values, (1 + _FOCUS_WEIGHT * nearness) / abs(values), abs(values).mean(), _FREQUENCIES)
+    return FittedOscillators(*_fitted(misfit, np.empty((0, 3)), count, EV), fitted_range(target))
+
+
+def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> FittedOscillators:
+    """ε − 1 as `count` oscillators, and a Drude term too if ε starts negative. `omega` (a.u.) rises."""
+    unit = omega[-1] / _FITTED[-1]
+    energies = omega / unit
+    # A particle resonates where ε meets the negative real axis, so an error counts against the distance from it.
+    distances = np.where(values.real < 0, values.imag, abs(values)) + 0.02 * (1 + abs(values))
+    # Below a metal's table the Drude term is a better guess than any line.
+    limits = (energies[0] if values[0].real < 0 else min(_FREQUENCIES[0], energies[0]), _HIGHEST_BACKGROUND)
+    misfit = Misfit(energies, values - 1, _FOCUS_WEIGHT / distances, max(abs(values[-1] - 1), 0.1), limits)
+    drude = np.empty((0, 3))
+    if values[0].real < 0:
+        pole = (1 - values[0]) * energies[0] ** 2
+        damping = np.clip(-pole.imag / pole.real * energies[0], 1e-3, 100)
+        drude = np.array([[abs(pole) / misfit.scale, 0, np.log(damping)]])
+    # Beside a narrow table nothing else opposes gain, so its penalty has to grow.
+    return FittedOscillators(*_fitted(misfit, drude, count, unit, stiffenings=3), (omega[0], omega[-1]))
+
+
+def _fitted(
+    misfit: Misfit, drude: RealArray, count: int, unit: float, stiffenings: int = 0
+) -> tuple[RealArray, RealArray, RealArray]:
+    """Strengths, frequencies and dampings in atomic units. Oscillators join one at a time, each from a few guesses."""
+    parameters, misfit.free = drude, len(drude)
+    with blas_threads(1):
+        for done in range(count):
+            guesses: Any = _FIRST_GUESSES if done < _SEARCHED_OSCILLATORS else [misfit.worst_energy(parameters)]
+            guesses = np.unique(np.maximum(guesses, 1.05 * misfit.limits[0])) if stiffenings else guesses
+            starts = [np.vstack([parameters, [0.0, np.log(guess), np.log(0.3)]]) for guess in guesses]
+            parameters = min((misfit.minimise(start, 1e-3) for start in starts), key=misfit.cost)
+        parameters = misfit.minimise(parameters, 1e-13)
+        for _ in range(stiffenings):
+            misfit.stiffen(parameters)
+            parameters = misfit.minimise(parameters, 1e-8)
+    weights, scales, dampings = unpack(parameters)
+    frequencies = misfit.restored(scales)
+    strengths = _without_gain(DrudeLorentz(weights * misfit.scale * scales**2, frequencies, dampings))
+    order = np.argsort(frequencies)
+    return strengths[order] * unit**2, frequencies[order] * unit, dampings[order] * unit
+
+
+def _without_gain(fit: DrudeLorentz) -> RealArray:
+    """The strengths, shifted just enough for loss to outweigh gain everywhere. The penalty leaves little to do."""
+    loss = (1 / fit.denominators(_VERIFIED)).imag
+    balance = (loss @ fit.strengths) / (loss @ abs(fit.strengths))
+    return fit.strengths + max(0.0, _PASSIVITY_MARGIN - balance.min()) * abs(fit.strengths)

@@ -1,1 +1,0 @@
-"""Structure + material -> Medium."""

@@ -1,0 +1,1 @@
+"""The words that models and solvers share: Medium, Term, Drive and Environment."""

@@ -1,0 +1,1 @@
+"""Structure + material -> Medium. Each module is one model, or a family of them."""

@@ -1,0 +1,104 @@
+"""The surface of a solute's overlapping spheres, as Gaussian charges that fade where one sphere enters another."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.data import atomic_numbers, vdw_radii
+from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
+from scipy.special import erf, erfc, gammainc
+
+from ..base import checks
+from ..base.arrays import RealArray
+from ..base.errors import InputError, InputWarning, warn
+from ..base.units import ANGSTROM
+from ..geometry.molecules import check_sites, find_bonds
+from ..geometry.shapes import sphere_mesh
+from .surface import Surface, check_size
+
+_RADIUS_SCALE = 1.2  # the first shell of solvent lies outside the van der Waals surface
+_BURIED = 1e-3  # a point with less of its charge exposed is left out
+
+
+def cavity_radii(atoms: Atoms, radii: Any) -> RealArray:
+    """Each atom's radius in Å, from one value, a mapping from elements, or one value for each atom. 0 is no sphere."""
+    result = _RADIUS_SCALE * np.append(vdw_radii, np.full(20, np.nan))[atoms.numbers]
+    if radii is not None:
+        result = per_atom("radii", atoms, radii, result)
+    if np.isnan(result).any():
+        symbol = atoms[int(np.isnan(result).argmax())].symbol
+        raise InputError(f"there is no van der Waals radius for {symbol}; give radii={{'{symbol}': ...}} in Å")
+    if result.min() < 0 or not 1e-3 < result.max() < 1e6:
+        raise InputError("radii must be zero or positive, and the largest between 0.001 and 10⁶ Å")
+    return result
+
+
+def check_solute(atoms: Atoms, radii: RealArray) -> None:
+    """A site with no sphere, such as half of a point dipole, may lie anywhere inside. The others must be a molecule."""
+    bare = np.flatnonzero(radii == 0)
+    if not (inside := (cdist(atoms.positions[bare], atoms.positions) < radii).any(axis=1)).all():
+        raise InputError(f"atom {bare[inside.argmin()] + 1} has no sphere and lies in no other; give it a radius")
+    if len(bare) == 0:
+        check_sites(atoms)
+    if (atoms.numbers[radii > 0] == 1).any() and len(atoms) - len(bare) > 2 and find_bonds(atoms).nnz == 0:
+        warn("no two atoms of the solute are bonded; are its coordinates in Å?", InputWarning)
+
+
+def per_atom(name: str, atoms: Atoms, given: Any, default: RealArray) -> RealArray:
+    """One number for each atom. A mapping from elements leaves the others at their `default`."""
+    if isinstance(given, Mapping):
+        values = default.copy()
+        for element, value in given.items():
+            values[atoms.numbers == atomic_numbers[checks.element(element)]] = checks.number(name, value)
+        return values
+    values = checks.real_array(name, given)
+    if values.shape not in ((), (len(atoms),)):
+        raise InputError(f"{name} must hold one value for each of the {len(atoms)} atoms, not shape {values.shape}")
+    return values * np.ones(len(atoms))
+
+
+def cavity_surface(atoms: Atoms, radii: RealArray, points: int) -> Surface:
+    """About `points` charges on each whole sphere. The energy is a smooth function of the atoms' positions."""
+    directions, unit_areas, unit_widths = _unit_sphere(points)
+    spheres = np.unique(np.column_stack([atoms.positions, radii])[radii > 0] * ANGSTROM, axis=0)
+    pieces = []
+    for index, (*centre, radius) in enumerate(spheres):
+        near = np.linalg.norm(spheres[:, :3] - centre, axis=1) < 2 * radius + spheres[:, 3]
+        others = spheres[near & (np.arange(len(spheres)) != index)]
+        centres, widths = centre + radius * directions, radius * unit_widths
+        depths = others[:, 3] - cdist(centres, others[:, :3])
+        exposure = (erfc(depths / widths[:, None]) / 2).prod(axis=1)
+        table = np.column_stack([centres, directions, widths, radius**2 * unit_areas * exposure, exposure])
+        pieces.append(table[exposure > _BURIED])
+    table = np.vstack(pieces)
+    check_size(len(table))
+    centres, normals, (widths, areas, exposure) = table[:, :3], table[:, 3:6], table[:, 6:].T
+
+    single = _single_layer(centres, widths)
+    single[np.diag_indices(len(table))] /= exposure  # charge on a buried point costs more and more
+    local = centres - centres.mean(axis=0)
+    distances = cdist(local, local) + np.eye(len(table))
+    double = (local @ normals.T - (local * normals).sum(axis=1)) * areas / distances**3
+    double *= gammainc(1.5, distances**2 / np.add.outer(widths**2, widths**2))
+    np.fill_diagonal(double, 0)
+    np.fill_diagonal(double, -2 * np.pi - double.sum(axis=1))
+    return Surface(centres, widths, single, double)
+
+
+def _single_layer(centres: RealArray, widths: RealArray) -> RealArray:
+    distances = np.maximum(cdist(centres, centres), 1e-9 * widths.min())
+    return erf(distances / np.sqrt(np.add.outer(widths**2, widths**2))) / distances
+
+
+@cache
+def _unit_sphere(points: int) -> tuple[RealArray, RealArray, RealArray]:
+    """Directions, areas and widths. The widths are scaled so that a uniform charge has exactly Born's energy."""
+    check_size(points)
+    mesh = sphere_mesh(1.0, points)
+    directions = mesh.centres / np.linalg.norm(mesh.centres, axis=1, keepdims=True)
+    shares = mesh.areas / mesh.areas.sum()
+    scale = brentq(lambda scale: shares @ _single_layer(directions, scale * np.sqrt(shares)) @ shares - 1, 0.1, 2)
+    return directions, 4 * np.pi * shares, scale * np.sqrt(shares)

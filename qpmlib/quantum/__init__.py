@@ -1,0 +1,1 @@
+"""Quantum emitters beside a medium: their rates, and their master equations."""

@@ -1,0 +1,172 @@
+"""The report's one figure style, and pictures of atoms and meshes. It loads on first use, since matplotlib is slow."""
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+from ase import Atoms
+from ase.data import chemical_symbols, covalent_radii
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection, EllipseCollection, PolyCollection
+from matplotlib.colors import CenteredNorm, to_rgb, to_rgba_array
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from ..base import checks
+from ..base.arrays import IntArray, RealArray
+from ..base.errors import InputError
+from ..base.units import ANGSTROM
+from ..geometry.mesh import Mesh
+from ..medium.medium import Medium
+
+__all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "PURPLE", "RED", "SKY", "charges", "structure", "use_style"]
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#777777",
+)
+_ELEMENT_COLOURS = {"Ag": "#B8BCC4", "Au": ORANGE, "C": "#555555", "Na": PURPLE, "O": RED, "H": "#EEEEEE", "N": BLUE}
+_OUTLINED_UP_TO = 5000  # atoms; beyond this, outlines hide the colours
+_CELLS = 250  # across a picture of more atoms than that
+
+
+def use_style() -> None:
+    """Apply the report's style to the figures that follow."""
+    mpl.rcParams.update(
+        {
+            "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.titlesize": 10,
+            "axes.titlelocation": "left",
+            "figure.constrained_layout.use": True,
+            "figure.dpi": 100,
+            "figure.figsize": (6.5, 3.4),
+            "font.size": 9.5,
+            "legend.fontsize": 8.5,
+            "legend.frameon": False,
+            "lines.linewidth": 1.5,
+        }
+    )
+
+
+def structure(
+    atoms: Atoms | Mesh | Medium, ax: Axes | None = None, view: str | None = None, colour: str | None = None
+) -> Axes:
+    """Draw atoms, a mesh, or a medium's mesh and atoms. Atoms are coloured by element unless `colour` is given.
+
+    `view` names the horizontal and vertical axes, such as "yz". By default the view is along the thinnest one.
+    """
+    ax = ax or plt.subplots()[1]
+    mesh, sites = _parts(atoms)
+    view = _view(view, sites.positions if mesh is None else mesh.vertices)
+    if mesh is not None:
+        facets, order, facing = _facets(mesh, ax, view)
+        shades = (0.55 + 0.45 * facing[:, None]) * to_rgb(colour or SKY)
+        facets.set(facecolor=shades, edgecolor=0.8 * shades, alpha=0.4 if len(sites) else 1)
+    if len(sites):
+        numbers, kinds = np.unique(sites.numbers, return_inverse=True)
+        palette = {chemical_symbols[z]: colour or _ELEMENT_COLOURS.get(chemical_symbols[z], GREEN) for z in numbers}
+        discs, order = _discs(sites.positions, 0.8 * covalent_radii[sites.numbers], ax, view)
+        discs.set(facecolor=to_rgba_array(list(palette.values()))[kinds[order]])
+        if colour is None and len(palette) > 1:
+            keys = [Patch(color=shade, label=name) for name, shade in palette.items()]
+            ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), handlelength=0.8, borderaxespad=0)
+    return ax
+
+
+def charges(
+    atoms: Atoms | Mesh | Medium,
+    values: ArrayLike,
+    ax: Axes | None = None,
+    view: str | None = None,
+    label: str | None = None,
+) -> Axes:
+    """Draw `values`, red for positive and blue for negative. A `label` adds a colour bar.
+
+    There is one value for each atom or triangle; for a medium, one for each of its charges or each of its dipoles.
+    """
+    values, (mesh, sites) = checks.real_array("values", values), _parts(atoms)
+    places = [sites.positions if mesh is None else mesh.centres]
+    if isinstance(atoms, Medium):
+        places = [atoms.charge_positions / ANGSTROM, atoms.dipole_positions / ANGSTROM]
+    positions = next((own for own in places if values.shape == (len(own),) and len(own)), None)
+    if positions is None:
+        raise InputError(f"there are {max(map(len, places))} sites to colour, but values has shape {values.shape}")
+    ax, view = ax or plt.subplots()[1], _view(view, positions)
+    shapes: Collection
+    if mesh is not None:
+        shapes, order, _ = _facets(mesh, ax, view)
+        shapes.set(edgecolor="face")
+    else:
+        radii = 0.9 * covalent_radii[sites.numbers]
+        if len(positions) != len(sites):  # the points of a cavity, or the polarizable sites among the atoms
+            radii = np.full(len(positions), 0.6 * np.median(KDTree(positions).query(positions, [2])[0].clip(max=1)))
+        shapes, order = _discs(positions, radii, ax, view)
+    shapes.set(array=values[order], cmap="RdBu_r", norm=CenteredNorm())
+    if label:
+        ax.figure.colorbar(shapes, ax=ax, label=label, shrink=0.8)
+    return ax
+
+
+def _parts(shown: Atoms | Mesh | Medium) -> tuple[Mesh | None, Atoms]:
+    if isinstance(shown, Medium):
+        return getattr(shown, "mesh", None), shown.atoms
+    if not isinstance(shown, Atoms | Mesh) or len(shown) == 0:
+        raise InputError(f"there is nothing to draw in this {type(shown).__name__}; give atoms, a mesh or a medium")
+    return (shown, Atoms()) if isinstance(shown, Mesh) else (None, shown)
+
+
+def _view(view: str | None, positions: RealArray) -> str:
+    thinnest = "xyz"[np.argmin(np.ptp(positions, axis=0).round(3))]
+    return checks.choice("view", view or "xyz".replace(thinnest, ""), ["xy", "yx", "xz", "zx", "yz", "zy"])
+
+
+def _frame(view: str) -> RealArray:
+    """Rows that point right, up, and at the viewer."""
+    right, up = np.eye(3)[["xyz".index(axis) for axis in view]]
+    return np.array([right, up, np.cross(right, up)])
+
+
+def _discs(positions: RealArray, radii: RealArray, ax: Axes, view: str) -> tuple[Collection, IntArray]:
+    """Discs to scale, and the atoms that they show, from back to front."""
+    seen = positions @ _frame(view).T
+    order = np.argsort(seen[:, 2], kind="stable")
+    if len(order) > _OUTLINED_UP_TO:
+        # Of the atoms in a cell about as small as a pixel, only the foremost can be seen.
+        cell = max(np.ptp(seen[:, :2], axis=0).max() / _CELLS, radii.min() / 2)
+        columns, rows = ((seen[order, :2] - seen[:, :2].min(axis=0)) // cell).astype(int).T
+        foremost = np.full((_CELLS + 1, _CELLS + 1), -1)
+        np.maximum.at(foremost, (columns, rows), np.arange(len(order)))
+        order, radii = order[np.sort(foremost[foremost >= 0])], np.maximum(radii, cell)
+    centres, sizes = seen[order, :2], 2 * radii[order]
+    discs = EllipseCollection(sizes, sizes, 0, units="xy", offsets=centres, offset_transform=ax.transData)
+    outline = 0.0 if len(positions) > _OUTLINED_UP_TO else min(0.5, 6 / np.sqrt(len(order)))
+    discs.set(edgecolor="#333333", linewidth=outline)
+    _add(discs, centres, sizes.max(), ax, view)
+    return discs, order
+
+
+def _facets(mesh: Mesh, ax: Axes, view: str) -> tuple[Collection, IntArray, RealArray]:
+    """The triangles that face the viewer, their indices from back to front, and the cosine of each one's tilt."""
+    seen, facing = mesh.corners @ _frame(view).T, mesh.vector_areas @ _frame(view)[2] / mesh.areas
+    order = np.argsort(seen[:, :, 2].mean(axis=1), kind="stable")
+    order = order[facing[order] > 0]
+    facets = PolyCollection(list(seen[order, :, :2]), linewidths=0.3)
+    _add(facets, seen[:, :, :2].reshape(-1, 2), 0, ax, view)
+    return facets, order, facing[order]
+
+
+def _add(shapes: Collection, points: RealArray, margin: float, ax: Axes, view: str) -> None:
+    shapes.set_rasterized(True)
+    ax.add_collection(shapes, autolim=False)
+    ax.update_datalim([points.min(axis=0) - margin, points.max(axis=0) + margin])
+    ax.autoscale_view()
+    ax.set(aspect="equal", xlabel=f"{view[0]} (Å)", ylabel=f"{view[1]} (Å)")

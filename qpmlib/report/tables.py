@@ -1,0 +1,74 @@
+"""Tables for notebooks, in which every cell is text and never markup."""
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ..materials.metals import UNITS
+from ..materials.site_parameters import SITE_UNITS
+
+
+class Table:
+    """Rows under a header. It shows as HTML in a notebook and as aligned text elsewhere."""
+
+    def __init__(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        self.header = list(header)
+        self.rows = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+
+    def __repr__(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, cells: list[str]) -> str:
+            # MathJax would take a pair of dollar signs as mathematics.
+            texts = (html.escape(cell).replace("$", "<span>$</span>") for cell in cells)
+            return "<tr>" + "".join(f'<{tag} style="text-align:left">{text}</{tag}>' for text in texts) + "</tr>"
+
+        body = "".join(line("td", row) for row in self.rows)
+        return f'<table class="table"><thead>{line("th", self.header)}</thead><tbody>{body}</tbody></table>'
+
+
+def residual(value: float, floor: float = 1e-10) -> str:
+    """Two digits of an error, or "< floor". Rounding noise differs between machines, so it is not printed."""
+    return f"< {floor:g}" if abs(value) < floor else f"{value:.2g}"
+
+
+def parameter_table(parameters: Mapping[str, Any]) -> Table:
+    """One row for each value in a medium's `parameters`."""
+    return Table(["parameter", "value", "unit"], _flatten(parameters, ""))
+
+
+_LONGEST_LIST = 12
+_OTHER_UNITS = {
+    "spectral_range": "eV",
+    "fitted_energies": "eV",
+    "plasma_wavelength": "nm",
+    "plasma_broadening": "nm",
+    "mass": "a.u.",
+    "radii": "Å",
+    "phases": "rad",
+    "wavelengths": "nm",
+    "broadenings": "nm",
+    "mass_density": "g/cm³",
+    "molar_mass": "g/mol",
+    "fit_focus": "eV",
+}
+_UNIT_OF = {key: unit for key, (unit, _) in (UNITS | SITE_UNITS).items()} | _OTHER_UNITS
+
+
+def _flatten(table: Mapping[str, Any], prefix: str) -> Iterable[tuple[str, Any, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, prefix if key == "materials" else f"{prefix}{key} · ")
+        else:
+            yield prefix + key, _shown(value), _UNIT_OF.get(key, _UNIT_OF.get(prefix.removesuffix(" · "), ""))
+
+
+def _shown(value: Any) -> Any:
+    if not isinstance(value, tuple | list):
+        return "not used" if value is None else value
+    if len(value) > _LONGEST_LIST:
+        return f"{len(value)} values"
+    return ", ".join(f"{item:.7g}" if isinstance(item, float) else str(_shown(item)) for item in value)

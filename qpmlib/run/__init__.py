@@ -1,0 +1,1 @@
+"""The command line, runs of notebooks, and batches."""

@@ -1,0 +1,181 @@
+"""A medium as coupled oscillators: each Drude-Lorentz oscillator of each term gets coordinates of its own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..base import checks
+from ..base.arrays import Array, ComplexArray, IntArray, RealArray
+from ..base.errors import InputError
+from ..base.progress import Progress
+from ..materials.susceptibility import DrudeLorentz
+from ..medium.magnetic import has_dipoles, turn
+from ..medium.medium import Medium, Term
+from ..theory.poles import Poles, find_poles, oscillator_roots
+from .complete import CompleteBasis
+from .nonreciprocal import closed_under_turns, grow_nonreciprocal
+from .projection import Projection, reduced_basis
+from .reduced import on_complex
+from .solution import Request
+from .sweep import warn_if_missed
+
+# A growth rate under this share of the largest eigenvalue is rounding error.
+_GROWING = 1e-7
+_NEARLY_STATIC = 1e-6  # a.u.
+BYTES_PER_ORDER_SQUARED = 48  # the generator, its complex eigenvectors and their LU factors
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """One oscillator of one term, on all the term's sources."""
+
+    label: int  # the term's index
+    term: Term
+    strength: float
+    frequency: float
+    damping: float
+
+
+def families(medium: Medium) -> list[Family]:
+    """In the order of the paper's coordinates u: term by term, and within a term oscillator by oscillator."""
+    result = []
+    for label, term in enumerate(medium.terms):
+        fit = term.susceptibility
+        if not isinstance(fit, DrudeLorentz):
+            raise InputError("this medium's response is not a sum of oscillators; build a metal with oscillators=5")
+        result += [Family(label, term, *row) for row in zip(fit.strengths, fit.frequencies, fit.dampings, strict=True)]
+    return result
+
+
+def basis_for(medium: Medium, drive: RealArray, omega: RealArray, tol: float, progress: bool = False) -> Projection:
+    """As `reduced_basis`, but also for a medium in a magnetic field."""
+    if medium.reciprocal:
+        return reduced_basis(medium, drive, omega, tol, progress)
+    omega = np.unique(np.maximum(omega, _NEARLY_STATIC))  # its error bound needs some loss, and at rest there is none
+    request = Request(medium, drive, omega, tol, Progress("reduced model", progress))
+    with request.progress:
+        solution, space = grow_nonreciprocal(request)
+    warn_if_missed(request, solution)
+    return closed_under_turns(space)
+
+
+class OscillatorForm:
+    """M(ẍ + γẋ) + Sx = b·E with M and γ diagonal and S symmetric, on `basis` or else on a complete one.
+
+    The coordinates x omit conserved charges, which a field cannot excite. The paper's coordinates u keep them.
+    In a magnetic field γ becomes γ − `gyration()`, which `poles` takes into account.
+    """
+
+    def __init__(self, medium: Medium, basis: Projection | None = None) -> None:
+        self.medium = medium
+        self.families = families(medium)
+        self._basis = basis or CompleteBasis(medium)
+        vectors = [np.flatnonzero(self._basis.labels == family.label) for family in self.families]
+        self._vector: IntArray = np.concatenate(vectors)  # the basis vector of each coordinate
+        self._family: IntArray = np.repeat(np.arange(len(vectors)), [len(own) for own in vectors])
+        table = np.array([(family.strength, family.frequency, family.damping) for family in self.families])
+        strengths, self._frequencies, self.dampings = table[self._family].T
+        self.masses = 1 / strengths
+        self._offsets = np.cumsum([0] + [len(family.term.sources) for family in self.families])
+
+    @cached_property
+    def _coulomb(self) -> RealArray:
+        return self._basis.coulomb()
+
+    def stiffness(self) -> RealArray:
+        matrix = self._coulomb.copy()
+        if not np.array_equal(self._vector, np.arange(len(matrix))):
+            matrix = matrix[np.ix_(self._vector, self._vector)]
+        matrix[np.diag_indices_from(matrix)] += self.masses * self._frequencies**2
+        return matrix
+
+    def gyration(self) -> RealArray:
+        """The antisymmetric C in the Lorentz acceleration C·ẋ. The basis must contain its own turns."""
+        matrix = np.zeros((len(self.masses),) * 2)
+        blocks: dict[int, RealArray] = {}
+        for index, family in enumerate(self.families):
+            own = np.flatnonzero(self._family == index)
+            if len(own) and has_dipoles(self.medium, family.term):
+                if family.label not in blocks:
+                    sources = self._basis.expand(family.label, np.eye(len(own)))
+                    block = linalg.lstsq(sources, turn(self.medium, family.term.sources, sources.T).T)[0]
+                    blocks[family.label] = np.linalg.norm(self.medium.cyclotron) * (block - block.T) / 2
+                matrix[np.ix_(own, own)] = blocks[family.label]
+        return matrix
+
+    def poles(self, forces: RealArray) -> Poles:
+        """The pole expansion of the response to `forces` from `project`, (len(x),) or (len(x), k)."""
+        order = 2 * len(self.masses)
+        checks.memory(
+            f"finding {order:,} modes",
+            BYTES_PER_ORDER_SQUARED * float(order) ** 2,
+            "use a reduced model with a larger tol",
+        )
+        gyration = None if self.medium.reciprocal else self.gyration()
+        poles = find_poles(self.masses, self.dampings, self.stiffness(), forces, gyration)
+        if poles.eigenvalues.imag.min() < -_GROWING * abs(poles.eigenvalues).max():
+            raise InputError(
+                "a mode of this medium grows without bound (a polarization catastrophe); "
+                "its hardness or widths are too small for atoms this close"
+            )
+        return poles
+
+    def project(self, potentials: RealArray) -> RealArray:
+        """The forces b on the coordinates, (len(x), k), from potentials and fields at the sources, (n, k)."""
+        return self._basis.project(potentials)[self._vector]
+
+    def to_paper(self, x: Array) -> Array:
+        """(len(x), k) -> (len(u), k)."""
+        if np.iscomplexobj(x):
+            return on_complex(self.to_paper, x)
+        return np.vstack(
+            [self._basis.expand(family.label, x[self._family == index]) for index, family in enumerate(self.families)]
+        )
+
+    def to_sources(self, u: Array) -> Array:
+        """(len(u), k) -> (n, k): a source is the sum of its oscillators."""
+        sources = np.zeros((self.medium.size, u.shape[1]), dtype=u.dtype)
+        for family, part in zip(self.families, np.split(u, self._offsets[1:-1]), strict=True):
+            sources[family.term.sources] += part
+        return sources
+
+    def conserved_eigenvalues(self) -> ComplexArray:
+        """The eigenvalues of √𝒦 that the omitted charges add: a net charge stays (0), and a net current decays (iγ)."""
+        return np.array([root for index, root in self._conserved() for _ in range(self._null_count(index))], complex)
+
+    def conserved_shapes(self) -> ComplexArray:
+        """Their shapes u, (len(u), count): the net charge, plus the polarization that it induces."""
+        shapes = [np.empty((self._offsets[-1], 0))]
+        stiffness = self.stiffness()
+        # Where two metals share atoms the static matrix is singular, and any solution will do.
+        singular = sum(term.conducts() for term in self.medium.terms) > 1
+        previous = None
+        for index, root in self._conserved():
+            shift = np.real_if_close(self.masses * root * (root - 1j * self.dampings))
+            if previous == (index, shift.tolist()) and self.medium.reciprocal:
+                shapes.append(shapes[-1])  # with one damping, both roots have one shape
+                continue
+            previous = (index, shift.tolist())
+            net = np.zeros((self._offsets[-1], self._null_count(index)))
+            own = slice(*self._offsets[index : index + 2])
+            net[own] = self.families[index].term.coupling.null_space().toarray().T
+            force = -self.project(self.medium.coulomb.apply(self.to_sources(net).T).T)
+            matrix = stiffness - np.diag(shift) if shift.any() else stiffness
+            if not self.medium.reciprocal:
+                matrix = matrix - np.real_if_close(1j * root) * self.masses[:, None] * self.gyration()
+            induced = linalg.lstsq(matrix, force, 1e-14)[0] if singular else np.linalg.solve(matrix, force)
+            shapes.append(net + self.to_paper(induced))
+        return np.hstack(shapes).astype(complex)
+
+    def _null_count(self, index: int) -> int:
+        return self.families[index].term.coupling.null_space().shape[0]
+
+    def _conserved(self) -> list[tuple[int, complex]]:
+        return [
+            (index, complex(root))
+            for index, family in enumerate(self.families)
+            if self._basis.complete and self._null_count(index)
+            for root in oscillator_roots(np.array(family.frequency**2), family.damping)
+        ]

@@ -1,0 +1,147 @@
+"""A growing basis, and T projected on it."""
+
+import numpy as np
+
+from ..base import checks
+from ..base.arrays import Array, IntArray, RealArray
+from ..medium.medium import Medium
+from .blocks import Block, blocks_of
+from .reduced import ReducedModel
+
+# Squared norms, relative to the candidates': below these a direction is rounding error.
+_ALREADY_IN_BASIS = 1e-24
+_DEPENDENT = 1e-14
+_LITTLE = 1e-12
+_WORTH_CHECKING = 1e8  # bytes
+
+
+class Rows:
+    """A matrix that grows by rows without being copied each time."""
+
+    def __init__(self, width: int) -> None:
+        self._store = np.empty((32, width))  # the system provides pages only as they are written
+        self._count = 0
+
+    @property
+    def array(self) -> RealArray:
+        return self._store[: self._count]
+
+    def append(self, rows: RealArray) -> None:
+        needed = self._count + len(rows)
+        if needed > len(self._store):
+            size = 2 * needed * self._store[0].nbytes
+            if size > _WORTH_CHECKING:
+                checks.memory(f"a basis of {needed:,} vectors", size, "raise tol, or narrow the range of energies")
+            larger = np.empty((2 * needed, self._store.shape[1]))
+            larger[: self._count] = self.array
+            self._store = larger
+        self._store[self._count : needed] = rows
+        self._count = needed
+
+    def keep_last(self, count: int) -> None:
+        self._store[:count] = self.array[self._count - count :]
+        self._count = count
+
+
+class Basis:
+    """One block's vectors w, orthonormal in the inner product of B, and their sources B·w."""
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        self.vectors = Rows(len(block.sources))
+        self.sources = self.vectors if block.is_local else Rows(len(block.sources))
+
+    def extend(self, candidates: RealArray, recent: int = 0) -> RealArray:
+        """Add what is new in the rows of `candidates`, and return the sources of the added vectors.
+
+        `recent` says that, but for rounding, the candidates overlap only with so many of the last vectors.
+        """
+        coupling = self.block.coupling
+        # Of a potential that is constant on a conductor, deflating leaves only rounding, which must not be normalised.
+        vectors = coupling.deflate(candidates)
+        vectors = vectors[(vectors**2).sum(axis=1) > _ALREADY_IN_BASIS * (candidates**2).sum(axis=1)]
+        # One pass leaves errors that normalising a small remainder magnifies. Stop once one finds little.
+        for attempt, start in enumerate((-recent, 0, 0)):
+            known = vectors @ self.sources.array[start:].T
+            vectors = coupling.deflate(vectors - known @ self.vectors.array[start:])
+            sources = coupling.apply(vectors)
+            squares, directions = np.linalg.eigh(vectors @ sources.T)
+            floor = max(_DEPENDENT * squares.max(initial=0), _ALREADY_IN_BASIS * np.sum(known**2))
+            kept = squares > floor
+            transform = (directions[:, kept] / np.sqrt(squares[kept])).T
+            vectors, sources = transform @ vectors, transform @ sources
+            if attempt and np.sum(known**2) < _LITTLE:
+                break
+        self.vectors.append(vectors)
+        if not self.block.is_local:
+            self.sources.append(sources)
+        return sources
+
+    def keep_last(self, count: int) -> None:
+        self.vectors.keep_last(count)
+        self.sources.keep_last(count)
+
+
+class Subspace:
+    """A basis for each block of a medium. `drive` (n, p) is d, the external potential or field at each source."""
+
+    complete = False
+
+    def __init__(self, medium: Medium, drive: RealArray, *, share: bool = True) -> None:
+        self.medium, self.drive = medium, drive
+        self.blocks = blocks_of(medium, share=share)
+        self.bases = [Basis(block) for block in self.blocks]
+        self.labels: IntArray = np.empty(0, dtype=int)
+        self._coulomb_rows: list[RealArray] = []  # the lower triangle, in bands
+        self._projected_drive = Rows(drive.shape[1])
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    def extend(self, label: int, candidates: RealArray, recent: int = 0) -> RealArray:
+        """Grow one block's basis by the rows of `candidates`. Return T·u for each new vector, (added, n)."""
+        added = self.bases[label].extend(candidates, recent)
+        potentials = self.potentials(label, added)
+        self.labels = np.concatenate([self.labels, np.full(len(added), label)])
+        self._coulomb_rows.append(self.project(potentials.T).T)
+        self._projected_drive.append(added @ self.drive[self.blocks[label].span])
+        return potentials
+
+    def potentials(self, label: int, own_sources: RealArray) -> RealArray:
+        """T·u, (k, n), for k sets of one block's sources."""
+        sources = np.zeros((len(own_sources), self.medium.size))
+        sources[:, self.blocks[label].span] = own_sources
+        return self.medium.coulomb.apply(sources)
+
+    def project(self, potentials: RealArray) -> RealArray:
+        """U·potentials, from (n, k) to (m, k)."""
+        projected = np.empty((self.size, potentials.shape[1]))
+        for label, basis in enumerate(self.bases):
+            projected[self.labels == label] = basis.sources.array @ potentials[basis.block.span]
+        return projected
+
+    def expand(self, label: int, amplitudes: Array) -> Array:
+        """One block's sources, (its sources, k), from amplitudes on its first vectors, (vectors, k)."""
+        return self.bases[label].sources.array[: len(amplitudes)].T @ amplitudes
+
+    def coulomb(self) -> RealArray:
+        """U T Uᵀ, in the order in which the vectors were added."""
+        matrix = np.empty((self.size, self.size))
+        for band in self._coulomb_rows:
+            added, stop = band.shape
+            matrix[stop - added : stop, :stop] = band
+            matrix[:stop, stop - added : stop] = band.T
+        return (matrix + matrix.T) / 2
+
+    def model(self, size: int | None = None) -> ReducedModel:
+        """The projection on the first `size` vectors, or on all of them."""
+        first = slice(size)
+        return ReducedModel(
+            self.blocks,
+            self.labels[first],
+            self.coulomb()[first, first],
+            self._projected_drive.array[first],
+            self.expand,
+            self.bases[-1].vectors.array,
+        )
