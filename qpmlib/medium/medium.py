@@ -1,23 +1,43 @@
 """The one form that every model takes."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+import dataclasses
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ase import Atoms
+from ase.data import covalent_radii
 from scipy import sparse
 
 from ..base.arrays import Array, ComplexArray, IntArray, RealArray
 from ..base.errors import InputError
+from ..base.units import ANGSTROM
 from ..coulomb import Coulomb, probe
 from ..materials.susceptibility import Susceptibility
 from .couplings import Coupling, Laplacian
 from .permanent import Permanent
 
+if TYPE_CHECKING:
+    from ..geometry.mesh import Mesh
+    from .environment import Environment
+
+_SAME_PLACE = 1e-6  # Å
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One summand g(ω)·B of the bare susceptibility. B acts on the listed sources alone."""
+    """One summand g(ω)·B of the bare susceptibility χ, in atomic units.
+
+    Attributes:
+        sources: the indices in u of the sources that this term moves.
+        coupling: B, a fixed operator on those sources, such as `Identity` or `Laplacian`.
+        susceptibility: g, such as `DrudeLorentz`. Any object will do whose `inverse(omega)` gives 1/g.
+
+    Example:
+        >>> free_carriers = qpm.DrudeLorentz.drude(strength=0.02, damping=0.001)
+        >>> qpm.Term(np.arange(3), qpm.Identity(3), free_carriers).conducts()
+        True
+    """
 
     sources: IntArray
     coupling: Coupling
@@ -34,22 +54,30 @@ class Term:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Medium:
-    """Polarizable sources u that obey u = χ(ω)·(D·E − T·u), with χ = Σ g(ω)·B. Make one with `build`.
+    """Polarizable sources u that obey u = χ(ω)·(drive − (T + ΔT(ω))·u), with χ = Σ g(ω)·B. Make one with `build`.
 
     u lists the charges, then x, y and z of each dipole. Fields vary as exp(−iωt). Arrays are in atomic units.
 
     Attributes:
         model: the model's name.
         atoms: a copy of the structure, in Å.
-        parameters: every parameter used, in Å, eV and fs, as `build` takes them.
         coulomb: T; `coulomb.matrix()` is the array.
         terms: the summands of χ.
         charge_positions, dipole_positions: (count, 3), in bohr.
         charge_widths, dipole_widths: (count,), in bohr. Seen from outside, a source has density ∝ exp(−r²/width²).
+        parameters: a record of every parameter used, in Å, eV and fs, as `build` takes them.
         ambient: the permittivity around the light and any emitter. The sources u include its screening, so they make
             the fields of vacuum; the potential of an outside charge is divided by it.
         permanent: the sources that are there with no field, if the model has any.
         cyclotron: (3,), the cyclotron frequency of the dipoles' oscillators, as a vector along the magnetic field.
+        mesh: the surface, with one triangle for each charge, if the medium was built from one.
+        outer_permittivity: the permittivity far away. It is `ambient`, unless the medium is the wall of a cavity.
+        environments: what adds ΔT(ω); see `within`.
+
+    Example:
+        >>> medium = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 1))
+        >>> medium, medium.size
+        (Medium(wfqfmu, Ag13: 13 charges, 13 dipoles), 52)
     """
 
     model: str
@@ -60,10 +88,16 @@ class Medium:
     dipole_positions: RealArray
     charge_widths: RealArray
     dipole_widths: RealArray
-    parameters: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
     ambient: float = 1.0
     permanent: Permanent | None = None
-    cyclotron: RealArray = field(default_factory=lambda: np.zeros(3))
+    cyclotron: RealArray = dataclasses.field(default_factory=lambda: np.zeros(3))
+    mesh: "Mesh | None" = None
+    outer_permittivity: float = 0.0
+    environments: "tuple[Environment, ...]" = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "outer_permittivity", self.outer_permittivity or self.ambient)
 
     @property
     def reciprocal(self) -> bool:
@@ -84,6 +118,15 @@ class Medium:
         centre = self.charge_positions.mean(axis=0) if len(self.charge_positions) else 0
         return np.vstack([self.charge_positions - centre, np.tile(np.eye(3), (len(self.dipole_positions), 1))])
 
+    def split(self, sources: Array) -> tuple[Array, Array]:
+        """Separate sources (..., n) into charges (..., charges) and dipoles (..., dipoles, 3)."""
+        count = len(self.charge_positions)
+        return sources[..., :count], sources[..., count:].reshape(*sources.shape[:-1], len(self.dipole_positions), 3)
+
+    def within(self, environment: "Environment") -> "Medium":
+        """A copy of this medium with one more environment."""
+        return replace(self, environments=(*self.environments, environment))
+
     def probe(self, points: RealArray) -> RealArray:
         """The potential and the field (x, y, z) of each unit source at a few points in bohr, (len(points), 4, n)."""
         charges, dipoles = (self.charge_positions, self.charge_widths), (self.dipole_positions, self.dipole_widths)
@@ -91,10 +134,37 @@ class Medium:
             [np.hstack([probe.charge_rows(at, *charges), probe.dipole_rows(at, *dipoles)]) for at in points]
         )
 
-    def split(self, sources: Array) -> tuple[Array, Array]:
-        """Separate sources (..., n) into charges (..., charges) and dipoles (..., dipoles, 3)."""
-        count = len(self.charge_positions)
-        return sources[..., :count], sources[..., count:].reshape(*sources.shape[:-1], len(self.dipole_positions), 3)
+    def field(self, points: RealArray, sources: ComplexArray) -> ComplexArray:
+        """The field (m, 3) that the `sources` (n,) make at many `points` (m, 3) in bohr."""
+        from ..coulomb.field_sum import field_sum  # a spectrum does not need it
+
+        charges, dipoles = self.split(sources)
+        of_charges = field_sum(points, self.charge_positions, self.charge_widths, charges)
+        return of_charges + field_sum(points, self.dipole_positions, self.dipole_widths, dipoles)
+
+    def resolved_near(self, points: RealArray) -> "Medium":
+        """This medium, fine enough for outside sources at `points` (m, 3) in Å. Only a mesh can be made finer."""
+        return self
+
+    def check_outside(self, position: RealArray, name: str) -> None:
+        """Refuse a point (3,), in Å, that lies within an atom or a source. `name` is what the message calls it."""
+        sites = source_positions(self) / ANGSTROM
+        distances = np.linalg.norm(self.atoms.positions - position, axis=1)
+        for atom in np.flatnonzero(distances < covalent_radii[self.atoms.numbers]):
+            # An atom with no source on it belongs to a solute, which may well be the emitter.
+            if np.linalg.norm(sites - self.atoms.positions[atom], axis=1).min() < _SAME_PLACE:
+                raise InputError(
+                    f"{name} overlaps atom {atom + 1} ({self.atoms[atom].symbol}): it is {distances[atom]:.2f} Å from "
+                    "the nucleus, within the covalent radius; move it away"
+                )
+        radii = np.concatenate([self.charge_widths, self.dipole_widths]) / ANGSTROM
+        distances = np.linalg.norm(sites - position, axis=1)
+        nearest = np.argmin(distances - radii)
+        if distances[nearest] < radii[nearest]:
+            raise InputError(
+                f"{name} overlaps an atom or a piece of surface: it is {distances[nearest]:.2f} Å from a source that "
+                f"is smeared over {radii[nearest]:.2f} Å; move it away, or use a finer mesh"
+            )
 
     def _repr_html_(self) -> str:
         from ..report.display import medium_html  # it shows tables, which are built on media

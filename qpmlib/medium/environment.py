@@ -1,0 +1,5 @@
+"""What surrounds a medium."""
+
+
+class Environment:
+    """The ΔT(ω) that surroundings add to a medium's Coulomb matrix."""
