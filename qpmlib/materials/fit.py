@@ -1,5 +1,6 @@
 """A passive Drude-Lorentz fit to a susceptibility that has no oscillator form."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -28,7 +29,7 @@ def oscillators_of(target: Susceptibility, count: int) -> DrudeLorentz:
     if isinstance(target, DrudeLorentz):
         return target
     if hasattr(target, "oscillators"):  # it knows its own form, such as a Drude term that must be kept exactly
-        return target.oscillators(count)
+        return replace(target.oscillators(count), target=target)
     return fit_oscillators(target, count, _focus(target))
 
 
@@ -46,7 +47,7 @@ def fit_oscillators(target: Susceptibility, count: int, focus: tuple[float, ...]
     values = 1 / target.inverse(_FITTED * EV)
     nearness = np.exp(-(((_FITTED[:, None] - np.array(focus) / EV) / _FOCUS_WIDTH) ** 2)).max(axis=1, initial=0)
     misfit = Misfit(_FITTED, values, (1 + _FOCUS_WEIGHT * nearness) / abs(values), abs(values).mean(), _FREQUENCIES)
-    return FittedOscillators(*_fitted(misfit, np.empty((0, 3)), count, EV), fitted_range(target))
+    return FittedOscillators(*_fitted(misfit, np.empty((0, 3)), count, EV), fitted_range(target), target)
 
 
 def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> FittedOscillators:

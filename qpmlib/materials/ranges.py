@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import RangeWarning, warn
 from ..base.units import EV
-from .susceptibility import DrudeLorentz
+from .susceptibility import DrudeLorentz, Susceptibility
 
 EVERYWHERE = (0.0, math.inf)
 _ROUNDING = 1e-4  # a table in nm seldom ends on a round energy
@@ -20,6 +20,7 @@ class FittedOscillators(DrudeLorentz):
     """Oscillators, one of which may be a Drude term, that stand for a material within `fitted_range` (a.u.)."""
 
     fitted_range: tuple[float, float] = EVERYWHERE
+    target: Susceptibility | None = None  # the response that they were fitted to, if they are not exact
 
     def inverse(self, omega: RealArray) -> ComplexArray:
         return reciprocal_of(self, omega)
@@ -42,13 +43,12 @@ def fitted_range(*responses: object) -> tuple[float, float]:
 
 
 def warn_if_outside(known: tuple[float, float], omega: RealArray) -> None:
+    """Warn if a frequency lies outside the `known` range. The text names none of them, so a scan shows it once."""
     low, high = known
-    below, above = omega[omega < low * (1 - _ROUNDING)], omega[omega > high * (1 + _ROUNDING)]
-    reach = [f"down to {below.min() / EV:.4g} eV"] if len(below) else []
-    reach += [f"up to {above.max() / EV:.4g} eV"] if len(above) else []
-    if reach:
+    beyond = {"below": omega < low * (1 - _ROUNDING), "above": omega > high * (1 + _ROUNDING)}
+    if sides := [side for side, outside in beyond.items() if outside.any()]:
         warn(
             f"the material is fitted or tabulated only in the range from {low / EV:.4g} to {high / EV:.4g} eV; "
-            f"outside it, {' and '.join(reach)}, its response is extrapolated",
+            f"{' and '.join(sides)} that range its response is extrapolated",
             RangeWarning,
         )

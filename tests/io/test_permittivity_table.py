@@ -87,7 +87,7 @@ def test_doubtful_tables_are_refused(tmp_path, text, message):
 def test_a_table_is_interpolated_and_never_extrapolated_silently():
     table, between = (ENERGIES, SILVER), ENERGIES[1:] - 0.025
     assert qpm.permittivity(table, between) == pytest.approx(qpm.permittivity("Ag", between), rel=0.01)
-    with pytest.warns(qpm.RangeWarning, match="from 1.5 to 4.5 eV.*down to 1.2 eV"):
+    with pytest.warns(qpm.RangeWarning, match="from 1.5 to 4.5 eV.*below that range"):
         assert qpm.permittivity(table, 1.2) == pytest.approx(qpm.permittivity("Ag", 1.2), rel=0.03)  # by the fit
 
 

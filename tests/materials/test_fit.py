@@ -9,6 +9,7 @@ from qpmlib.builders import icosahedron
 from qpmlib.materials.fit import fit_oscillators
 from qpmlib.materials.misfit import Misfit
 from qpmlib.materials.susceptibility import DrudeLorentz
+from qpmlib.medium.fitted import unfitted
 from qpmlib.units import EV
 
 
@@ -78,3 +79,12 @@ def test_five_oscillators_keep_the_spectrum_of_ag147():
     exact, fitted = (qpm.polarizability(medium_of(icosahedron("Ag", 3), n), energies)[:, 2, 2].imag for n in (None, 5))
     assert abs(fitted - exact).max() < 0.1 * exact.max()
     assert energies[fitted.argmax()] == pytest.approx(3.63, abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "host"), [("wfqfmu", None), ("wfqfmu", "water"), ("dim", "water")])
+def test_a_fitted_medium_gives_back_its_unfitted_twin(model, host):
+    plain, fitted = (qpm.build(model, icosahedron("Ag", 1), host=host, oscillators=count) for count in (None, 2))
+    exact, twin, fit = (qpm.polarizability(medium, [2, 3.5]) for medium in (plain, unfitted(fitted), fitted))
+    assert np.allclose(twin, exact, rtol=1e-9) and not np.allclose(fit, exact, rtol=1e-3)
+    assert unfitted(plain) is plain

@@ -111,9 +111,9 @@ def test_bad_input(change, cause):
 
 
 def test_an_extrapolated_material_is_reported():
-    with pytest.warns(qpm.RangeWarning, match="down to 0.3 eV"):
+    with pytest.warns(qpm.RangeWarning, match="below that range"):
         qpm.near_field(example("wfqfmu"), 0.3, [0, 0, 9])
-    with pytest.warns(qpm.RangeWarning, match="up to 7 eV"):
+    with pytest.warns(qpm.RangeWarning, match="above that range"):
         qpm.radiative_cross_sections(example("wfqfmu"), 7)
 
 
