@@ -9,7 +9,8 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..base.arrays import BoolArray, IntArray
-from ..base.errors import InputError, InputWarning, warn
+from ..base.errors import InputWarning, warn
+from .spacing import check_overlap
 
 _BOND_MARGIN = 0.4  # Å beyond the covalent radii. O–H then ends at 1.37 Å, short of any hydrogen bond.
 _OVERLAP = 0.15  # Å; coordinates in nm put every bond to hydrogen below it
@@ -19,14 +20,7 @@ _NEVER_BONDED = symbols2numbers("LiNaKRbCsMgCaSrBaHeNeArKrXeX")
 
 def check_sites(atoms: Atoms) -> None:
     """Reject overlapping sites, and say so if a periodic cell is being ignored."""
-    distances, neighbours = KDTree(atoms.positions).query(atoms.positions, k=2)
-    closest = distances[:, 1].argmin()
-    if distances[closest, 1] < _OVERLAP:
-        first, second = sorted({closest, *neighbours[closest]})[:2]
-        raise InputError(
-            f"sites {first + 1} and {second + 1} (counting from 1) overlap: they are {distances[closest, 1]:.3f} Å "
-            "apart; remove one, or check that the coordinates are in Å"
-        )
+    check_overlap(atoms.positions, _OVERLAP)
     if (atoms.pbc & atoms.cell.any(axis=1)).any():
         message = (
             "the periodic cell is ignored: the atoms are taken as one finite cluster, whose molecules must be whole"

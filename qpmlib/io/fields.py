@@ -6,7 +6,7 @@ from ase.data import atomic_numbers, chemical_symbols
 
 from ..base.units import ANGSTROM
 
-ANGSTROMS_PER_UNIT = {"angstrom": 1.0, "bohr": 1 / ANGSTROM, "nm": 10.0, "pm": 0.01}
+ANGSTROMS_PER_UNIT = {"angstrom": 1.0, "bohr": 1 / ANGSTROM, "nm": 10.0, "pm": 0.01, "um": 1e4, "µm": 1e4, "mm": 1e7, "m": 1e10}
 
 MAX_ATOMS = 20_000_000
 LABEL = re.compile(r"([A-Za-z]{1,2})(?:[\d_:+(-].*)?")

@@ -20,6 +20,8 @@ _CHUNK = 1 << 24
 
 def existing_file(path: str | os.PathLike[str]) -> Path:
     """Return `path` if it names a file of a size that we are willing to read."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not {type(path).__name__}")
     file = Path(os.path.expanduser(path))
     try:
         size = file.stat().st_size
