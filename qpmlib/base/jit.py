@@ -1,20 +1,129 @@
-"""A place for numba's compiled kernels when neither the package nor the home folder can be written.
+"""The decorator of every compiled function. numba is imported only when one of them is first called.
 
-numba chooses the place as each `cache=True` kernel is defined, and fails if it finds none. So the package imports
-this module before any other.
+Kernels release the GIL and start no threads: `threads.split_range` runs them side by side. numba's own threads are
+never used, because they survive neither a fork nor calls from two threads at once.
 """
 
 import atexit
+import hashlib
 import os
+import pickle
 import shutil
 import stat
 import tempfile
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any
 
-import numba
+import numpy as np
+
+_watchers: list[Callable[[bool], None]] = []
 
 
+def kernel(function: Any = None, **options: Any) -> Any:
+    """Compile a function at its first call, and keep the result on disk. `options` go to `numba.njit`.
+
+    Write `@kernel` or `@kernel(fastmath=True)`. A kernel calls other kernels by their bare names, from any file.
+    Division by zero gives infinity, as in NumPy.
+    """
+    return partial(kernel, **options) if function is None else Kernel(function, options)
+
+
+class Kernel:
+    """A function that is compiled on demand. `python` is the function as it was written."""
+
+    def __init__(self, function: FunctionType, options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.python, self._options = function, {"nogil": True, "error_model": "numpy"} | options
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._compiled(*arguments)
+
+    def __reduce__(self) -> str:
+        return self.python.__qualname__  # pickled by name, as a function is
+
+    @cached_property
+    def _globals_used(self) -> dict[str, Any]:
+        known = self.python.__globals__
+        return {name: known[name] for name in _names(self.python.__code__) if name in known}
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """A digest of all that is compiled in: this kernel's file, the constants it reads, and the same of callees."""
+        digest = hashlib.sha256(Path(self.python.__code__.co_filename).read_bytes())
+        for value in self._globals_used.values():
+            if isinstance(value, Kernel):
+                digest.update(value._fingerprint.encode())
+            elif isinstance(value, int | float | tuple | np.ndarray):
+                digest.update(pickle.dumps(value))
+        return digest.hexdigest()[:12]
+
+    @cached_property
+    def _compiled(self) -> Callable[..., Any]:
+        callees = {name: value._compiled for name, value in self._globals_used.items() if isinstance(value, Kernel)}
+        function = FunctionType(self.python.__code__, self.python.__globals__ | callees, None, self.python.__defaults__)
+        # numba names a cache file after the function, and itself notices changes only in that function's own file.
+        function.__qualname__ = f"{self.python.__qualname__}_{self._fingerprint}"
+        compile_lazily = _numba().njit(cache=True, **self._options)
+        try:
+            return compile_lazily(function)
+        except RuntimeError:  # neither the package nor the home folder can be written
+            os.environ["NUMBA_CACHE_DIR"] = _private_folder()
+            _numba().config.reload_config()
+            return compile_lazily(function)
+
+
+@contextmanager
+def watch_compiler(watcher: Callable[[bool], None]) -> Iterator[None]:
+    """Within the block, `watcher` gets True when compiling starts and False when it ends, on any thread.
+
+    Loading a kernel from the cache does not count.
+    """
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
+
+
+def spare_read_only_home() -> None:
+    """Give Matplotlib and IPython a folder if the home has none for them, or their complaints head every report."""
+    if not os.access(os.path.expanduser("~"), os.W_OK):
+        for variable in {"MPLCONFIGDIR", "IPYTHONDIR"} - set(os.environ):
+            os.environ[variable] = _private_folder()
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return [*code.co_names, *(name for constant in inner for name in _names(constant))]
+
+
+@cache
+def _numba() -> Any:
+    import numba
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        depth = 0  # compiling a kernel compiles its callees
+
+        def on_start(self, _: Any) -> None:
+            self.depth += 1
+            for watcher in list(_watchers) if self.depth == 1 else ():
+                watcher(True)
+
+        def on_end(self, _: Any) -> None:
+            self.depth -= 1
+            for watcher in list(_watchers) if self.depth == 0 else ():
+                watcher(False)
+
+    event.register("numba:compile", Announcer())
+    return numba
+
+
+@cache
 def _private_folder() -> str:
     """A cache holds code that will be run, so one that lasts must be closed to every other user."""
     with suppress(OSError, AttributeError):  # Windows has no user numbers
@@ -28,10 +137,4 @@ def _private_folder() -> str:
     return passing
 
 
-try:
-    numba.njit(cache=True)(_private_folder)  # only seeks a place; nothing is compiled before a call
-except RuntimeError:
-    os.environ["NUMBA_CACHE_DIR"] = _private_folder()
-    numba.config.reload_config()
-    for variable in ("MPLCONFIGDIR", "IPYTHONDIR"):  # or their complaints would head every report
-        os.environ.setdefault(variable, os.environ["NUMBA_CACHE_DIR"])
+spare_read_only_home()

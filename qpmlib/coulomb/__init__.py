@@ -1,12 +1,13 @@
 """Products with the Coulomb matrix T. Everything here is in atomic units."""
 
 from ..base import checks
+from .corrected import CorrectedCoulomb
 from .dense import DenseCoulomb
 from .gaussian import GaussianSources
 from .interface import Coulomb
 from .matrix_free import MatrixFreeCoulomb
 
-__all__ = ["Coulomb", "DenseCoulomb", "GaussianSources", "MatrixFreeCoulomb", "coulomb_of"]
+__all__ = ["CorrectedCoulomb", "Coulomb", "DenseCoulomb", "GaussianSources", "MatrixFreeCoulomb", "coulomb_of"]
 
 _ALWAYS_DENSE = 4000  # sources; below this, planning a mesh takes longer than it could save
 _NANOSECONDS_PER_ENTRY = 0.1  # of a dense product with a few vectors, on the scale of the planner's costs

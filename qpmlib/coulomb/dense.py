@@ -1,6 +1,7 @@
 """T as a stored matrix."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numba import njit, prange
@@ -19,12 +20,22 @@ _WORTH_THREADS = 2e7
 
 
 class DenseCoulomb:
-    """T, assembled on first use and then kept."""
+    """T, assembled on first use and then kept. `assemble` must pickle: a method or a `partial`, but no lambda."""
+
+    accuracy, stored = 0.0, True
 
     def __init__(self, size: int, assemble: Callable[[], RealArray]) -> None:
         self.size = size
         self._assemble = assemble
         self._matrix: RealArray | None = None
+
+    @classmethod
+    def of(cls, matrix: RealArray) -> "DenseCoulomb":
+        """From a symmetric matrix that is at hand."""
+        return cls(len(matrix), partial(np.ascontiguousarray, matrix))
+
+    def within(self, accuracy: float) -> "DenseCoulomb":
+        return self
 
     def matrix(self) -> RealArray:
         if self._matrix is None:
@@ -53,13 +64,13 @@ class DenseCoulomb:
 def _symmetric_product(matrix: RealArray, vectors: RealArray, threads: int) -> RealArray:
     """Reads the lower triangle once, four rows at a time: an entry serves its row, and its column as well."""
     count, size = vectors.shape
-    partial = np.zeros((threads, count, size))
+    sums = np.zeros((threads, count, size))
     whole = size - size % 4
     for thread in prange(threads):
         for i in range(4 * thread, whole, 4 * threads):
             row0, row1, row2, row3 = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
             for k in range(count):
-                x, y = vectors[k], partial[thread, k]
+                x, y = vectors[k], sums[thread, k]
                 x0, x1, x2, x3 = x[i], x[i + 1], x[i + 2], x[i + 3]
                 y0 = y1 = y2 = y3 = 0.0
                 for j in range(i):
@@ -75,11 +86,11 @@ def _symmetric_product(matrix: RealArray, vectors: RealArray, threads: int) -> R
     for i in range(whole, size):
         for k in range(count):
             for j in range(i):
-                partial[0, k, i] += matrix[i, j] * vectors[k, j]
-                partial[0, k, j] += matrix[i, j] * vectors[k, i]
-            partial[0, k, i] += matrix[i, i] * vectors[k, i]
+                sums[0, k, i] += matrix[i, j] * vectors[k, j]
+                sums[0, k, j] += matrix[i, j] * vectors[k, i]
+            sums[0, k, i] += matrix[i, i] * vectors[k, i]
     for thread in range(1, threads):
         for k in range(count):
             for j in range(size):
-                partial[0, k, j] += partial[thread, k, j]
-    return partial[0]
+                sums[0, k, j] += sums[thread, k, j]
+    return sums[0]

@@ -1,6 +1,7 @@
 """T for point dipoles with Thole damping and excluded pairs."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numba import njit, prange
@@ -22,7 +23,11 @@ class DampedDipoles:
         self.size = 3 * len(positions)
         pairs = (excluded.indptr.astype(np.int64), excluded.indices.astype(np.int64))
         self._sites = (np.ascontiguousarray(positions.T), smearing, *pairs)
-        self._dense = DenseCoulomb(self.size, lambda: _assemble(*self._sites))
+        self._dense = DenseCoulomb(self.size, partial(_assemble, *self._sites))
+        self.accuracy, self.stored = 0.0, self.size <= 3 * _MOST_STORED
+
+    def within(self, accuracy: float) -> "DampedDipoles":
+        return self
 
     def matrix(self) -> RealArray:
         return self._dense.matrix()

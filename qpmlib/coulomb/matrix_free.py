@@ -25,6 +25,8 @@ class MatrixFreeCoulomb:
     `accuracy` bounds |error|/|T·x| for a random x. Nothing is built before the first product.
     """
 
+    stored = False
+
     def __init__(self, sources: GaussianSources, accuracy: float = 1e-8) -> None:
         self.sources, self.accuracy, self.size = sources, accuracy, sources.size
         self._dense = DenseCoulomb(sources.size, sources.assemble)

@@ -65,6 +65,13 @@ class _JoinedCoulomb:
         owners = np.repeat([0, 1, 0, 1], [*counts, first.size - counts[0], second.size - counts[1]])
         self.places = np.flatnonzero(owners == 0), np.flatnonzero(owners == 1)  # of each part's sources
         self._dense = DenseCoulomb(self.size, self._assemble)
+        self.accuracy = max(first.coulomb.accuracy, second.coulomb.accuracy)
+        self.stored = first.coulomb.stored and second.coulomb.stored
+
+    def within(self, accuracy: float) -> "_JoinedCoulomb":
+        joined = _JoinedCoulomb(*(replace(part, coulomb=part.coulomb.within(accuracy)) for part in self._parts))
+        joined._between = self._between
+        return joined
 
     @cached_property
     def _between(self) -> RealArray:
