@@ -9,8 +9,9 @@ dependencies:
   - make
   - pip
   - ase>=3.23
-  - dask>=2024.8
-  - distributed>=2024.8
+  - dask>=2024.9
+  - distributed>=2024.9
+  - gemmi>=0.7
   - h5netcdf>=1.3
   - h5py>=3.11
   - hatchling>=1.27
@@ -24,15 +25,15 @@ dependencies:
   - lazy-loader>=0.4
   - locket>=1.0
   - matplotlib>=3.9
-  - meshio>=5.3
+  - meshio>=5.3.5
   - miepython>=3.0
   - mypy>=1.11
   - myst-nb>=1.1
-  - nbconvert>=7.16
+  - nbconvert>=7.16.5
   - nbval>=0.11
   - numba>=0.60
   - numpy>=2.0
-  - openmm>=8.1
+  - openmm>=8.2
   - papermill>=2.6
   - psutil>=5.9
   - pyscf>=2.6
@@ -41,7 +42,7 @@ dependencies:
   - pyzmq>=26.0
   - qutip>=5.1
   - ruff>=0.6
-  - scipy>=1.14
+  - scipy>=1.15
   - selenium>=4.20
   - sphinx-book-theme>=1.1
   - sympy>=1.12

@@ -2,17 +2,21 @@
 
 import difflib
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
-import psutil
-from ase.data import chemical_symbols
 
 from .arrays import Array, RealArray
 from .errors import InputError
+from .memory import free_memory
 
 MAX_ENERGIES = 1_000_000
+# No quantity in our units comes near this, and its tenth power does not overflow.
+LARGEST = 1e30
+_HIGHEST_ENERGY = 1e6  # eV
+_LONGEST_RANGE = 10_000_000  # a `range` costs nothing until it is made an array
+_ALWAYS_FITS = 2e7  # bytes; asking the system would take longer than such a job
 
 
 def number(name: str, value: Any) -> float:
@@ -25,6 +29,8 @@ def number(name: str, value: Any) -> float:
         raise InputError(f"{name} must be a real number, not {value!r}") from None
     if not math.isfinite(result):
         raise InputError(f"{name} must be finite, not {value!r}")
+    if abs(result) > LARGEST:
+        raise InputError(f"{name} is {result:g}, which is too large to be meant")
     return result
 
 
@@ -65,22 +71,33 @@ def keywords(given: Iterable[str], known: Collection[str]) -> None:
 
 def element(value: Any) -> str:
     """Return a chemical symbol, given in any case."""
+    from ase.data import chemical_symbols  # slow to import
+
     symbol = str(value).strip().capitalize()
     if symbol not in chemical_symbols[1:]:
         raise InputError(f"{value!r} is not a chemical symbol")
     return symbol
 
 
-def real_array(name: str, values: Any) -> RealArray:
+def number_array(name: str, values: Any, *, real: bool = False, largest: float = LARGEST) -> Array:
+    """Return a copy as float64, or as complex128 if any entry has an imaginary part."""
+    if isinstance(values, range) and values[_LONGEST_RANGE:]:
+        raise InputError(f"{name} is a range of more than {_LONGEST_RANGE:,} values, which is too long to be meant")
     try:
-        if np.iscomplexobj(values):
+        if values is None or (real and np.iscomplexobj(values)):
             raise TypeError
-        result = np.array(values, dtype=float)
+        result = np.array(values, dtype=float if real else complex)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be real numbers") from None
+        raise InputError(f"{name} must be {'real ' * real}numbers, in rows of equal length") from None
     if not np.isfinite(result).all():
         raise InputError(f"{name} must be finite, with no NaN or infinity")
-    return result
+    if abs(result).max(initial=0) > largest:
+        raise InputError(f"{name} holds {abs(result).max():g}, which is too large to be meant")
+    return result if real or result.imag.any() else result.real.copy()
+
+
+def real_array(name: str, values: Any) -> RealArray:
+    return number_array(name, values, real=True)
 
 
 def energies(values: Any) -> RealArray:
@@ -90,14 +107,16 @@ def energies(values: Any) -> RealArray:
         raise InputError(f"energies must be a flat list of 1 to {MAX_ENERGIES:,} values, not shape {result.shape}")
     if result.min() < 0:
         raise InputError(f"energies must be zero or positive, but one is {result.min():g} eV")
+    if result.max() > _HIGHEST_ENERGY:
+        raise InputError(f"energies are in eV and may be at most {_HIGHEST_ENERGY:g}, but one is {result.max():g}")
     return result
 
 
-def direction(name: str, value: Any, as_array: Callable[[str, Any], Array] = real_array) -> Array:
-    """Return the unit vector for "x", "y", "z" or three numbers, which are real unless `as_array` takes others."""
+def direction(name: str, value: Any, *, real: bool = True) -> Array:
+    """Return the unit vector for "x", "y", "z" or three numbers, whose length is ignored."""
     if isinstance(value, str):
         return np.eye(3)["xyz".index(choice(name, value.lower(), "xyz"))]
-    vector = as_array(name, value)
+    vector = number_array(name, value, real=real, largest=math.inf)
     if vector.shape != (3,) or not vector.any():
         raise InputError(f"{name} must be 'x', 'y', 'z' or three numbers that are not all zero, not {value!r}")
     vector /= abs(vector).max()  # or its square could overflow or vanish
@@ -105,11 +124,13 @@ def direction(name: str, value: Any, as_array: Callable[[str, Any], Array] = rea
 
 
 def fits_in_memory(size: float) -> bool:
-    return size <= psutil.virtual_memory().available
+    return size <= _ALWAYS_FITS or size <= free_memory()[0]
 
 
 def memory(job: str, size: float, alternative: str) -> None:
     """Refuse a job that needs `size` bytes if they are not to be had."""
     if not fits_in_memory(size):
-        free = psutil.virtual_memory().available
-        raise InputError(f"{job} needs about {size / 1e9:,.1f} GB, but {free / 1e9:.1f} GB is free; {alternative}")
+        free, where = free_memory()
+        raise InputError(
+            f"{job} needs about {size / 1e9:,.1f} GB, but {free / 1e9:.1f} GB is free {where}; {alternative}"
+        )

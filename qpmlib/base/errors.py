@@ -23,7 +23,7 @@ class RangeWarning(UserWarning):
 
 
 class ApproximationWarning(UserWarning):
-    """A master equation or a rate is used where an approximation behind it fails. The message gives the remedy."""
+    """A result is asked for where an approximation behind it fails. The message gives the remedy."""
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -31,4 +31,11 @@ def warn(message: str, category: type[Warning]) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    # By default Python shows a warning once for each line. But it forgets what it has shown whenever any library
+    # touches the filters, so a scan would repeat it. While the filters and the display are the same, we remember.
+    actions = (action for action, text, kind, *_ in warnings.filters if text is None and issubclass(category, kind))
+    state = (list(warnings.filters), warnings.showwarning, vars(warnings).get("_showwarnmsg_impl"))
+    shown, place = frame.f_globals.setdefault("__qpmlib_warnings__", {}), (message, frame.f_code, frame.f_lineno)
+    if next(actions, "default") != "default" or shown.get(place) != state:
+        warnings.warn(message, category, stacklevel=level)
+        shown[place] = state

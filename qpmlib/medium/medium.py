@@ -73,6 +73,7 @@ class Medium:
         mesh: the surface, with one triangle for each charge, if the medium was built from one.
         outer_permittivity: the permittivity far away. It is `ambient`, unless the medium is the wall of a cavity.
         environments: what adds ΔT(ω); see `within`.
+        spectral_range: the energies, in eV, that `spectrum` covers by default.
 
     Example:
         >>> medium = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 1))
@@ -95,6 +96,7 @@ class Medium:
     mesh: "Mesh | None" = None
     outer_permittivity: float = 0.0
     environments: "tuple[Environment, ...]" = ()
+    spectral_range: tuple[float, float] = (0.0, 7.0)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "outer_permittivity", self.outer_permittivity or self.ambient)
@@ -126,6 +128,10 @@ class Medium:
     def within(self, environment: "Environment") -> "Medium":
         """A copy of this medium with one more environment."""
         return replace(self, environments=(*self.environments, environment))
+
+    def at_accuracy(self, accuracy: float) -> "Medium":
+        """The same medium with the cheapest products that are at least this accurate, or else its most accurate."""
+        return replace(self, coulomb=self.coulomb.within(accuracy))
 
     def probe(self, points: RealArray) -> RealArray:
         """The potential and the field (x, y, z) of each unit source at a few points in bohr, (len(points), 4, n)."""

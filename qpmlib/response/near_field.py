@@ -17,7 +17,6 @@ from ..medium.medium import Medium, check_medium
 from ..medium.validity import warn_if_extrapolated
 from ..solvers.solution import Request
 from ..solvers.sweep import sweep
-from ..theory.matrices import finite_array
 
 # Pairs of a point and a source between two steps of the progress bar: about a second, and a chance to interrupt.
 _PAIRS_AT_ONCE = 5e8
@@ -80,7 +79,7 @@ def real_quantity(
 
 def unit_polarization(value: Any) -> ComplexArray:
     """The unit vector for "x", "y", "z" or three numbers, which may be complex."""
-    return checks.direction("polarization", value, finite_array)
+    return checks.direction("polarization", value, real=False)
 
 
 def _at_points(

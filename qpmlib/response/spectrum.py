@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _DEFAULT_POINTS = 400  # at least; the step is then rounded down to 1, 2 or 5
-_HIGHEST = 7.0  # eV, where nothing says otherwise
 
 
 def cross_sections(energies: ArrayLike, alpha: ArrayLike, host: float | str = 1.0) -> tuple[RealArray, RealArray]:
@@ -44,15 +43,11 @@ def cross_sections(energies: ArrayLike, alpha: ArrayLike, host: float | str = 1.
 
 
 def default_energies(medium: Medium) -> RealArray:
-    """Energies in eV that span the `spectral_range` of each of the medium's materials, as far as they are known."""
-    tables = medium.parameters.get("materials")
-    tables = tables.values() if isinstance(tables, dict) else ()
+    """Energies in eV that span the medium's `spectral_range`, as far as its materials are known."""
     lowest, highest = known_energies(medium)
     if lowest >= highest:
         raise InputError("the ranges in which this medium's materials are known do not overlap; give the energies")
-    ranges = [table["spectral_range"] for table in tables if "spectral_range" in table]
-    lows, highs = np.transpose(ranges or [(0, _HIGHEST)])
-    low, high = max(lows.min(), lowest), min(highs.max(), highest)
+    low, high = max(medium.spectral_range[0], lowest), min(medium.spectral_range[1], highest)
     if low >= high:
         low, high = lowest, highest
     coarsest = (high - low) / _DEFAULT_POINTS

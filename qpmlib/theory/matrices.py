@@ -3,19 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base import checks
 from ..base.arrays import Array
 from ..base.errors import InputError
 
 
 def finite_array(name: str, values: ArrayLike) -> Array:
     """A copy as float64, or as complex128 if any entry has an imaginary part."""
-    try:
-        array = np.array(values, dtype=complex)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be an array of numbers") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, with no NaN or infinity")
-    return array if array.imag.any() else array.real.copy()
+    return checks.number_array(name, values)
 
 
 def square_matrix(name: str, values: ArrayLike, size: int | None = None) -> Array:

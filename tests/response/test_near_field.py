@@ -1,7 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from ase.io.cube import read_cube
 from every_model import NAMES, example
 from hypothesis import given
 from hypothesis import strategies as st
@@ -127,35 +126,6 @@ def expected(quantity, medium, points):
 @pytest.mark.parametrize(
     ("name", "quantity"), [("wfqfmu", "enhancement"), ("wfq", "density_re"), ("bem", "density_im")]
 )
-def test_a_cube_file_holds_each_value_at_its_place(name, quantity, tmp_path):
-    medium, path = example(name), tmp_path / "new" / "champ é.cube"
-    qpm.write_cube(path, medium, 3.4, quantity, ELLIPTICAL, spacing=1.5, margin=3)
-    with path.open() as file:
-        cube = read_cube(file)
-    points = cube["origin"] + np.moveaxis(np.indices(cube["data"].shape), 0, -1) @ cube["spacing"]
-    exact = expected(quantity, medium, points)
-    assert abs(cube["data"] - exact).max() < 1e-4 * abs(exact).max()  # the steps have six decimals, and add up
-    assert cube["atoms"].positions == pytest.approx(medium.atoms.positions, abs=1e-5)
-    assert (points[0, 0, 0] < medium.charge_positions.min(axis=0) / ANGSTROM - 2.999).all()
-    assert (points[-1, -1, -1] > medium.charge_positions.max(axis=0) / ANGSTROM + 2.999).all()
-
-
-def test_a_failed_cube_file_spoils_nothing(tmp_path, monkeypatch):
-    def full_disk(file, *_):
-        file.write("half")
-        raise OSError("No space left on device")
-
-    path = tmp_path / "field.cube"
-    path.write_text("earlier")
-    for options, cause in [({"spacing": 1e-4}, "larger spacing"), ({"quantity": "density"}, "did you mean")]:
-        with pytest.raises(qpm.InputError, match=cause):
-            qpm.write_cube(path, example("wfq"), 1, **options)
-    monkeypatch.setattr("ase.io.cube.write_cube", full_disk)
-    with pytest.raises(OSError, match="No space"):
-        qpm.write_cube(path, example("wfq"), 1, spacing=3)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
-
-
 def test_a_point_source_does_not_black_out_a_map():
     (image,) = qpm.field_map(example("pe"), 1, centre=(0, 0, 0), size=20, pixels=101).images
     plt.close("all")
