@@ -11,42 +11,73 @@ from .errors import InputError
 from .units import EV, FEMTOSECOND, NANOMETRE, SPEED_OF_LIGHT
 
 _EV_NANOMETRES = 2 * np.pi * SPEED_OF_LIGHT / NANOMETRE / EV
-# For each unit: the factor to eV, and the power of the value (−1 for a wavelength).
-_UNITS = {
-    "ev": (1.0, 1),
-    "mev": (1e-3, 1),
-    "nm": (_EV_NANOMETRES, -1),
-    "um": (_EV_NANOMETRES / 1e3, -1),
-    "cm-1": (_EV_NANOMETRES / 1e7, 1),
-    "thz": (2 * np.pi * 1e-3 / FEMTOSECOND / EV, 1),
+_EV_SECONDS = 1e-15 / FEMTOSECOND / EV  # ħ
+ENERGY_UNITS = {"ev": 1.0, "mev": 1e-3, "kev": 1e3, "ha": 1 / EV, "ry": 0.5 / EV, "cm-1": _EV_NANOMETRES / 1e7}
+FREQUENCY_UNITS = {
+    **{
+        f"{prefix}hz": 2 * np.pi * _EV_SECONDS * size
+        for prefix, size in {"": 1, "g": 1e9, "t": 1e12, "p": 1e15}.items()
+    },
+    "rad/s": _EV_SECONDS,
+    "rad/fs": _EV_SECONDS * 1e15,
 }
-_SPELLINGS = {"µ": "u", "μ": "u", "⁻¹": "-1", "^": "", "1/cm": "cm-1", "−": "-"}
-_UNIT_AT_END = re.compile(rf"(.*?)\s*({'|'.join(_UNITS)})?\s*", re.DOTALL)
+WAVELENGTH_UNITS = {"nm": 1.0, "um": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "angstrom": 0.1}  # in nm; the others in eV
+UNITS = (*ENERGY_UNITS, *FREQUENCY_UNITS, *WAVELENGTH_UNITS)
+
+# Other spellings, as patterns in lower case, and what each becomes.
+_SPELLINGS = {
+    "[−⁻]": "-",
+    "(?<=-)¹": "1",
+    r"[µμ]m|microns?|micromet(?:er|re)s?": "um",
+    r"nanomet(?:er|re)s?": "nm",
+    r"\bmet(?:er|re)s?": "m",
+    r"[aå]ngstr(?:o|ö|oe)ms?|å": "angstrom",
+    r"cm ?\^? ?[{(]?-1(?:(?<=[{(]-1)[})])?|1/cm": "cm-1",
+    r"hartrees?": "ha",
+    r"rydbergs?|ryd\b": "ry",
+    r"electron ?volts?": "ev",
+    r"rad/sec|rad[ .·*]?s\^?-1": "rad/s",
+}
+_UNIT_AT_END = re.compile(rf"(.*?)({'|'.join(UNITS)})?", re.DOTALL)
 
 
 def normalise_spelling(text: str) -> str:
-    for variant, plain in _SPELLINGS.items():
-        text = text.lower().replace(variant, plain)
+    """The text in lower case, with each unit spelled as in `UNITS`."""
+    text = text.replace("MeV", "megavolt").lower()  # it must not turn into meV
+    for pattern, plain in _SPELLINGS.items():
+        text = re.sub(pattern, plain, text)
     return text
 
 
 def to_electronvolts(values: RealArray, unit: str) -> RealArray:
-    factor, power = _UNITS[checks.choice("unit", normalise_spelling(unit), _UNITS)]
-    if power < 0 and not (values > 0).all():
-        raise InputError("wavelengths must be positive")
+    """The photon energies of `values`, which are energies, frequencies or wavelengths in vacuum."""
+    unit = checks.choice("unit", normalise_spelling(unit), UNITS)
     with np.errstate(over="ignore"):  # an infinite energy is refused by name later
-        return factor * values**power
+        if unit not in WAVELENGTH_UNITS:
+            return (ENERGY_UNITS | FREQUENCY_UNITS)[unit] * values
+        if not (values > 0).all():
+            raise InputError("wavelengths must be positive")
+        return _EV_NANOMETRES / WAVELENGTH_UNITS[unit] * values**-1.0
 
 
 def energy_grid(description: Any) -> RealArray:
     """Photon energies in eV, from numbers in eV or from text.
 
-    The text is "START:STOP:STEP", where STOP is included, or a list such as "1.5, 2, 2.5". It may end in a unit:
-    eV (the default), meV, nm, µm, cm⁻¹ or THz. "300:800:5 nm" is evenly spaced in wavelength.
+    Args:
+        description: numbers, or text. The text is "START:STOP:STEP", where STOP is included, or a list such as
+            "1.5, 2, 2.5". It may end in a unit: eV (the default), meV, keV, Ha, Ry, cm⁻¹; Hz, GHz, THz, PHz, rad/s,
+            rad/fs; or, for wavelengths in vacuum, Å, nm, µm, mm, cm, m. A range is evenly spaced in its own unit.
+
+    Returns:
+        The energies in eV, (count,), in the order given.
+
+    Example:
+        >>> qpm.energy_grid("400:800:200 nm").round(2).tolist()
+        [3.1, 2.07, 1.55]
     """
     if not isinstance(description, str):
         return checks.energies(description)
-    match = _UNIT_AT_END.fullmatch(normalise_spelling(description))
+    match = _UNIT_AT_END.fullmatch(normalise_spelling(description).strip())
     assert match  # the pattern accepts any text
     unit = match[2] or "ev"
     text = re.sub(rf"(?<=[\d.])\s*{match[2]}", "", match[1]) if match[2] else match[1]  # as in 400nm:800nm:5nm
@@ -71,5 +102,6 @@ def inclusive_range(text: str) -> RealArray:
     steps = (stop - start) / step + 1e-9  # so that rounding does not lose STOP
     if steps >= checks.MAX_ENERGIES:
         raise InputError(f"the range {text!r} has {steps:.1e} values; the limit is {checks.MAX_ENERGIES:,}")
-    with np.errstate(over="ignore"):
-        return np.round(start + step * np.arange(int(steps) + 1), 12)
+    values = start + step * np.arange(int(steps) + 1)
+    # Rounding turns 0.30000000000000004 into 0.3, but it would spoil wavelengths in metres and overflow huge numbers.
+    return np.round(values, 12) if abs(step) > 1e-6 and abs(values).max() < 1e12 else values

@@ -6,93 +6,170 @@ import os
 import re
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..base import checks
-from ..base.arrays import IntArray
 from ..base.errors import InputError
-from ..geometry.mesh import Mesh
+from ..geometry.mesh import MAX_TRIANGLES, Mesh
+from . import gmsh
 from .fields import ANGSTROMS_PER_UNIT
-from .text import existing_file, read_text
+from .mesh_parts import particle_triangles
+from .opening import opening_text
+from .text import COMPRESSED, decode, read_bytes
 
 MAX_MESH_BYTES = 200_000_000
-_FORMATS = {".msh": "gmsh", ".stl": "stl", ".obj": "obj"}
-_UNITS = ANGSTROMS_PER_UNIT | {"um": 1e4, "m": 1e10}
-_FACES_OF_TETRAHEDRON = [(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)]
+MESH_KEYWORDS = ("unit", "volume")  # those of read_mesh, which build and the command pass on
+
+# meshio's reader for each suffix.
+_FORMATS = {
+    ".msh": "gmsh",
+    ".stl": "stl",
+    ".obj": "obj",
+    ".ply": "ply",
+    ".off": "off",
+    ".vtk": "vtk",
+    ".vtu": "vtu",
+    ".mesh": "medit",
+}
+# How the formats start that can be known under any name.
+_SIGNATURES = {"gmsh": r"\$MeshFormat\s", "ply": r"ply\s+format\s", "stl": r"solid.*\s+facet\s"}
+_UNITS = ANGSTROMS_PER_UNIT | {"um": 1e4, "µm": 1e4, "μm": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e10}  # micro, and Greek mu
+_FARTHEST = 1e30  # in the file's unit; squares of lengths must not overflow
+_SMALLEST = 1.0  # Å; a body narrower than an atom shows that the file is in another unit
 
 
 def is_mesh(structure: Any) -> bool:
     """Whether `structure` is a `Mesh` or the path of one."""
-    is_path = isinstance(structure, str | os.PathLike)
-    return isinstance(structure, Mesh) or (is_path and Path(structure).suffix.lower() in _FORMATS)
+    return isinstance(structure, Mesh) or _format(structure) is not None
 
 
 def as_mesh(structure: Any, refine: Any = 0) -> Mesh:
     """`structure`, read if it is a path, with each triangle cut in four `refine` times."""
-    if not is_mesh(structure):
-        given = repr(os.fspath(structure)) if isinstance(structure, str | os.PathLike) else type(structure).__name__
-        raise InputError(f"expected a Mesh, such as sphere_mesh(radius), or a {', '.join(_FORMATS)} file, not {given}")
     mesh = structure if isinstance(structure, Mesh) else read_mesh(structure)
-    for _ in range(checks.integer("refine", refine, minimum=0)):
+    times, most = checks.integer("refine", refine, minimum=0), int(np.log2(MAX_TRIANGLES / len(mesh)) // 2)
+    if times > most:
+        raise InputError(
+            f"refine={refine} would cut {len(mesh):,} triangles into more than the limit of {MAX_TRIANGLES:,}; "
+            f"it may be {most} at most"
+        )
+    for _ in range(times):
         mesh = mesh.refined()
     return mesh
 
 
-def read_mesh(path: str | os.PathLike[str], *, unit: str = "angstrom") -> Mesh:
-    """Read a closed surface from Gmsh (2.2 or 4.1), STL or OBJ, as text or binary. Its vertices come back in Å.
+def read_mesh(
+    path: str | os.PathLike[str], *, unit: str = "angstrom", volume: str | int | Sequence[str | int] | None = None
+) -> Mesh:
+    """Read the closed surface of a particle from a mesh file.
 
-    Points and lines are ignored, polygons are cut into triangles, and tetrahedra alone give their boundary.
-    `unit` is the file's unit of length: "angstrom", "bohr", "pm", "nm", "um" or "m".
+    The formats are Gmsh (2.2 and 4.1), STL, OBJ, PLY, OFF, VTK, VTU and Medit. Solid elements give their
+    outer faces, polygons are cut into triangles, and points and lines are not used.
+
+    Args:
+        path: the file, which may be text or binary, and may be compressed.
+        unit: the file's unit of length: "angstrom", "bohr", "pm", "nm", "um" (or "µm"), "mm", "cm" or "m". A mesh
+            that comes out narrower than 1 Å is refused.
+        volume: the name or the number of the particle's physical group, or a list of those that together make it.
+            It is needed if the file has volumes that touch or enclose each other, such as a box of air.
+
+    Returns:
+        The surface, with its vertices in Å.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> corners, faces = "v 0 0 0; v 3 0 0; v 0 2 0; v 0 0 1", "f 1 2 3; f 1 2 4; f 1 3 4; f 2 3 4"
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "tetrahedron.obj")
+        ...     _ = file.write_text(f"{corners}; {faces}".replace(";", chr(10)))
+        ...     round(qpm.read_mesh(file, unit="nm").volume)
+        1000
     """
-    scale = _UNITS[checks.choice("unit", unit, _UNITS)]
-    file = existing_file(path)
-    if file.stat().st_size > MAX_MESH_BYTES:
-        raise InputError(f"{path} is larger than the limit for a mesh, {MAX_MESH_BYTES / 1e6:g} MB")
-    kind = _FORMATS[checks.choice("type of mesh file", file.suffix.lower(), _FORMATS)]
+    scale, kind = _UNITS[checks.choice("unit", unit, _UNITS)], _format(path)
+    if kind is None:
+        given = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else type(path).__name__
+        raise InputError(f"expected a Mesh, such as sphere_mesh(radius), or a {', '.join(_FORMATS)} file, not {given}")
+    raw = read_bytes(path)
     try:
-        content = _read_with_meshio(file, kind)
-        return Mesh(np.asarray(content.points, dtype=float) * scale, _triangles(content.cells))
+        content, entities = _read_with_meshio(raw, kind)
+        points = checks.real_array("its vertices", content.points)
+        if points.shape[1:] != (3,) or abs(points).max(initial=0) > _FARTHEST:
+            raise InputError(f"it needs vertices, each with three coordinates below {_FARTHEST:g}")
+        triangles = particle_triangles(content, entities, volume)
+        width = scale * np.ptp(points[triangles.ravel()], axis=0).max()
+        if width < _SMALLEST:
+            raise InputError(
+                f"read in {unit}, it is {width:.3g} Å wide, which is less than an atom; give the file's unit of "
+                "length, as in unit='um' (-p unit um)"
+            )
+        return Mesh(points * scale, triangles)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_with_meshio(file: Path, kind: str) -> Any:
+def _format(path: Any) -> str | None:
+    if not isinstance(path, str | os.PathLike):
+        return None
+    suffixes = [suffix for suffix in Path(os.fsdecode(path).lower()).suffixes if suffix not in COMPRESSED]
+    opening = opening_text(path).lstrip()
+    by_content = (kind for kind, signature in _SIGNATURES.items() if re.match(signature, opening))
+    return next(by_content, _FORMATS.get(suffixes[-1]) if suffixes else None)
+
+
+def _read_with_meshio(raw: bytes, kind: str) -> tuple[Any, gmsh.Entities]:
     import meshio  # slow to import
 
-    text = read_text(file)
-    with tempfile.TemporaryDirectory() as folder:
-        if "\0" not in text:  # text passes through editors, and meshio takes only the plainest
-            file = Path(folder, "mesh")
-            file.write_text(_plain(text, kind), encoding="ascii", errors="replace", newline="\n")
-        try:
-            # meshio.read would end the process on failure. Its readers print remarks on parts that we do not use.
-            with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings(action="ignore"):
-                return getattr(meshio, kind).read(str(file))
-        except Exception as error:  # they fail with whatever their parsing hits
-            cause = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
-            raise InputError(f"it is cut short, or not a valid {kind} mesh ({cause[:200]})") from None
+    if len(raw) > MAX_MESH_BYTES:
+        raise InputError(f"it is larger than the limit for a mesh, {MAX_MESH_BYTES / 1e6:g} MB")
+    try:
+        if "\0" not in (text := decode(raw)):
+            raw = _plain(text, kind).encode()
+        raw, entities = gmsh.simplified(raw) if kind == "gmsh" else (raw, gmsh.Entities())
+        # meshio.read would end the process on failure. Its readers print remarks on parts that we do not use.
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            contextlib.redirect_stderr(io.StringIO()),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            file = Path(folder, "copy.mesh")
+            file.write_bytes(raw)
+            return getattr(meshio, kind).read(str(file)), entities
+    except Exception as error:  # the readers fail with whatever their parsing hits
+        cause = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
+        raise InputError(f"it is cut short, or not a valid {kind} mesh ({cause[:200]})") from None
 
 
 def _plain(text: str, kind: str) -> str:
+    """Undo what editors and locales do to text, since meshio takes only the plainest."""
+    if kind in ("vtk", "vtu"):  # a blank line or a comment may have a meaning there
+        return text
     text = re.sub(r"(?<=\d),(?=\d)", ".", text.replace("−", "-"))
-    text = re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", text)
-    lines = [fields for line in text.split("\n") if (fields := line.split("#")[0].split())]
+    text = re.sub(r"(?<=[\d.])[dD](?=[+-]?\d+\s)", "e", text + "\n")
+    lines = [fields for line in text.split("\n") if (fields := re.split(r'#(?!.*")|^#', line)[0].split())]
     if kind == "obj":
         lines = _geometry_of_obj(lines)
     elif kind == "stl":
-        corners = [fields[1:] for fields in lines if fields[0].lower() == "vertex"]
-        if len(corners) % 3:
-            raise InputError("it is cut short: a facet lacks a vertex")
-        # meshio expects a normal before each three vertices. The one in the file is not trusted.
-        lines = [["solid"]]
-        for index, corner in enumerate(corners):
-            lines += [["facet normal 0 0 0"]] * (index % 3 == 0) + [["vertex", *corner]]
-    else:
+        lines = _geometry_of_stl(lines)
+    elif kind == "gmsh":
         lines = lines[next((index for index, fields in enumerate(lines) if fields == ["$MeshFormat"]), 0) :]
+    elif kind in ("ply", "off"):
+        lines[:1] = [lines[0][:1], lines[0][1:]] if lines[0][1:] else lines[:1]  # Gmsh puts counts on the first line
+        lines.append(["end"])  # meshio would wait for ever for the next line of a header that is cut short
     return "".join(" ".join(fields) + "\n" for fields in lines)
+
+
+def _geometry_of_stl(lines: list[list[str]]) -> list[list[str]]:
+    """The corners alone. meshio expects a normal before each three, and the one in the file is not trusted."""
+    corners = [fields[1:] for fields in lines if fields[0].lower() == "vertex"]
+    if len(corners) % 3:
+        raise ValueError("a facet lacks a vertex")
+    kept = [["solid"]]
+    for index, corner in enumerate(corners):
+        kept += [["facet normal 0 0 0"]] * (index % 3 == 0) + [["vertex", *corner]]
+    return kept
 
 
 def _geometry_of_obj(lines: list[list[str]]) -> list[list[str]]:
@@ -106,20 +183,3 @@ def _geometry_of_obj(lines: list[list[str]]) -> list[list[str]]:
             indices = [cell.split("/")[0] for cell in fields]
             kept.append(["f", *(str(count + 1 + int(i)) if re.fullmatch(r"-\d{1,9}", i) else i for i in indices)])
     return kept
-
-
-def _triangles(cells: list[Any]) -> IntArray:
-    triangles = []
-    for block in cells:
-        if block.type.startswith(("triangle", "quad", "polygon")) and block.data.ndim == 2:
-            # Elements of higher order list their corners first.
-            corners = {"tria": 3, "quad": 4}.get(block.type[:4], block.data.shape[1])
-            triangles += [block.data[:, [0, k, k + 1]] for k in range(1, min(corners, block.data.shape[1]) - 1)]
-    solids = [block.data[:, :4] for block in cells if block.type.startswith("tetra") and block.data.shape[1] >= 4]
-    if solids and not triangles:
-        faces = np.sort(np.unique(np.vstack(solids), axis=0)[:, _FACES_OF_TETRAHEDRON].reshape(-1, 3), axis=1)
-        faces, uses = np.unique(faces, axis=0, return_counts=True)
-        triangles = [faces[uses == 1]]
-    if not triangles:
-        raise InputError("it holds no triangles; mesh the surface, not only its points and curves")
-    return np.vstack(triangles)

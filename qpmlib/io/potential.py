@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, product
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -13,6 +14,7 @@ from ase.data import atomic_numbers
 from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
+from .opening import opening_text
 from .text import read_text
 
 _ANGSTROMS_PER_UNIT = {"AA": 1.0, "AU": 1 / ANGSTROM}
@@ -28,6 +30,12 @@ class Potential:
     moments: list[RealArray]  # Cartesian, with their traces: (sites,), (sites, 3), (sites, 3, 3), …
     polarizabilities: RealArray  # (sites, 3, 3)
     excluded: IntArray  # (pairs, 2), counting from 0
+
+
+def is_potential(structure: Any) -> bool:
+    """Whether `structure` is the path of a potential file, by its content or else by its suffix."""
+    named = isinstance(structure, str | os.PathLike) and os.fsdecode(structure).lower().endswith(".pot")
+    return named or re.search(r"(?im)^[ \t]*@COORDINATES\b", opening_text(structure)) is not None
 
 
 def read_potential(path: str | os.PathLike[str]) -> Potential:
