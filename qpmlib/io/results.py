@@ -1,14 +1,16 @@
 """Results on disk: netCDF for programs and CSV for spreadsheets."""
 
+import io
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import InputError
 from .text import existing_file
 
@@ -16,21 +18,60 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+_SPECTRUM_DIMENSIONS = {
+    "energy": ("energy",),
+    "alpha_re": ("energy", "component", "field"),
+    "alpha_im": ("energy", "component", "field"),
+    "absorption": ("energy", "field"),
+    "scattering": ("energy", "field"),
+}
+
+
+class Variable(NamedTuple):
+    """An array, the names of its dimensions, and attributes such as its units."""
+
+    dims: tuple[str, ...]
+    values: Array
+    attrs: dict[str, Any]
+
+
+class Contents(NamedTuple):
+    """What a dataset holds, for code that must not wait for xarray, whose import takes longer than a small job.
+
+    A dataset has the same two members, so a function that reads only these takes either.
+    """
+
+    variables: dict[str, Variable]  # a coordinate is a variable that has the name of its dimension
+    attrs: dict[str, Any]
+
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        return xr.Dataset({name: tuple(variable) for name, variable in self.variables.items()}, attrs=self.attrs)
 
 
 def output_folder(folder: str | os.PathLike[str]) -> Path:
-    """The absolute path of a folder that can be written, or made."""
+    """The absolute path of a folder that can be written, or made. Call it before long work, to fail early."""
+    if not isinstance(folder, str | os.PathLike) or "\0" in str(folder):
+        raise InputError(f"the folder for the results must be a path, not {folder!r}")
     target = Path(os.path.expanduser(folder)).absolute()
     nearest = _nearest_existing(target)
     if not nearest.is_dir():
-        raise InputError(f"cannot write into {folder}: {nearest} is a file")
+        raise InputError(f"cannot write into {folder}: {nearest} is a file or a broken link")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"cannot write into {folder}: {nearest} is read-only")
+    # Permissions do not tell of a quota, a name that is too long, or a file system that takes no files.
+    try:
+        with tempfile.TemporaryDirectory(prefix=".qpm-", dir=nearest) as trial:
+            for name in set(target.relative_to(nearest).parts) - {".."}:
+                Path(trial, name).mkdir()
+    except OSError as error:
+        raise InputError(f"cannot write into {folder}: no folder can be made in {nearest} ({error.strerror})") from None
     return target
 
 
 def _nearest_existing(target: Path) -> Path:
-    return next(path for path in (target, *target.parents) if os.path.exists(path))
+    return next(path for path in (target, *target.parents) if os.path.lexists(path))
 
 
 def flush(file: Path) -> None:
@@ -44,12 +85,27 @@ def storable(text: str) -> str:
     return text.replace("\0", "").encode(errors="replace").decode()
 
 
-def write_netcdf(results: "xr.Dataset", file: Path) -> None:
-    results = results.assign_attrs(
-        {key: storable(text) for key, text in results.attrs.items() if isinstance(text, str)}
-    )
-    # Through memory, since HDF5 meets a full disk with a crash and not an error.
-    file.write_bytes(results.to_netcdf(engine="h5netcdf"))
+def write_netcdf(results: "xr.Dataset | Contents", file: Path) -> None:
+    """The file is made in memory first, since HDF5 meets a full disk with a crash and not an error."""
+    attrs = {key: storable(value) if isinstance(value, str) else value for key, value in results.attrs.items()}
+    if not isinstance(results, Contents):
+        file.write_bytes(results.assign_attrs(attrs).to_netcdf(engine="h5netcdf"))
+        return
+    import h5netcdf
+    import h5py
+
+    memory = io.BytesIO()
+    with h5netcdf.File(memory, "w") as netcdf:
+        netcdf.attrs.update(attrs)
+        netcdf.dimensions = {
+            dim: size
+            for variable in results.variables.values()
+            for dim, size in zip(variable.dims, variable.values.shape, strict=True)
+        }
+        for name, (dims, values, labels) in results.variables.items():
+            data = values.astype(h5py.string_dtype()) if values.dtype.kind == "U" else values
+            netcdf.create_variable(name, dims, data=data).attrs.update(labels)
+    file.write_bytes(memory.getbuffer())
 
 
 @contextmanager
@@ -58,36 +114,84 @@ def staging(folder: str | os.PathLike[str]) -> Iterator[Path]:
     target = output_folder(folder)
     # On the same file system, a move is atomic and needs no free space.
     with tempfile.TemporaryDirectory(prefix=".qpm-", dir=_nearest_existing(target)) as scratch:
-        yield Path(scratch)
-        files = sorted(Path(scratch).iterdir())
-        for file in files:
-            if (target / file.name).is_dir():
-                raise InputError(f"cannot write {target / file.name}: it is a folder")
-            flush(file)
-        target.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            file.replace(target / file.name)
+        try:
+            yield Path(scratch)
+            files = sorted(Path(scratch).iterdir())
+            for file in files:
+                if (target / file.name).is_dir():
+                    raise InputError(f"cannot write {target / file.name}: it is a folder")
+                flush(file)
+            target.mkdir(parents=True, exist_ok=True)
+            for file in files:
+                file.replace(target / file.name)
+        except OSError as error:
+            if error.errno and str(error.filename or scratch).startswith(scratch):
+                # The user knows the folder that was asked for, and not the scratch folder.
+                raise OSError(error.errno, f"cannot write into {folder}: {error.strerror}") from None
+            raise
 
 
-def save_results(results: "xr.Dataset", folder: str | os.PathLike[str]) -> None:
-    """Write a dataset from `spectrum` into `folder`, as results.nc and spectrum.csv."""
-    columns = {"energy_eV": results["energy"].values}
-    for axis in "xyz":
+def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str]) -> None:
+    """Write a spectrum into a folder, as results.nc and spectrum.csv. If writing fails, earlier files stay whole.
+
+    Args:
+        results: a dataset from `spectrum` or `spectrum_of_file`. results.nc holds all of it. spectrum.csv holds the
+            energy in eV, the diagonal of α in atomic units, and the cross-sections in nm², averaged over orientations.
+        folder: where the files go. It is made if need be.
+
+    Example:
+        >>> import tempfile
+        >>> results = qpm.spectrum(qpm.build("wfq", qpm.builders.sphere("Na", 5)), [2, 3])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     qpm.save_results(results, folder)
+        ...     qpm.load_results(folder).identical(results)
+        True
+    """
+    arrays = spectrum_arrays(results)
+    columns = {"energy_eV": arrays["energy"]}
+    for index, axis in enumerate("xyz"):
         for part in ("re", "im"):
-            columns[f"alpha_{axis}{axis}_{part}"] = results[f"alpha_{part}"].sel(component=axis, field=axis).values
+            columns[f"alpha_{axis}{axis}_{part}"] = arrays[f"alpha_{part}"][:, index, index]
     for name in ("absorption", "scattering"):
-        columns[f"{name}_nm2"] = results[name].mean("field").values
+        columns[f"{name}_nm2"] = arrays[name].mean(axis=1)
     with staging(folder) as scratch:
         write_netcdf(results, scratch / "results.nc")
         table = np.column_stack(list(columns.values())) + 0.0  # turns −0 into 0
         np.savetxt(scratch / "spectrum.csv", table, fmt="%.10g", delimiter=",", header=",".join(columns), comments="")
 
 
+def spectrum_arrays(results: "xr.Dataset | Contents") -> dict[str, Array]:
+    """The energies, α and the cross-sections of one spectrum, with the energy first and the axes in the order xyz."""
+    if isinstance(results, Contents):
+        return {name: results.variables[name].values for name in _SPECTRUM_DIMENSIONS}
+    try:
+        ordered = results.sel(component=list("xyz"), field=list("xyz"))
+        return {name: ordered[name].transpose(*dims).values for name, dims in _SPECTRUM_DIMENSIONS.items()}
+    except (AttributeError, KeyError, ValueError):
+        raise InputError("expected the whole dataset of one spectrum, as qpmlib.spectrum returns it") from None
+
+
 def load_results(path: str | os.PathLike[str]) -> "xr.Dataset":
-    """Read a results.nc, given its path or its folder. The file is plain netCDF-4, so reading it runs no code."""
+    """Read stored results. The file is plain netCDF-4, so reading it runs no code.
+
+    Args:
+        path: a results.nc from `save_results`, `qpm spectrum` or `qpm batch`, or the folder that holds it.
+
+    Returns:
+        The dataset as it was saved, wholly in memory. Each variable's `units` attribute gives its unit.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     qpm.save_results(qpm.spectrum(qpm.build("wfq", qpm.builders.sphere("Na", 5)), [2, 3]), folder)
+        ...     qpm.load_results(folder)["alpha_im"].dims
+        ('energy', 'component', 'field')
+    """
     import xarray as xr  # slow to import
 
-    file = existing_file(Path(path, "results.nc") if os.path.isdir(path) else path)
+    if isinstance(path, str | os.PathLike) and os.path.isdir(os.path.expanduser(path)):
+        path = Path(path, "results.nc")
+    file = existing_file(path)
     try:
         results = xr.load_dataset(file, engine="h5netcdf")
     except (OSError, ValueError, KeyError, RuntimeError):

@@ -1,42 +1,46 @@
-"""An executed notebook as one page that loads nothing from anywhere."""
+"""An executed notebook as one page that loads nothing from anywhere.
+
+Notebooks are plain dictionaries here. nbformat and nbconvert take longer to import than a small report takes to make.
+"""
 
 import html
+import json
+import os
 import re
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import jinja2
-import nbformat
-from latex2mathml.converter import convert
-from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from markdown_it import MarkdownIt
+from mdit_py_plugins.amsmath import amsmath_plugin
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+from ..io.results import staging
 
 TEMPLATES = Path(__file__).parent / "templates"
 
 
-def _mathml(tex: str, display: str) -> str:
-    """Browsers set MathML themselves, so the page needs no script."""
-    # Without braces the converter loses the font, and 𝒦 would read as K.
-    braced = re.sub(r"(\\math(?:cal|sf|bb|bf|rm|frak)) +(\w)", r"\1{\2}", tex)
-    try:
-        return convert(braced.replace("{aligned}", "{align*}"), display=display)
-    except Exception:  # its errors share no base class
-        return f"<code>{html.escape(tex)}</code>"
+class NotebookError(RuntimeError):
+    """A notebook failed, and not on account of its input."""
 
 
-class _Renderer(IPythonRenderer):
-    def inline_math(self, body: str) -> str:
-        return _mathml(body, "inline")
+def save_report(notebook: Mapping[str, Any], title: str, folder: str | os.PathLike[str], *, with_code: bool) -> None:
+    """Write an executed notebook into `folder`, as report.ipynb and report.html."""
+    files = {
+        "report.ipynb": json.dumps(notebook, indent=1, ensure_ascii=False, default=str) + "\n",
+        "report.html": notebook_page(notebook, title, with_code=with_code),
+    }
+    with staging(folder) as scratch:
+        for name, text in files.items():
+            (scratch / name).write_text(text, encoding="utf-8", errors="replace")
 
-    def block_math(self, body: str) -> str:
-        return _mathml(body, "block")
 
-    def link(self, text: str, url: str, title: str | None = None) -> str:
-        """The other chapters do not lie beside this page."""
-        return text if ".ipynb" in url and "://" not in url else super().link(text, url, title)
-
-
-def _markdown(source: str) -> str:
-    return MarkdownWithMath(renderer=_Renderer(escape=False, exclude_anchor_links=True)).render(source)
+def notebook_page(notebook: Mapping[str, Any], title: str, *, with_code: bool) -> str:
+    values = {"cells": notebook["cells"], "title": title, "with_code": with_code}
+    return render("report.html.j2", markdown=_markdown, picture=_picture, **values)
 
 
 def render(template: str, **values: Any) -> str:
@@ -45,6 +49,45 @@ def render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def notebook_page(notebook: nbformat.NotebookNode, title: str, *, with_code: bool) -> str:
-    # nbconvert's own templates are not found from an environment that borrows its packages from another.
-    return render("report.html.j2", cells=notebook.cells, title=title, with_code=with_code, markdown=_markdown)
+def _picture(data: Mapping[str, str]) -> str:
+    """An address that holds the image among these forms of one output, or "" if there is none."""
+    for kind, content in data.items():
+        if kind == "image/svg+xml" and "<" in content:
+            return f"data:{kind},{quote(content)}"
+        if kind.startswith("image/"):
+            return f"data:{kind};base64,{''.join(content.split())}"
+    return ""
+
+
+def _markdown(source: str, attachments: Mapping[str, Mapping[str, str]]) -> str:
+    page = _parser().render(source)
+    # The other chapters do not lie beside this page, so a link to one becomes its text.
+    page = re.sub(r'<a href="[^":]*\.ipynb[^"]*"[^>]*>(.*?)</a>', r"\1", page, flags=re.DOTALL)
+    return re.sub(
+        r'src="attachment:([^"]*)"',
+        lambda match: f'src="{html.escape(_picture(attachments.get(unquote(match[1]), {})))}"',
+        page,
+    )
+
+
+@cache
+def _parser() -> MarkdownIt:
+    """Markdown as Jupyter reads it, with tables and mathematics."""
+    return (
+        MarkdownIt("commonmark")
+        .enable(["table", "strikethrough"])
+        .use(dollarmath_plugin, double_inline=True, renderer=lambda tex, options: _mathml(tex, options["display_mode"]))
+        .use(amsmath_plugin, renderer=lambda tex: _mathml(tex, True))
+    )
+
+
+def _mathml(tex: str, on_own_line: bool) -> str:
+    """Browsers set MathML themselves, so the page needs no script."""
+    from latex2mathml.converter import convert
+
+    # Without braces the converter loses the font, and 𝒦 would read as K.
+    braced = re.sub(r"(\\math(?:cal|sf|bb|bf|rm|frak)) +(\w)", r"\1{\2}", tex)
+    try:
+        return convert(braced.replace("{aligned}", "{align*}"), display="block" if on_own_line else "inline")
+    except Exception:  # its errors share no base class
+        return f"<code>{html.escape(tex)}</code>"

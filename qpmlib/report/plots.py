@@ -1,4 +1,6 @@
-"""The report's one figure style, and pictures of atoms and meshes. It loads on first use, since matplotlib is slow."""
+"""The report's one figure style, and pictures of atoms and meshes."""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -11,7 +13,6 @@ from matplotlib.collections import Collection, EllipseCollection, PolyCollection
 from matplotlib.colors import CenteredNorm, to_rgb, to_rgba_array
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
@@ -19,6 +20,9 @@ from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..geometry.mesh import Mesh
 from ..medium.medium import Medium
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 __all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "PURPLE", "RED", "SKY", "charges", "structure", "use_style"]
 
@@ -38,7 +42,15 @@ _CELLS = 250  # across a picture of more atoms than that
 
 
 def use_style() -> None:
-    """Apply the report's style to the figures that follow."""
+    """Apply the report's style, whose colours suit every common colour blindness, to the figures that follow.
+
+    Example:
+        >>> import matplotlib
+        >>> with matplotlib.rc_context():
+        ...     qpm.plots.use_style()
+        ...     matplotlib.rcParams["axes.spines.top"]
+        False
+    """
     mpl.rcParams.update(
         {
             "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
@@ -58,17 +70,31 @@ def use_style() -> None:
 
 
 def structure(
-    atoms: Atoms | Mesh | Medium, ax: Axes | None = None, view: str | None = None, colour: str | None = None
+    atoms: "Atoms | Mesh | Medium | xr.Dataset",
+    ax: Axes | None = None,
+    view: str | None = None,
+    colour: str | None = None,
 ) -> Axes:
-    """Draw atoms, a mesh, or a medium's mesh and atoms. Atoms are coloured by element unless `colour` is given.
+    """Draw a structure to scale, seen along one axis.
 
-    `view` names the horizontal and vertical axes, such as "yz". By default the view is along the thinnest one.
+    Args:
+        atoms: atoms, a mesh, a medium, or the results of a spectrum.
+        ax: the axes to draw in; by default, those of a new figure.
+        view: the horizontal and the vertical axis, such as "yz". By default the view is along the thinnest axis.
+        colour: one colour for everything. By default atoms are coloured by element.
+
+    Returns:
+        The axes, whose coordinates are in Å.
+
+    Example:
+        >>> qpm.plots.structure(qpm.builders.icosahedron("Ag", 1), view="xz").get_ylabel()
+        'z (Å)'
     """
+    sites, corners, _ = _scene(atoms)
+    view = _view(view, sites.positions if corners is None else corners.reshape(-1, 3))
     ax = ax or plt.subplots()[1]
-    mesh, sites = _parts(atoms)
-    view = _view(view, sites.positions if mesh is None else mesh.vertices)
-    if mesh is not None:
-        facets, order, facing = _facets(mesh, ax, view)
+    if corners is not None:
+        facets, order, facing = _facets(corners, ax, view)
         shades = (0.55 + 0.45 * facing[:, None]) * to_rgb(colour or SKY)
         facets.set(facecolor=shades, edgecolor=0.8 * shades, alpha=0.4 if len(sites) else 1)
     if len(sites):
@@ -83,31 +109,44 @@ def structure(
 
 
 def charges(
-    atoms: Atoms | Mesh | Medium,
+    atoms: "Atoms | Mesh | Medium | xr.Dataset",
     values: ArrayLike,
     ax: Axes | None = None,
     view: str | None = None,
     label: str | None = None,
 ) -> Axes:
-    """Draw `values`, red for positive and blue for negative. A `label` adds a colour bar.
+    """Draw a structure coloured by `values`: red for positive, white for zero and blue for negative.
 
-    There is one value for each atom or triangle; for a medium, one for each of its charges or each of its dipoles.
+    Args:
+        atoms: atoms, a mesh, a medium, or the results of `spectrum_of_file`.
+        values: one real number for each atom or triangle. For a medium, one for each of its charges or for each of
+            its dipoles; for results, one for each `source`.
+        ax: the axes to draw in; by default, those of a new figure.
+        view: the horizontal and the vertical axis, such as "yz". By default the view is along the thinnest axis.
+        label: if given, a colour bar with this label is added.
+
+    Returns:
+        The axes, whose coordinates are in Å.
+
+    Example:
+        >>> atoms = qpm.builders.icosahedron("Ag", 1)
+        >>> qpm.plots.charges(atoms, atoms.positions[:, 2], view="xz").get_xlabel()
+        'x (Å)'
     """
-    values, (mesh, sites) = checks.real_array("values", values), _parts(atoms)
-    places = [sites.positions if mesh is None else mesh.centres]
-    if isinstance(atoms, Medium):
-        places = [atoms.charge_positions / ANGSTROM, atoms.dipole_positions / ANGSTROM]
+    values, (sites, corners, places) = checks.real_array("values", values), _scene(atoms)
     positions = next((own for own in places if values.shape == (len(own),) and len(own)), None)
     if positions is None:
         raise InputError(f"there are {max(map(len, places))} sites to colour, but values has shape {values.shape}")
     ax, view = ax or plt.subplots()[1], _view(view, positions)
     shapes: Collection
-    if mesh is not None:
-        shapes, order, _ = _facets(mesh, ax, view)
+    if corners is not None and len(corners) == len(positions):
+        shapes, order, _ = _facets(corners, ax, view)
         shapes.set(edgecolor="face")
     else:
         radii = 0.9 * covalent_radii[sites.numbers]
         if len(positions) != len(sites):  # the points of a cavity, or the polarizable sites among the atoms
+            from scipy.spatial import KDTree
+
             radii = np.full(len(positions), 0.6 * np.median(KDTree(positions).query(positions, [2])[0].clip(max=1)))
         shapes, order = _discs(positions, radii, ax, view)
     shapes.set(array=values[order], cmap="RdBu_r", norm=CenteredNorm())
@@ -116,12 +155,30 @@ def charges(
     return ax
 
 
-def _parts(shown: Atoms | Mesh | Medium) -> tuple[Mesh | None, Atoms]:
+class _Scene(NamedTuple):
+    """What there is to draw, in Å."""
+
+    atoms: Atoms
+    corners: RealArray | None  # of a mesh's triangles, (triangles, 3, 3)
+    places: list[RealArray]  # the sets of points to which values may belong
+
+
+def _scene(shown: "Atoms | Mesh | Medium | xr.Dataset") -> _Scene:
     if isinstance(shown, Medium):
-        return getattr(shown, "mesh", None), shown.atoms
-    if not isinstance(shown, Atoms | Mesh) or len(shown) == 0:
-        raise InputError(f"there is nothing to draw in this {type(shown).__name__}; give atoms, a mesh or a medium")
-    return (shown, Atoms()) if isinstance(shown, Mesh) else (None, shown)
+        places = [shown.charge_positions / ANGSTROM, shown.dipole_positions / ANGSTROM]
+        return _Scene(shown.atoms, None if shown.mesh is None else shown.mesh.corners, places)
+    if isinstance(shown, Mesh):
+        return _Scene(Atoms(), shown.corners, [shown.centres])
+    if isinstance(shown, Atoms) and len(shown):
+        return _Scene(shown, None, [shown.positions])
+    import xarray as xr  # whoever passes results has imported it already
+
+    if isinstance(shown, xr.Dataset) and "positions" in shown and shown["positions"].ndim == 2:
+        atoms = Atoms(shown["atomic_numbers"].values, shown["positions"].values)
+        corners = shown["vertices"].values[shown["triangles"].values] if "triangles" in shown else None
+        if len(atoms) or corners is not None:
+            return _Scene(atoms, corners, [shown.get("source_positions", shown["positions"]).values])
+    raise InputError(f"there is nothing to draw in this {type(shown).__name__}; give atoms, a mesh or a medium")
 
 
 def _view(view: str | None, positions: RealArray) -> str:
@@ -154,9 +211,11 @@ def _discs(positions: RealArray, radii: RealArray, ax: Axes, view: str) -> tuple
     return discs, order
 
 
-def _facets(mesh: Mesh, ax: Axes, view: str) -> tuple[Collection, IntArray, RealArray]:
+def _facets(corners: RealArray, ax: Axes, view: str) -> tuple[Collection, IntArray, RealArray]:
     """The triangles that face the viewer, their indices from back to front, and the cosine of each one's tilt."""
-    seen, facing = mesh.corners @ _frame(view).T, mesh.vector_areas @ _frame(view)[2] / mesh.areas
+    seen = corners @ _frame(view).T
+    normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])
+    facing = normals[:, 2] / np.linalg.norm(normals, axis=1)
     order = np.argsort(seen[:, :, 2].mean(axis=1), kind="stable")
     order = order[facing[order] > 0]
     facets = PolyCollection(list(seen[order, :, :2]), linewidths=0.3)

@@ -9,7 +9,18 @@ from ..materials.site_parameters import SITE_UNITS
 
 
 class Table:
-    """Rows under a header. It shows as HTML in a notebook and as aligned text elsewhere."""
+    """Rows under a header. It shows as HTML in a notebook, and as aligned text elsewhere.
+
+    Args:
+        header: the name of each column.
+        rows: the cells of each row. A float is shown to six digits, and anything else as its text, never as markup.
+
+    Example:
+        >>> qpm.Table(["metal", "peak (eV)"], [("Ag", 3.5), ("Au", 2.4)])
+        metal  peak (eV)
+        Ag     3.5
+        Au     2.4
+    """
 
     def __init__(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         self.header = list(header)
@@ -31,12 +42,36 @@ class Table:
 
 
 def residual(value: float, floor: float = 1e-10) -> str:
-    """Two digits of an error, or "< floor". Rounding noise differs between machines, so it is not printed."""
+    """An error as text that is the same on every machine, for a table of checks.
+
+    Args:
+        value: the error.
+        floor: the size below which an error is rounding noise, whose digits differ between machines.
+
+    Returns:
+        Two digits of the error, or "< floor".
+
+    Example:
+        >>> qpm.residual(3.14e-5), qpm.residual(2e-16)
+        ('3.1e-05', '< 1e-10')
+    """
     return f"< {floor:g}" if abs(value) < floor else f"{value:.2g}"
 
 
 def parameter_table(parameters: Mapping[str, Any]) -> Table:
-    """One row for each value in a medium's `parameters`."""
+    """The parameters of a medium as a table.
+
+    Args:
+        parameters: a medium's `parameters`.
+
+    Returns:
+        A row with the name, the value and the unit of each parameter.
+
+    Example:
+        >>> qpm.parameter_table({"materials": {"C": {"fermi_energy": 0.4}}})
+        parameter         value  unit
+        C · fermi_energy  0.4    eV
+    """
     return Table(["parameter", "value", "unit"], _flatten(parameters, ""))
 
 

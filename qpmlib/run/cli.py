@@ -8,13 +8,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..base import checks
-from ..base.energy_grid import energy_grid
 from ..base.errors import InputError
-from ..io.results import load_results, staging
-from ..io.text import existing_file
-from .parameters import parse_value
 
+# Each command imports what it needs when it runs, so that `qpm --help` waits for nothing.
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
@@ -49,7 +45,17 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("NAME", "VALUE"),
         help="a parameter of the notebook or the material, such as -p fermi_energy 0.15; may be repeated",
     )
+    spectrum.add_argument(
+        "--no-report", action="store_true", help="write only results.nc and spectrum.csv, which is much quicker"
+    )
     spectrum.set_defaults(run=_spectrum)
+    report = commands.add_parser(
+        "report",
+        help="write the report of stored results",
+        description="Write the report of the results.nc in a folder, without solving again.",
+    )
+    report.add_argument("folder", metavar="DIR", help="a folder that qpm spectrum or qpm batch wrote")
+    report.set_defaults(run=_report)
     batch = commands.add_parser(
         "batch",
         help="run a notebook for a list or a grid of parameters",
@@ -69,30 +75,55 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _spectrum(arguments: argparse.Namespace) -> int:
-    from .notebook import read_notebook, route_parameters, run_notebook  # papermill is slow to import
+    from .parameters import parse_value
+    from .spectrum_job import write_spectrum
 
     given: dict[str, Any] = {name: parse_value(value) for name, value in arguments.parameters}
     for name in ("structure", "out"):
         if name in given:
             raise InputError(f"{name} is given on the command line itself, not with -p")
     given |= {name: value for name in ("model", "energies") if (value := getattr(arguments, name)) is not None}
-    # What can be refused before a kernel starts, is.
-    existing_file(arguments.structure)
-    if "energies" in given:
-        energy_grid(given["energies"])
+    results = write_spectrum({"structure": arguments.structure, "progress": True} | given, arguments.out)
+    print(results.attrs["summary"], flush=True)
+    if arguments.no_report:
+        print(f"results: {Path(arguments.out, 'spectrum.csv')} and results.nc")
+        return 0
+    from .spectrum_report import write_report
 
-    parameters = route_parameters(read_notebook("spectrum"), {"progress": True} | given)
-    with staging(arguments.out) as scratch:
-        run_notebook(
-            "spectrum", parameters | {"structure": arguments.structure, "out": str(scratch)}, scratch, progress=True
-        )
-        summary = load_results(scratch).attrs["summary"]
-    print(f"{summary}\nreport: {Path(arguments.out, 'report.html')}")
+    remedy = "the results are stored, and 'qpm report' makes their report"
+    try:
+        write_report(arguments.out)
+    except KeyboardInterrupt:
+        return _fail(f"interrupted; {remedy}", INTERRUPTED)
+    except (InputError, OSError) as error:
+        return _fail(f"{error}; {remedy}", FAILED)
+    print(f"report: {Path(arguments.out, 'report.html')}")
+    return 0
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    from ..io.results import load_results
+    from ..report.summary import summary_text
+    from .spectrum_report import write_report
+
+    folder = Path(arguments.folder).expanduser()
+    if folder.name == "results.nc" and folder.is_file():
+        folder = folder.parent
+    results = load_results(folder / "results.nc")
+    if "notebook" in results.attrs and "status" in results:
+        from .batch.comparison import write_page
+
+        write_page(folder)
+    else:
+        print(summary_text(results), flush=True)
+        write_report(folder)
+    print(f"report: {folder / 'report.html'}")
     return 0
 
 
 def _batch(arguments: argparse.Namespace) -> int:
-    from .batch.run import run_batch  # papermill is slow to import
+    from ..base import checks
+    from .batch.run import run_batch
 
     workers, threads = (
         None if value is None else checks.integer(name, value)
@@ -116,8 +147,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return arguments.run(arguments)
     except InputError as error:
         return _fail(error, BAD_INPUT)
-    except (OSError, RuntimeError) as error:
-        return _fail(error, FAILED)
+    except (OSError, RuntimeError, MemoryError) as error:
+        return _fail(str(error) or "there is not enough memory", FAILED)
     except KeyboardInterrupt:
         return _fail("interrupted; earlier results are unchanged", INTERRUPTED)
 

@@ -1,9 +1,8 @@
-"""Running a notebook through papermill."""
+"""Running any notebook through papermill, in a kernel of its own."""
 
 import logging
 import os
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -11,22 +10,21 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from papermill.engines import NBClientEngine
+from papermill.iorw import load_notebook_node
+from papermill.parameterize import parameterize_notebook
+from papermill.translators import translate_parameters
 from traitlets import default
 
 from ..base import checks
 from ..base.errors import InputError
 from ..base.resources import NOTEBOOKS
 from ..io.text import read_text
-from ..report.page import notebook_page
-from .parameters import assigned_names
-
-
-class NotebookError(RuntimeError):
-    """A notebook failed, and not on account of its input."""
+from ..report.page import NotebookError, save_report
+from .parameters import assigned_names, with_overrides
 
 
 class OwnKernel(AsyncKernelManager):
@@ -45,6 +43,8 @@ class OwnKernel(AsyncKernelManager):
             self.set_trait("transport_encryption", "auto")
         # The kernel's own log tells of such things as the interrupt that precedes every shutdown.
         arguments = [*options.get("extra_arguments", ()), "--IPKernelApp.log_level=CRITICAL"]
+        # IPython's own exit() lets the next cells race the kernel's end, and would pass for success.
+        arguments.append("--IPKernelApp.exec_lines=from sys import exit, exit as quit")
         await super().start_kernel(**options | {"env": self.environment(), "extra_arguments": arguments})
 
 
@@ -57,7 +57,7 @@ def read_notebook(name: str) -> nbformat.NotebookNode:
     text = read_text(path)
     try:
         notebook = nbformat.reads(text, as_version=4)
-        assigned_names(_parameter_source(notebook))
+        own_parameters(notebook)
     except Exception as error:  # nbformat fails with whatever its conversion hits
         raise InputError(f"cannot read {path} as a Python notebook ({type(error).__name__}: {error})") from None
     return notebook
@@ -66,26 +66,25 @@ def read_notebook(name: str) -> nbformat.NotebookNode:
 def route_parameters(notebook: nbformat.NotebookNode, given: Mapping[str, Any]) -> dict[str, Any]:
     """Names that the notebook lacks go into its `overrides`. If it has none, they are mistakes."""
     own = own_parameters(notebook)
-    parameters = {name: value for name, value in given.items() if name in own}
-    others = {name: value for name, value in given.items() if name not in own}
     if "overrides" in own:
-        overrides = parameters.get("overrides", {})
-        if not isinstance(overrides, dict):
-            raise InputError(f"overrides must be a mapping, such as '{{fermi_energy: 0.15}}', not {overrides!r}")
-        return parameters | {"overrides": overrides | others}
-    if others and not own:
+        return with_overrides(given, own)
+    if given and not own:
         raise InputError('the notebook takes no parameters: it has no cell with the tag "parameters"')
-    checks.keywords(others, own)
-    return parameters
+    checks.keywords(given, own)
+    return dict(given)
 
 
 def own_parameters(notebook: nbformat.NotebookNode) -> list[str]:
-    return assigned_names(_parameter_source(notebook))
+    # papermill's inspect_notebook reads only the first parameters cell, and only lines of the form `name = value`.
+    return [name for cell in _tagged(notebook, "parameters") for name in _names_in(cell)]
 
 
-def _parameter_source(notebook: nbformat.NotebookNode) -> str:
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
-    return "\n".join(line for cell in cells for line in cell.source.splitlines() if not line.startswith(("%", "!")))
+def _tagged(notebook: nbformat.NotebookNode, tag: str) -> list[nbformat.NotebookNode]:
+    return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", ())]
+
+
+def _names_in(cell: nbformat.NotebookNode) -> list[str]:
+    return assigned_names("\n".join(line for line in cell.source.splitlines() if not line.startswith(("%", "!"))))
 
 
 def run_notebook(
@@ -93,7 +92,6 @@ def run_notebook(
     parameters: dict[str, Any],
     folder: Path,
     *,
-    progress: bool = False,
     cwd: Path | None = None,
     variables: Mapping[str, str] | None = None,
     wanted: Callable[[], bool] = lambda: True,
@@ -101,7 +99,6 @@ def run_notebook(
     """Execute a notebook, and write report.ipynb and report.html into `folder`.
 
     Args:
-        progress: whether to relay the notebook's standard error.
         cwd, variables: the kernel's working directory, and additions to its environment.
         wanted: asked every second; the kernel is killed once it returns false.
     """
@@ -116,29 +113,49 @@ def run_notebook(
             threading.Thread(target=_kill_when_unwanted, args=(process, wanted), daemon=True).start()
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    try:
-        notebook = papermill.execute_notebook(
-            _for_this_kernel(read_notebook(name)),
-            None,
-            parameters,
-            progress_bar=False,
-            request_save_on_cell_execute=False,
-            kernel_manager_class=Kernel,
-            resources={"metadata": {"path": str(cwd or "")}},
-            stderr_file=sys.stderr if progress else None,
-        )
-    except papermill.PapermillExecutionError as error:
-        cause = " ".join(error.evalue.split())
-        if error.ename == InputError.__name__:
-            raise InputError(cause) from None
-        raise NotebookError(f"the notebook {Path(name).stem} failed: {error.ename}: {cause}") from None
+    notebook = NBClientEngine.execute_notebook(
+        _parameterized(read_notebook(name), parameters),
+        "python3",
+        progress_bar=False,
+        kernel_manager_class=Kernel,
+        resources={"metadata": {"path": str(cwd or "")}},
+    )
+    _check_finished(notebook, Path(name).stem)
     notebook.metadata.papermill.input_path = name
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if not _is_progress_bar(output)]
-    page = notebook_page(notebook, Path(name).stem, with_code=name != "spectrum")
-    for file, text in (("report.ipynb", nbformat.writes(notebook)), ("report.html", page)):
-        (folder / file).write_text(text, encoding="utf-8", errors="replace")
+    save_report(notebook, Path(name).stem, folder, with_code=name != "spectrum")
+
+
+def _parameterized(notebook: nbformat.NotebookNode, parameters: dict[str, Any]) -> nbformat.NotebookNode:
+    """A copy for our kernel, in which the given values follow every parameters cell that assigns their names."""
+    notebook.metadata.kernelspec = nbformat.NotebookNode(name="python3", display_name="Python 3", language="python")
+    notebook = load_notebook_node(notebook)
+    if not parameters:
+        return notebook
+    notebook = parameterize_notebook(notebook, parameters, kernel_name="python3", language="python")
+    # papermill injects them after the first such cell alone, so a second would restore its defaults.
+    for cell in _tagged(notebook, "parameters")[1:]:
+        if again := {name: parameters[name] for name in _names_in(cell) if name in parameters}:
+            source = translate_parameters("python3", "python", again)
+            injected = nbformat.v4.new_code_cell(source, metadata={"tags": ["injected-parameters"]})
+            notebook.cells.insert(notebook.cells.index(cell) + 1, injected)
+    return notebook
+
+
+def _check_finished(notebook: nbformat.NotebookNode, title: str) -> None:
+    """papermill's own check passes a notebook that exits halfway, and fails one whose error was expected."""
+    for cell in notebook.cells:
+        if not cell.metadata.papermill.get("exception"):
+            continue
+        errors = [output for output in cell.outputs if output.output_type == "error"]
+        kind, cause = (errors[-1].ename, " ".join(errors[-1].evalue.split())) if errors else ("an error", "no message")
+        if kind == InputError.__name__:
+            raise InputError(cause)
+        if kind == SystemExit.__name__:
+            raise NotebookError(f"the notebook {title} stopped before its end: it called sys.exit({cause})")
+        raise NotebookError(f"the notebook {title} failed: {kind}: {cause}")
 
 
 def _kill_when_unwanted(process: "subprocess.Popen[bytes]", wanted: Callable[[], bool]) -> None:
@@ -146,11 +163,6 @@ def _kill_when_unwanted(process: "subprocess.Popen[bytes]", wanted: Callable[[],
         if not wanted():
             process.kill()
         time.sleep(1)
-
-
-def _for_this_kernel(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
-    notebook.metadata.kernelspec = nbformat.NotebookNode(name="python3", display_name="Python 3", language="python")
-    return notebook
 
 
 def _is_progress_bar(output: nbformat.NotebookNode) -> bool:

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import ase.io
 import numpy as np
@@ -12,18 +13,14 @@ from helpers import REFERENCE
 import qpmlib as qpm
 from qpmlib.base.resources import DATA
 from qpmlib.run.cli import main
-from qpmlib.run.notebook import run_notebook
 
 OUTPUTS = ["report.html", "report.ipynb", "results.nc", "spectrum.csv"]
 
 
+@pytest.mark.slow
 def test_a_run_with_defaults_from_another_folder(tmp_path, monkeypatch, capsys):
     name = "<b onclick=x>'$a$ é\".xyz"
     shutil.copy(REFERENCE / "graphene_disk_3nm.xyz", tmp_path / name)
-    # A kernel of the user's that has the usual name must not be picked up.
-    (tmp_path / "kernels" / "python3").mkdir(parents=True)
-    (tmp_path / "kernels" / "python3" / "kernel.json").write_text('{"argv": ["false"], "display_name": "x"}')
-    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
     monkeypatch.chdir(tmp_path)
     assert main(["spectrum", name, "--out", "a/b", "-p", "fermi_energy", "0.3", "-p", "tol", "1e-7"]) == 0
 
@@ -36,7 +33,8 @@ def test_a_run_with_defaults_from_another_folder(tmp_path, monkeypatch, capsys):
     page = (tmp_path / "a/b/report.html").read_text()
     assert page.count("<img") == 3 and "relaxation_time" in page
     assert "<b onclick" not in page and "&lt;b onclick" in page and 'src="http' not in page
-    assert "main resonance at" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "main resonance at" in printed and "C 4.11 fs (170 a.u.)" in printed and "C 4.11 fs (170 a.u.)" in page
 
 
 @pytest.mark.parametrize(
@@ -62,14 +60,92 @@ def test_bad_input_gives_one_line_and_spoils_nothing(arguments, cause, tmp_path,
     assert {path.name: path.read_text() for path in (tmp_path / "out").iterdir()} == dict.fromkeys(OUTPUTS, "earlier")
 
 
-def test_papermill_parameters_may_be_text_but_not_misspelt(tmp_path):
-    run_notebook("spectrum", {"energies": "[3, 3.5]", "overrides": "{oscillators: 2}", "out": str(tmp_path)}, tmp_path)
-    results = qpm.load_results(tmp_path)
-    assert results["energy"].values.tolist() == [3, 3.5] and json.loads(results.attrs["parameters"])["oscillators"] == 2
-    with pytest.raises(qpm.InputError, match="did you mean 'energies'"):
-        run_notebook("spectrum", {"enrgies": "1:2:1"}, tmp_path)
+@pytest.fixture
+def sodium(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ase.io.write("sodium.xyz", qpm.builders.sphere("Na", 5))
+    return ["spectrum", "sodium.xyz", "--energies", "2:4:0.1", "--out", "out"]
 
 
+@pytest.mark.slow
+def test_the_report_is_made_later_from_the_stored_results_alone(sodium, monkeypatch):
+    assert main([*sodium, "--no-report"]) == 0
+    stored = {name: Path("out", name).read_bytes() for name in os.listdir("out")}
+    assert sorted(stored) == ["results.nc", "spectrum.csv"]
+    os.remove("sodium.xyz")
+    os.rename("out", "moved")
+    monkeypatch.setattr(qpm.Medium, "__init__", None)  # nothing can be solved without a medium
+    assert main(["report", "moved"]) == 0
+    assert all(Path("moved", name).read_bytes() == before for name, before in stored.items())
+    assert Path("moved/report.html").read_text().count("<img") == 3
+
+
+@pytest.mark.slow
+def test_results_of_format_1_get_a_report(tmp_path, capsys):
+    shutil.copy(Path(__file__).parents[1] / "io" / "results_format_1.nc", tmp_path / "results.nc")
+    assert main(["report", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("<img") == 2 and "do not hold the induced sources" in page and "Au 7.69 fs" in page
+    assert "Au55, wfqfmu" in capsys.readouterr().out
+
+
+def test_new_numbers_do_not_keep_an_old_report(sodium):
+    assert main([*sodium, "--no-report"]) == 0
+    Path("out/report.html").write_text("of the first run")
+    assert main([*sodium, "--no-report", "-p", "host", "water"]) == 0
+    assert sorted(os.listdir("out")) == ["results.nc", "spectrum.csv"]
+
+
+@pytest.mark.parametrize(("failure", "status"), [(KeyboardInterrupt, 130), (ZeroDivisionError, 1)])
+def test_the_numbers_outlive_a_report_that_fails(failure, status, sodium, monkeypatch, capsys):
+    def fail():
+        raise failure
+
+    monkeypatch.setattr(qpm.plots, "use_style", fail)
+    assert main(sodium) == status
+    assert qpm.load_results("out").sizes["energy"] == 21 and "stored" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", [["--no-report"], pytest.param([], marks=pytest.mark.slow)])
+def test_a_warning_is_printed_once(flags, tmp_path, capsys):
+    command = ["spectrum", str(REFERENCE / "au55.xyz"), "--energies", "5:9:1", "--out", str(tmp_path)]
+    assert main(command + flags) == 0
+    assert capsys.readouterr().out.count("extrapolated") == 1
+
+
+@pytest.mark.parametrize("out", ["sodium.xyz/inside", "new/" + "long" * 100, "dangling", "nul\0"])
+def test_an_unwritable_folder_is_named_before_anything_is_read(out, sodium, capsys):
+    os.symlink("nowhere/at/all", "dangling")
+    assert main(["spectrum", "missing.xyz", "--out", out]) == 2
+    message = capsys.readouterr().err
+    assert out.strip("\0") in message and ".qpm-" not in message
+
+
+@pytest.mark.parametrize("value", ["[&a [1, 1], [*a, *a]]", "[" * 21 + "]" * 21])
+def test_a_value_cannot_multiply_itself(value, sodium, capsys):
+    assert main([*sodium, "-p", "energies", value]) == 2
+    assert "no alias" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], {"numpy", "yaml"}),
+        (["--no-report"], {"matplotlib", "tqdm", "nbformat", "IPython"}),
+        ([], {"tqdm", "nbformat", "IPython", "papermill"}),
+    ],
+)
+def test_a_small_job_waits_for_no_library_that_it_does_not_need(arguments, unwanted, tmp_path):
+    command = ["spectrum", REFERENCE / "ag147.xyz", "--out", tmp_path, *arguments]
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "qpmlib", *command], capture_output=True, check=True
+    )
+    imported = {line.rpartition("|")[2].strip() for line in run.stderr.decode().splitlines()}
+    assert "argparse" in imported and not imported & unwanted
+
+
+@pytest.mark.slow
 def test_installed_from_a_git_url(tmp_path):
     """pip clones, builds the wheel and installs it, so this covers both routes."""
     source, site = tmp_path / "source", tmp_path / "site"
@@ -85,7 +161,9 @@ def test_installed_from_a_git_url(tmp_path):
     shutil.rmtree(source)
 
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "check": True, "capture_output": True}
-    where = subprocess.run([sys.executable, "-c", "from qpmlib.resources import *; print(DATA, NOTEBOOKS)"], **options)
+    where = subprocess.run(
+        [sys.executable, "-c", "from qpmlib.base.resources import *; print(DATA, NOTEBOOKS)"], **options
+    )
     assert where.stdout.decode().count(str(site.resolve())) == 2
     subprocess.run(
         [site / "bin" / "qpm", "spectrum", REFERENCE / "au55.xyz", "--energies", "1:4:0.05", "--out", "out"], **options

@@ -1,4 +1,6 @@
-"""The spectrum report and its pictures, for each kind of file. The script runs here, without a kernel."""
+"""The spectrum report and its pictures, for each kind of file."""
+
+from pathlib import Path
 
 import ase.io
 import matplotlib.pyplot as plt
@@ -8,19 +10,18 @@ import pytest
 from helpers import REFERENCE
 
 import qpmlib as qpm
-from qpmlib.base.resources import NOTEBOOKS
 from qpmlib.models.registry import read_for_model
+from qpmlib.run.spectrum_job import write_spectrum
+from qpmlib.run.spectrum_report import write_report
 
 WATER = REFERENCE / "water_trimer.xyz"
 POTENTIAL = "@COORDINATES\n2\nAU\nO 0 0 0\nO 0 0 6\n@POLARIZABILITIES\nORDER 1 1\n2\n1 5 0 0 5 0 5\n2 5 0 0 5 0 5\n"
 
 
 @pytest.fixture(autouse=True)
-def no_windows(monkeypatch):
+def no_windows():
     plt.switch_backend("agg")
-    monkeypatch.setattr(plt, "show", plt.close)
-    with plt.rc_context():
-        yield
+    yield
     plt.close("all")
 
 
@@ -34,14 +35,13 @@ def files(tmp_path, monkeypatch):
 
 
 def report(structure, **parameters):
-    defaults, body = (NOTEBOOKS / "spectrum.py").read_text(encoding="utf-8").split("import warnings", 1)
-    names = {}
-    exec(defaults, names)
-    names |= {"structure": structure, "out": "out"} | parameters
-    exec("import warnings" + body, names)
+    write_spectrum({"structure": structure} | parameters, "out")
+    write_report("out")
+    assert Path("out/report.html").read_text().count("<img") == 3
     return qpm.load_results("out")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("files")
 @pytest.mark.parametrize(
     ("structure", "parameters", "summary"),
@@ -51,7 +51,7 @@ def report(structure, **parameters):
         (WATER, {"model": "iefpcm", "overrides": {"points": 20, "charges": {"O": -0.8, "H": 0.4}}}, "iefpcm: no abs"),
         (WATER, {}, "H6O3, fqfmu: no absorption; the mean polarizability at 0 eV is"),
         ("pair.pot", {}, "O2, pe: no absorption"),
-        ("silver.pdb", {"model": "dim", "energies": "3:7:0.5"}, "up to 7 eV, its response is extrapolated"),
+        ("silver.pdb", {"model": "dim", "energies": "3:7:0.5"}, "its response is extrapolated"),
     ],
 )
 def test_the_report_suits_the_file(structure, parameters, summary):
@@ -80,6 +80,7 @@ def test_a_mesh_shows_only_its_front():
         qpm.plots.charges(mesh, [1, 2])
 
 
+@pytest.mark.slow
 def test_a_frame_can_be_chosen_for_amoeba(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # the report writes its results there
     water = qpm.read_structure(REFERENCE / "water_trimer.xyz")

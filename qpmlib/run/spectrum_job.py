@@ -1,0 +1,168 @@
+"""From a file to a spectrum on disk, with everything that its report shows. No notebook is involved."""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import builders
+from ..base import checks
+from ..base.arrays import RealArray
+from ..base.energy_grid import energy_grid
+from ..base.errors import InputError, RangeWarning, warn
+from ..base.progress import Progress
+from ..base.units import ANGSTROM
+from ..io.results import Contents, Variable, output_folder, save_results
+from ..medium.medium import Medium
+from ..models.registry import build, read_for_model
+from ..report.summary import main_resonance, summary_text
+from ..response.equilibrium import equilibrium
+from ..response.polarizability import induced_sources
+from ..response.spectrum import spectrum
+from .parameters import parse_value, with_overrides
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_READING = ("element", "unit", "frame", "volume", "columns", "rejoin", "pieces")
+# These are the spectrum notebook's parameters, but for the two that name its input and output folders.
+PARAMETERS = ("structure", "model", "energies", "tol", "overrides", "progress", *_READING)
+_PICTURE_TOLERANCE = 1e-2  # the eye cannot tell finer steps of colour
+
+
+def spectrum_of_file(
+    structure: str | os.PathLike[str] | None = None,
+    model: str | None = None,
+    energies: Any = None,
+    tol: float = 1e-6,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    progress: bool = True,
+    **reading: Any,
+) -> "xr.Dataset":
+    """Do what `qpm spectrum` does: read a file, build its model, and solve for all that the report shows.
+
+    Args:
+        structure: a structure, mesh or potential file. None takes the paper's Ag147.
+        model: a model's name. None chooses one from the file's type and its elements.
+        energies: anything that `energy_grid` takes. None suits the material.
+        tol: the relative error allowed in the polarizability.
+        overrides: keywords for `build`, such as {"host": "water"}.
+        progress: whether a long run shows its progress on standard error.
+        **reading: keywords for `read_structure` or `read_mesh`, such as `unit` and `frame`.
+
+    Returns:
+        The dataset of `spectrum`, in order of energy. It also has `induced` (source,), the charges or dipoles that a
+        unit field induces at the main resonance, in atomic units and to 1%; their `source_positions` in Å; a mesh's
+        `vertices` and `triangles`; and the attributes `summary` and `warnings`.
+
+    Example:
+        >>> print(qpm.spectrum_of_file(energies="3:4:0.01").attrs["summary"].splitlines()[0])
+        Ag147, wfqfmu: main resonance at 3.63 eV
+    """
+    checks.keywords(reading, _READING)
+    request = {"structure": structure, "model": model, "energies": energies, "tol": tol, "overrides": overrides or {}}
+    results, caught = _solve(with_overrides(request | reading, PARAMETERS), progress)
+    for warning in caught:
+        warn(str(warning.message), warning.category)
+    return results.dataset()
+
+
+def write_spectrum(parameters: Mapping[str, Any], folder: str | os.PathLike[str]) -> Contents:
+    """Solve, and write results.nc and spectrum.csv into `folder`. Warnings are not raised, but put in the summary.
+
+    `parameters` are those of the spectrum notebook. Any other name is a keyword for `build`.
+    """
+    target = output_folder(folder)
+    request = with_overrides(parameters, PARAMETERS)
+    request |= {name: parse_value(value) for name, value in request.items() if name != "structure"}
+    progress = request.pop("progress", False)
+    results, _ = _solve(request, progress)
+    replacing = (target / "results.nc").exists()
+    save_results(results, folder)
+    # The report of the results that were just replaced would pass for a report of the new ones.
+    for report in (target / "report.html", target / "report.ipynb"):
+        if replacing and report.is_file():
+            report.unlink()
+    return results
+
+
+def _solve(request: dict[str, Any], progress: bool) -> tuple[Contents, list[warnings.WarningMessage]]:
+    """The results, and each distinct warning about them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        # Mistakes in these two are found before a large model is built.
+        energies = None if request.get("energies") is None else np.sort(energy_grid(request["energies"]))
+        tol = checks.relative_error("tol", request.get("tol", 1e-6))
+        with Progress("model", progress):
+            medium = _medium(request)
+        found = spectrum(medium, energies, tol, progress=progress)
+        results = Contents(
+            {name: Variable(v.dims, v.values, v.attrs) for name, v in found.variables.items()}, found.attrs
+        )
+        if medium.permanent is not None:
+            results.attrs["polarization_energy"] = equilibrium(medium, progress=progress).polarization_energy
+        results.variables.update(_picture(medium, results, progress))
+    distinct = {" ".join(str(each.message).split()): each for each in caught if issubclass(each.category, UserWarning)}
+
+    if medium.mesh is not None:
+        results.variables["vertices"] = Variable(("vertex", "component"), medium.mesh.vertices, {"units": "angstrom"})
+        results.variables["triangles"] = Variable(("triangle", "corner"), medium.mesh.triangles, {})
+        results.attrs["mesh_volume"] = medium.mesh.volume / 1000  # nm³
+    results.attrs["structure"] = "built-in Ag147" if request.get("structure") is None else str(request["structure"])
+    results.attrs["request"] = json.dumps(request, default=_plain)
+    results.attrs["warnings"] = "\n".join(distinct)
+    results.attrs["summary"] = summary_text(results)
+    return results, list(distinct.values())
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _medium(request: dict[str, Any]) -> Medium:
+    structure, model, overrides = request.get("structure"), request.get("model"), request["overrides"]
+    if not all(isinstance(name, str) for name in overrides) or overrides.keys() & {"model", "structure"}:
+        raise InputError(f"overrides must name parameters of the model, not {list(overrides)}")
+    if structure is None:
+        return build(model or "wfqfmu", builders.icosahedron("Ag", 3), **overrides)
+    reading = {name: request[name] for name in _READING if request.get(name) is not None}
+    model, source = read_for_model(str(structure), model, overrides.get("materials"), **reading)
+    if model == "amoeba" and "frame" in reading:  # this model reads its file itself
+        overrides = {"frame": reading["frame"]} | overrides
+    return build(model, source, **overrides)
+
+
+def _picture(medium: Medium, results: Contents, progress: bool) -> dict[str, Variable]:
+    """The induced charges at the main resonance, or the dipoles along the field if the model has no charges."""
+    energy, _ = main_resonance(results)
+    index = np.searchsorted(results.variables["energy"].values, energy)
+    real, imaginary = (results.variables[name].values[index] for name in ("alpha_re", "alpha_im"))
+    # A resonant source lags the field by a quarter period. At 0 eV, or without loss, it follows the field.
+    lags = abs(imaginary).max() > 1e-12 * abs(real).max()
+    field = _strongest_field(imaginary if lags else real)
+    with warnings.catch_warnings(action="ignore", category=RangeWarning):  # the spectrum has given it
+        charges, dipoles = induced_sources(medium, energy, field, _PICTURE_TOLERANCE, progress=progress)
+
+    attrs: dict[str, Any] = {"units": "atomic units", "energy": energy, "field": field}
+    values, positions, name = dipoles @ field, medium.dipole_positions, "dipole along the field,"
+    if len(charges):
+        values, positions, name = charges, medium.charge_positions, "charge"
+        attrs["net_charge"] = abs(charges.sum()) / (abs(charges).sum() + 1e-4)  # a share; the floor is for no charges
+    if medium.mesh is not None and len(charges) == len(medium.mesh):
+        values, name = charges / (medium.mesh.areas * ANGSTROM**2), "surface charge density"
+    attrs["long_name"] = f"{name} per unit field"
+    return {
+        "induced": Variable(("source",), values.imag if lags else values.real, attrs),
+        "source_positions": Variable(("source", "component"), positions / ANGSTROM, {"units": "angstrom"}),
+    }
+
+
+def _strongest_field(tensor: RealArray) -> RealArray:
+    """The direction that acts most is the tensor's leading eigenvector. An axis that does as well is preferred."""
+    strengths, directions = np.linalg.eigh(tensor + tensor.T)
+    good_axes = np.flatnonzero(2 * tensor.diagonal() >= strengths[-1] - 0.01 * abs(strengths[-1]))
+    return np.eye(3)[good_axes[-1]] if len(good_axes) else directions[:, -1]
