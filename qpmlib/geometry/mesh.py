@@ -9,29 +9,43 @@ from scipy.spatial import KDTree
 from ..base import checks
 from ..base.arrays import BoolArray, IntArray, RealArray
 from ..base.errors import InputError
-from .triangles import total_solid_angles
+from .triangles import winding_numbers
 
 MAX_TRIANGLES = 200_000
 _SAME_POINT = 1e-7  # of the mesh's extent: STL repeats each corner, in single precision
 _NO_AREA = 1e-9  # of the square of a triangle's longest side
 _SIZES = (1e-6, 1e12)  # Å
+# A true surface, in Å: a spheroid that is cut at its equator, with a cylinder of length 2·shaft along z put between.
+OUTLINE = np.dtype([("centre", float, 3), ("semi_axes", float, 3), ("shaft", float)])
 
 
 class Mesh:
     """The surface of one or more bodies. Triangles may face either way; a surface inside another bounds a hollow.
 
+    Args:
+        vertices: (count, 3), in Å. Vertices that coincide are merged.
+        triangles: (n, 3), indices of vertices. Each edge must belong to exactly two triangles.
+
     Attributes:
         vertices: (count, 3), in Å.
         triangles: (len(self), 3), indices of vertices that run anticlockwise when seen from outside the body.
         bodies: (len(self),), the body of each triangle, counting from 0 in order of appearance.
+
+    Example:
+        >>> corners = [[0, 0, 0], [6, 0, 0], [0, 6, 0], [0, 0, 6]]
+        >>> tetrahedron = qpm.Mesh(corners, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
+        >>> tetrahedron + tetrahedron.translated([10, 0, 0])
+        Mesh(8 triangles, 2 bodies, 72 Å³)
     """
+
+    _outlines: np.ndarray
+    _outlined_vertices: RealArray
 
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
         self.vertices, self.triangles = _welded(*_checked(vertices, triangles))
-        longest = np.linalg.norm(self.corners - np.roll(self.corners, 1, axis=1), axis=2).max(axis=1)
-        flat = self.areas <= _NO_AREA * longest**2
+        flat = self.areas <= _NO_AREA * side_lengths(self.corners).max(axis=1) ** 2
         if flat.any():
-            raise InputError(f"the triangle at {_place(self.centres[flat][0])} has no area; mesh the surface again")
+            raise InputError(f"the triangle at {place(self.centres[flat][0])} has no area; mesh the surface again")
         surfaces, reversed_ = _consistent_sides(self.vertices, self.triangles)
         self._turn(reversed_)
         volumes = np.bincount(surfaces, self._cone_volumes())
@@ -44,6 +58,7 @@ class Mesh:
         self._turn(hollow[surfaces])
         owners = np.where(hollow, (inside * (depths + 1)).argmax(axis=1), np.arange(len(depths)))
         self.bodies: IntArray = _in_order_of_appearance(owners[surfaces])
+        outlined(self, np.zeros(len(self), OUTLINE))
 
     def __len__(self) -> int:
         return len(self.triangles)
@@ -53,21 +68,24 @@ class Mesh:
         return f"Mesh({len(self)} triangles, {count} {'body' if count == 1 else 'bodies'}, {self.volume:.6g} Å³)"
 
     def __add__(self, other: "Mesh") -> "Mesh":
-        return Mesh([*self.vertices, *other.vertices], [*self.triangles, *(other.triangles + len(self.vertices))])
+        both = Mesh([*self.vertices, *other.vertices], [*self.triangles, *(other.triangles + len(self.vertices))])
+        return outlined(both, np.concatenate([outlines_of(self), outlines_of(other)]))
 
     def translated(self, offset: ArrayLike) -> "Mesh":
         """A copy moved by `offset` (3,), in Å."""
         shift = checks.real_array("offset", offset)
         if shift.shape != (3,):
             raise InputError(f"offset must be three numbers in Å, not {offset!r}")
-        return Mesh(self.vertices + shift, self.triangles)
+        outlines = outlines_of(self)
+        outlines["centre"] += shift
+        return outlined(Mesh(self.vertices + shift, self.triangles), outlines)
 
     def refined(self) -> "Mesh":
         """The same shape with each triangle cut in four."""
         a, b, c = self.corners.transpose(1, 0, 2)
         ab, bc, ca = (a + b) / 2, (b + c) / 2, (c + a) / 2
         corners = np.stack([a, ab, ca, ab, b, bc, ca, bc, c, ab, bc, ca], axis=1).reshape(-1, 3)
-        return Mesh(corners, np.arange(len(corners)).reshape(-1, 3))
+        return outlined(Mesh(corners, np.arange(len(corners)).reshape(-1, 3)), outlines_of(self).repeat(4))
 
     @property
     def corners(self) -> RealArray:
@@ -97,9 +115,13 @@ class Mesh:
 
     def contains(self, points: ArrayLike) -> BoolArray:
         """Whether each of `points` (m, 3), in Å, lies in a body."""
-        return _windings(self.corners, checks.real_array("points", points).reshape(-1, 3)) > 0.5
+        grid = checks.real_array("points", points)
+        if grid.size % 3:
+            raise InputError(f"points must have shape (m, 3), not {grid.shape}")
+        return winding_numbers(self.corners, grid.reshape(-1, 3)) > 0.5
 
     def _cone_volumes(self) -> RealArray:
+        """The signed volume between each triangle and the mesh's centre."""
         return np.einsum("ij,ij->i", self.centres - self.vertices.mean(axis=0), self.vector_areas) / 3
 
     def _turn(self, which: BoolArray) -> None:
@@ -113,16 +135,41 @@ class Mesh:
             own = corners[surfaces == outer]
             boxed = ((centres >= own.min(axis=(0, 1))) & (centres <= own.max(axis=(0, 1)))).all(axis=1)
             tested = np.flatnonzero(boxed & (surfaces != outer))
-            within = tested[_windings(own, centres[tested]) > 0.25]  # a point on the surface has ½
+            within = tested[winding_numbers(own, centres[tested]) > 0.25]  # a point on the surface has ½
             counts = np.bincount(surfaces[within], minlength=len(sizes))
             crossing = within[(counts < sizes)[surfaces[within]]]
             if len(crossing):
                 raise InputError(
-                    f"two surfaces of the mesh cross near {_place(centres[crossing[0]])}; "
+                    f"two surfaces of the mesh cross near {place(centres[crossing[0]])}; "
                     "fuse the bodies into one, or move them apart"
                 )
             inside[:, outer] = counts > 0
         return inside
+
+
+def outlined(mesh: Mesh, outlines: np.ndarray) -> Mesh:
+    """Let `mesh` remember the true surface of each triangle, as an `OUTLINE` that is all zeros if it is unknown."""
+    kept_all = len(outlines) == len(mesh)  # repeated triangles are dropped
+    mesh._outlines = outlines if kept_all else np.zeros(len(mesh), OUTLINE)
+    mesh._outlined_vertices = mesh.vertices.copy()
+    return mesh
+
+
+def outlines_of(mesh: Mesh) -> np.ndarray:
+    """The true surface of each triangle. It is unknown once the user has moved the mesh's vertices."""
+    unchanged = np.array_equal(mesh.vertices, mesh._outlined_vertices)
+    return mesh._outlines.copy() if unchanged else np.zeros(len(mesh), OUTLINE)
+
+
+def side_lengths(corners: RealArray) -> RealArray:
+    """(n, 3) for `corners` (n, corner, axis). Side k of a triangle runs from its corner k to the next."""
+    return np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2)
+
+
+def paired_sides(triangles: IntArray) -> IntArray:
+    """(2, edges): the two sides that meet at each edge of a closed surface. Side k of triangle t is number 3t + k."""
+    ends = np.stack([triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()])
+    return np.lexsort(np.sort(ends, axis=0)).reshape(-1, 2).T
 
 
 def _checked(vertices: ArrayLike, triangles: ArrayLike) -> tuple[RealArray, IntArray]:
@@ -143,7 +190,7 @@ def _welded(vertices: RealArray, triangles: IntArray) -> tuple[RealArray, IntArr
     """Merge vertices that coincide, and drop unused vertices and collapsed or repeated triangles."""
     points, indices = np.unique(vertices[triangles.ravel()], axis=0, return_inverse=True)
     pairs = KDTree(points).query_pairs(_SAME_POINT * np.ptp(points, axis=0).max(), output_type="ndarray")
-    labels = _components(pairs.T, len(points))
+    labels = components(pairs.T, len(points))
     triangles = labels[indices].reshape(-1, 3)
     ordered = np.sort(triangles, axis=1)
     kept = np.sort(np.unique(ordered, axis=0, return_index=True)[1])
@@ -156,30 +203,26 @@ def _welded(vertices: RealArray, triangles: IntArray) -> tuple[RealArray, IntArr
 def _consistent_sides(vertices: RealArray, triangles: IntArray) -> tuple[IntArray, BoolArray]:
     """The closed surface of each triangle, and the triangles to reverse so that each surface has one outer side."""
     edges = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2).reshape(-1, 2)
-    distinct, labels, uses = np.unique(np.sort(edges, axis=1), axis=0, return_inverse=True, return_counts=True)
+    distinct, uses = np.unique(np.sort(edges, axis=1), axis=0, return_counts=True)
     faults = {
         "the mesh is open: {} edges belong to one triangle only, the first at {}; close the holes": uses == 1,
         "{} edges belong to more than two triangles, the first at {}; remove the mesh's inner walls": uses > 2,
     }
     for message, faulty in faults.items():
         if faulty.any():
-            raise InputError(message.format(faulty.sum(), _place(vertices[distinct[faulty][0]].mean(axis=0))))
-    first, second = np.argsort(labels.ravel(), kind="stable").reshape(-1, 2).T
+            raise InputError(message.format(faulty.sum(), place(vertices[distinct[faulty][0]].mean(axis=0))))
+    first, second = paired_sides(triangles)
     # Each triangle has two sides. Neighbours that run along their common edge in opposite senses show the same side.
     clash = edges[first, 0] == edges[second, 0]
     joins = np.hstack([[2 * (first // 3) + side, 2 * (second // 3) + (side ^ clash)] for side in (0, 1)])
-    front, back = _components(joins, 2 * len(triangles)).reshape(-1, 2).T
+    front, back = components(joins, 2 * len(triangles)).reshape(-1, 2).T
     if (front == back).any():
         raise InputError("the mesh has only one side, so it passes through itself; mesh the surface again")
     return _in_order_of_appearance(np.minimum(front, back)), front > back
 
 
-def _windings(corners: RealArray, points: RealArray) -> RealArray:
-    """The solid angle of the triangles over 4π: 1 at a point inside a surface, and 0 outside."""
-    return total_solid_angles(corners, np.ascontiguousarray(points)) / (4 * np.pi)
-
-
-def _components(pairs: IntArray, count: int) -> IntArray:
+def components(pairs: IntArray, count: int) -> IntArray:
+    """A label for each of `count` items, shared by those that a chain of `pairs` (2, m) joins."""
     graph = sparse.coo_array((np.ones(pairs.shape[1]), pairs), shape=(count, count))
     return csgraph.connected_components(graph, directed=False)[1].astype(int)
 
@@ -189,5 +232,6 @@ def _in_order_of_appearance(labels: IntArray) -> IntArray:
     return np.argsort(np.argsort(first))[inverse]
 
 
-def _place(point: RealArray) -> str:
+def place(point: RealArray) -> str:
+    """A point as a message shows it."""
     return f"({', '.join(f'{value:.4g}' for value in point)}) Å"

@@ -1,6 +1,7 @@
 """Meshes of simple shapes, centred on the origin. Lengths are in Å.
 
 Flat triangles with their corners on a convex surface enclose too little, so each mesh is scaled to the true volume.
+It also remembers its true surface, which refinement beside an emitter follows.
 """
 
 import math
@@ -12,18 +13,44 @@ from scipy.spatial import ConvexHull
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError
-from .mesh import MAX_TRIANGLES, Mesh
+from .mesh import MAX_TRIANGLES, OUTLINE, Mesh, outlined
+
+_LONGEST = 1e12  # Å
 
 
 def sphere_mesh(radius: float, triangles: int = 2000) -> Mesh:
-    """A sphere with the symmetry of an icosahedron. It has 20k² triangles, as near to `triangles` as that allows."""
-    radius = checks.positive("radius", radius)
-    return spheroid_mesh(radius, 2 * radius, triangles)
+    """A sphere around the origin, with the symmetry of an icosahedron.
+
+    Args:
+        radius: in Å.
+        triangles: the mesh has 20k² triangles, as near to this number as that allows.
+
+    Returns:
+        A `Mesh` with the sphere's exact volume.
+
+    Example:
+        >>> qpm.sphere_mesh(10, 300)
+        Mesh(320 triangles, 1 body, 4188.79 Å³)
+    """
+    return spheroid_mesh(radius, 2 * _length("radius", radius), triangles)
 
 
 def spheroid_mesh(radius: float, length: float, triangles: int = 2000) -> Mesh:
-    """`sphere_mesh` stretched or flattened along z. `radius` is the equator's; `length` runs from pole to pole."""
-    radius, length = checks.positive("radius", radius), checks.positive("length", length)
+    """`sphere_mesh` stretched or flattened along z.
+
+    Args:
+        radius: of the equator, in Å.
+        length: from pole to pole, in Å.
+        triangles: the mesh has 20k² triangles, as near to this number as that allows.
+
+    Returns:
+        A `Mesh` with the spheroid's exact volume.
+
+    Example:
+        >>> qpm.spheroid_mesh(10, 40, 80)
+        Mesh(80 triangles, 1 body, 8377.58 Å³)
+    """
+    radius, length = _length("radius", radius), _length("length", length)
     golden = (1 + math.sqrt(5)) / 2
     corners = np.array([np.roll([0, a, b * golden], k) for a in (-1, 1) for b in (-1, 1) for k in range(3)])
     steps = round(math.sqrt(_count(triangles) / 20))
@@ -32,18 +59,31 @@ def spheroid_mesh(radius: float, length: float, triangles: int = 2000) -> Mesh:
     points = (np.sin(grid / steps * math.atan(2)) @ corners[ConvexHull(corners).simplices]).reshape(-1, 3)
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     points = points[np.unique(points.round(9), axis=0, return_index=True)[1]]
-    stretched = points * [radius, radius, length / 2]
-    return _with_volume(stretched, ConvexHull(points).simplices, 2 * np.pi / 3 * radius**2 * length)
+    return _shape(points * [radius, radius, length / 2], ConvexHull(points).simplices, radius, length / 2, 0)
 
 
 def rod_mesh(radius: float, length: float, triangles: int = 2000) -> Mesh:
-    """A cylinder along z with hemispherical caps, in about that many `triangles`. `length` runs from tip to tip."""
-    radius, length = checks.positive("radius", radius), checks.positive("length", length)
+    """A cylinder along z with hemispherical caps, around the origin.
+
+    Args:
+        radius: in Å.
+        length: from tip to tip, in Å.
+        triangles: about how many the mesh has.
+
+    Returns:
+        A `Mesh` with the rod's exact volume.
+
+    Example:
+        >>> round(qpm.rod_mesh(10, 50, 400).volume)
+        13614
+    """
+    radius, length = _length("radius", radius), _length("length", length)
     if length < 2 * radius:
         raise InputError(f"a rod's length, {length:g} Å, includes its caps and must be at least twice its radius")
     side = math.sqrt(8 * np.pi * radius * length / (math.sqrt(3) * _count(triangles)))
     if side > 1.2 * radius:
         raise InputError(f"{triangles} triangles are too few for a rod this slender; ask for more")
+    # The vertices lie on rings, which are evenly spaced along a meridian.
     shaft, meridian = length / 2 - radius, length + (np.pi - 2) * radius
     along = np.linspace(-meridian / 2, meridian / 2, round(meridian / (side * math.sqrt(3) / 2)) + 1)
     straight = np.clip(along, -shaft, shaft)
@@ -54,7 +94,7 @@ def rod_mesh(radius: float, length: float, triangles: int = 2000) -> Mesh:
     points = np.column_stack([circle.real, circle.imag, np.repeat(straight + radius * np.sin(latitudes), counts)])
     starts = np.cumsum(counts) - counts
     bands = [start + _band(*pair) for start, pair in zip(starts, pairwise(turns), strict=False)]
-    return _with_volume(points, np.vstack(bands), np.pi * radius**2 * (length - 2 * radius / 3))
+    return _shape(points, np.vstack(bands), radius, radius, shaft)
 
 
 def _band(lower: RealArray, upper: RealArray) -> IntArray:
@@ -74,7 +114,14 @@ def _count(triangles: int) -> int:
     return count
 
 
-def _with_volume(vertices: RealArray, triangles: IntArray, volume: float) -> Mesh:
+def _length(name: str, value: float) -> float:
+    if checks.positive(name, value) > _LONGEST:
+        raise InputError(f"{name} may be at most {_LONGEST:g} Å, not {value!r}; check its unit")
+    return float(value)
+
+
+def _shape(vertices: RealArray, triangles: IntArray, radius: float, cap: float, shaft: float) -> Mesh:
+    """The mesh of a cylinder of length 2·shaft between two half spheroids of height `cap`, with their volume."""
     mesh = Mesh(vertices, triangles)
-    mesh.vertices *= (volume / mesh.volume) ** (1 / 3)
-    return mesh
+    mesh.vertices *= (np.pi * radius**2 * (2 * shaft + 4 / 3 * cap) / mesh.volume) ** (1 / 3)
+    return outlined(mesh, np.array([((0, 0, 0), (radius, radius, cap), shaft)], OUTLINE).repeat(len(mesh)))

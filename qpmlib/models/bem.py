@@ -3,20 +3,53 @@
 The jump of the normal field gives q = g·B·(−potential), with g = (ε/host − 1)/4π and B the flux inside the body.
 """
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from ase import Atoms
 
 from ..base import checks
+from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError
+from ..base.units import ANGSTROM
+from ..coulomb import Coulomb, DenseCoulomb
+from ..coulomb.panels import Panels
+from ..geometry.mesh import Mesh
 from ..io.meshes import as_mesh
 from ..materials.contrast import contrast_of
 from ..materials.permittivity import as_permittivity, as_recorded, is_table
 from ..materials.solvents import host_permittivity
+from ..materials.susceptibility import Susceptibility
 from ..medium.fitted import as_oscillators
 from ..medium.medium import Medium, Term
-from .surface import Dense, Surface
+from .flux import Bodies, IterativeFlux, RootOfLaplacian, StoredFlux, check_size, dense_bytes
+from .surface import SurfaceMedium, sites_of
+
+# Matrices take n³ operations to make. Past this many triangles, a spectrum is quicker without them.
+_MOST_STORED = 6000
+_MOST_ENTRIES = 2.5e8  # of the stored matrices of all the bodies together, which is 2 GB
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Particle(SurfaceMedium):
+    """The bodies of a mesh, with one term for each of their materials."""
+
+    def on_mesh(self, mesh: Mesh) -> "Particle":
+        assert self.mesh is not None
+        groups = [(np.unique(self.mesh.bodies[term.sources]), term.susceptibility) for term in self.terms]
+        return replace(self, **_discretised(mesh, groups))
+
+    def check_side(self, mesh: Mesh, position: RealArray, name: str) -> None:
+        if mesh.contains(position)[0]:
+            raise InputError(f"{name} lies inside the particle; move it out")
+
+    def at_accuracy(self, accuracy: float) -> Medium:
+        terms = tuple(
+            replace(term, coupling=term.coupling.within(accuracy)) if isinstance(term.coupling, Bodies) else term
+            for term in self.terms
+        )
+        return replace(super().at_accuracy(accuracy), terms=terms)
 
 
 def bem(
@@ -37,20 +70,16 @@ def bem(
             "a mesh does not name its material: give permittivity= (-p permittivity Ag) an element, a number or a "
             "table's path, or for a solvent's cavity choose the model cosmo or iefpcm"
         )
-    bodies = [np.flatnonzero(mesh.bodies == body) for body in range(mesh.bodies.max() + 1)]
+    bodies = mesh.bodies.max() + 1
     is_list = isinstance(permittivity, list | tuple) and not is_table(permittivity)
-    if is_list and len(permittivity) != len(bodies):
-        raise InputError(f"permittivity lists {len(permittivity)} materials, but the mesh has {len(bodies)} bodies")
+    if is_list and len(permittivity) != bodies:
+        raise InputError(f"permittivity lists {len(permittivity)} materials, but the mesh has {bodies} bodies")
     given = list(permittivity) if is_list else [permittivity]
     functions = [as_permittivity(one, materials, columns) for one in given]
     contrasts = {function: contrast_of(function, ambient) for function in functions}
 
-    surface = Surface.of_mesh(mesh)
-    terms = []
-    for function, contrast in contrasts.items():
-        own = [body for index, body in enumerate(bodies) if functions[index % len(functions)] == function]
-        flux = Dense([surface.flux_inside(body) for body in own], neutral=True)
-        terms.append(Term(np.concatenate(own), flux, contrast))
+    owners = [functions[body % len(functions)] for body in range(bodies)]
+    groups = [(np.flatnonzero([one == function for one in owners]), contrasts[function]) for function in contrasts]
     parameters = {
         "permittivity": as_recorded(permittivity),
         "columns": columns,
@@ -60,5 +89,41 @@ def bem(
         "oscillators": None,
         "source": str(source or "; ".join(dict.fromkeys(function.source for function in functions))),
     }
-    medium = surface.medium(model="bem", atoms=Atoms(), terms=tuple(terms), parameters=parameters, ambient=ambient)
+    medium = Particle(model="bem", atoms=Atoms(), parameters=parameters, ambient=ambient, **_discretised(mesh, groups))
     return medium if count is None else as_oscillators(medium, count)
+
+
+def _discretised(mesh: Mesh, groups: list[tuple[IntArray, Susceptibility]]) -> dict[str, Any]:
+    """The fields of a `Medium` that depend on the mesh. A group has the numbers of some bodies, and their g."""
+    whole = Panels(mesh.corners * ANGSTROM)
+    bodies = [np.flatnonzero(mesh.bodies == body) for body in range(mesh.bodies.max() + 1)]
+    coulomb: Coulomb
+    if len(bodies) == 1 and _is_stored(whole, len(whole)):
+        check_size(len(whole))
+        single, double = whole.matrices()
+        coulomb, fluxes = DenseCoulomb.of(single), [StoredFlux(whole, single, double)]
+    else:
+        coulomb = DenseCoulomb.of(whole.matrices()[0]) if len(whole) <= _MOST_STORED else whole.single_layer
+        parts = [whole] if len(bodies) == 1 else [Panels(whole.corners[body]) for body in bodies]
+        fluxes = [
+            StoredFlux(part, *part.matrices())
+            if _is_stored(part, len(whole))
+            else IterativeFlux(part, RootOfLaplacian(part))
+            for part in parts
+        ]
+    terms = tuple(
+        Term(np.concatenate([bodies[body] for body in own]), Bodies([fluxes[body] for body in own]), susceptibility)
+        for own, susceptibility in groups
+    )
+    return {"mesh": mesh, "coulomb": coulomb, "terms": terms} | sites_of(whole.centres, whole.widths)
+
+
+def _is_stored(body: Panels, total: int) -> bool:
+    """Whether a body, in a mesh of `total` triangles, gets a matrix.
+
+    A body that is thinner than its triangles are wide needs one if it can have it: only a matrix can be made passive.
+    """
+    volume = np.vdot(body.centres - body.centres.mean(axis=0), body.vector_areas) / 3
+    if 2 * volume < body.areas @ body.radii and checks.fits_in_memory(dense_bytes(len(body))):
+        return True
+    return len(body) <= _MOST_STORED and len(body) * total <= _MOST_ENTRIES

@@ -8,16 +8,17 @@ import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers, vdw_radii
 from scipy.optimize import brentq
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import erf, erfc, gammainc
 
 from ..base import checks
-from ..base.arrays import RealArray
+from ..base.arrays import BoolArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
 from ..geometry.molecules import check_sites, find_bonds
 from ..geometry.shapes import sphere_mesh
-from .surface import Surface, check_size
+from .flux import check_size
 
 _RADIUS_SCALE = 1.2  # the first shell of solvent lies outside the van der Waals surface
 _BURIED = 1e-3  # a point with less of its charge exposed is left out
@@ -60,32 +61,54 @@ def per_atom(name: str, atoms: Atoms, given: Any, default: RealArray) -> RealArr
     return values * np.ones(len(atoms))
 
 
-def cavity_surface(atoms: Atoms, radii: RealArray, points: int) -> Surface:
-    """About `points` charges on each whole sphere. The energy is a smooth function of the atoms' positions."""
-    directions, unit_areas, unit_widths = _unit_sphere(points)
-    spheres = np.unique(np.column_stack([atoms.positions, radii])[radii > 0] * ANGSTROM, axis=0)
-    pieces = []
-    for index, (*centre, radius) in enumerate(spheres):
-        near = np.linalg.norm(spheres[:, :3] - centre, axis=1) < 2 * radius + spheres[:, 3]
-        others = spheres[near & (np.arange(len(spheres)) != index)]
-        centres, widths = centre + radius * directions, radius * unit_widths
-        depths = others[:, 3] - cdist(centres, others[:, :3])
-        exposure = (erfc(depths / widths[:, None]) / 2).prod(axis=1)
-        table = np.column_stack([centres, directions, widths, radius**2 * unit_areas * exposure, exposure])
-        pieces.append(table[exposure > _BURIED])
-    table = np.vstack(pieces)
-    check_size(len(table))
-    centres, normals, (widths, areas, exposure) = table[:, :3], table[:, 3:6], table[:, 6:].T
+class GaussianWall:
+    """About `points` Gaussian charges on each whole sphere. The energy is a smooth function of the atoms' positions.
 
-    single = _single_layer(centres, widths)
-    single[np.diag_indices(len(table))] /= exposure  # charge on a buried point costs more and more
-    local = centres - centres.mean(axis=0)
-    distances = cdist(local, local) + np.eye(len(table))
-    double = (local @ normals.T - (local * normals).sum(axis=1)) * areas / distances**3
-    double *= gammainc(1.5, distances**2 / np.add.outer(widths**2, widths**2))
-    np.fill_diagonal(double, 0)
-    np.fill_diagonal(double, -2 * np.pi - double.sum(axis=1))
-    return Surface(centres, widths, single, double)
+    It offers what `coulomb.panels.Panels` does for triangles, in atomic units.
+    """
+
+    def __init__(self, atoms: Atoms, radii: RealArray, points: int) -> None:
+        directions, unit_areas, unit_widths = _unit_sphere(points)
+        self._spheres = spheres = np.unique(np.column_stack([atoms.positions, radii])[radii > 0] * ANGSTROM, axis=0)
+        pieces = []
+        for index, (*centre, radius) in enumerate(spheres):
+            near = np.linalg.norm(spheres[:, :3] - centre, axis=1) < 2 * radius + spheres[:, 3]
+            others = spheres[near & (np.arange(len(spheres)) != index)]
+            centres, widths = centre + radius * directions, radius * unit_widths
+            depths = others[:, 3] - cdist(centres, others[:, :3])
+            exposure = (erfc(depths / widths[:, None]) / 2).prod(axis=1)  # the share outside the other spheres
+            table = np.column_stack([centres, directions, widths, radius**2 * unit_areas * exposure, exposure])
+            pieces.append(table[exposure > _BURIED])
+        table = np.vstack(pieces)
+        self.centres, self._normals = table[:, :3], table[:, 3:6]
+        self.widths, self._areas, self._exposure = table[:, 6:].T
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def contains(self, points: RealArray) -> BoolArray:
+        """Whether each of `points` (m, 3), in Å as for a mesh, lies in one of the spheres."""
+        return (cdist(points * ANGSTROM, self._spheres[:, :3]) < self._spheres[:, 3]).any(axis=1)
+
+    def coarseness(self, points: RealArray) -> float:
+        """The largest ratio of a piece's size to its distance from one of `points` (m, 3)."""
+        return float((np.sqrt(self._areas) / np.maximum(KDTree(points).query(self.centres)[0], 1e-100)).max())
+
+    def potentials(self, points: RealArray) -> RealArray:
+        """At `points` (m, 3), of a unit charge on each piece, (m, n)."""
+        distances = cdist(points, self.centres)
+        return erf(distances / self.widths) / distances
+
+    def matrices(self) -> tuple[RealArray, RealArray]:
+        """The single layer S and the double layer M, each (n, n)."""
+        single = _single_layer(self.centres, self.widths)
+        single[np.diag_indices(len(self))] /= self._exposure  # charge on a buried point costs more and more
+        local = self.centres - self.centres.mean(axis=0)
+        distances = cdist(local, local) + np.eye(len(self))
+        double = (local @ self._normals.T - (local * self._normals).sum(axis=1)) * self._areas / distances**3
+        double *= gammainc(1.5, distances**2 / np.add.outer(self.widths**2, self.widths**2))
+        double[np.diag_indices(len(self))] -= double.sum(axis=1)
+        return single, double
 
 
 def _single_layer(centres: RealArray, widths: RealArray) -> RealArray:

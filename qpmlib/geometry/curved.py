@@ -1,0 +1,81 @@
+"""The curved surface that a mesh of flat triangles stands for."""
+
+import numpy as np
+
+from ..base.arrays import IntArray, RealArray
+from .mesh import Mesh, components, outlines_of, paired_sides, side_lengths
+
+# Triangles that meet at more than this angle form a real edge. It is the default of most meshing programs.
+_SHARP = np.radians(30)
+# Around a vertex whose edges differ in length by more than this factor, the large triangles are taken to be flat.
+_UNEVEN = 3.0
+
+
+class CurvedSurface:
+    """A curved patch for each triangle of a mesh.
+
+    The meshes of `shapes` know their true surface. For any other mesh it is inferred: cubic patches (PN triangles) pass
+    through the vertices and have the normals found there, so that flat faces stay flat and real edges stay sharp.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._corners, self._outlines = mesh.corners, outlines_of(mesh)
+        self._tangents = _edge_tangents(mesh)
+
+    def at(self, triangles: IntArray, weights: RealArray) -> RealArray:
+        """The points (m, 3) with the barycentric `weights` (m, 3) on the patches of these `triangles` (m,)."""
+        corners, outlines = self._corners[triangles], self._outlines[triangles]
+        points = np.einsum("mk,mkx->mx", weights, corners)
+        known = outlines["semi_axes"].all(axis=1)
+        points[known] = _projected(points[known], outlines[known])
+
+        # The patch leaves the plane as far as its tangents leave the sides. The second factor serves its middle.
+        bends = self._tangents[triangles] - (corners[:, None] - corners[:, :, None])
+        shares = weights[:, :, None] ** 2 * weights[:, None] + weights.prod(axis=1)[:, None, None] / 2
+        points[~known] += np.einsum("mjk,mjkx->mx", shares, bends)[~known]
+        return points
+
+
+def _projected(points: RealArray, outlines: np.ndarray) -> RealArray:
+    """Each point moved onto its outline, along the ray from the nearest point of the outline's shaft."""
+    cores = outlines["centre"].copy()
+    cores[:, 2] += np.clip(points[:, 2] - cores[:, 2], -outlines["shaft"], outlines["shaft"])
+    return cores + (points - cores) / np.linalg.norm((points - cores) / outlines["semi_axes"], axis=1, keepdims=True)
+
+
+def _edge_tangents(mesh: Mesh) -> RealArray:
+    """(n, 3, 3, axis): the tangent at corner j of a triangle's curved side towards its corner k."""
+    first, second = paired_sides(mesh.triangles)
+    # Corners are numbered as the sides that start at them. The two sides of an edge run in opposite senses.
+    first_end, second_end = (side - side % 3 + (side + 1) % 3 for side in (first, second))
+    faces = np.repeat(mesh.vector_areas / mesh.areas[:, None], 3, axis=0)
+    smooth = np.einsum("ex,ex->e", faces[first], faces[second]) > np.cos(_SHARP)
+    joins = np.hstack([[first[smooth], second_end[smooth]], [second[smooth], first_end[smooth]]])
+    normals = _corner_normals(mesh, components(joins, len(faces)))
+    pointed = np.einsum("cx,cx->c", normals, faces) < np.cos(_SHARP)  # as at the tip of a cone
+    normals[pointed] = faces[pointed]
+
+    points, tangents = mesh.corners.reshape(-1, 3), np.zeros((len(faces), 3, 3))
+    for one, other, far_one, far_other in (
+        (first, second_end, first_end, second),
+        (second, first_end, second_end, first),
+    ):
+        # A side lies in the tangent planes of both its triangles. Where they nearly coincide, their mean serves.
+        planes, chords = np.stack([normals[one], normals[other]], axis=1), points[far_one] - points[one]
+        across = np.linalg.pinv(planes, rcond=np.tan(_SHARP / 4)) @ planes @ chords[:, :, None]
+        tangents[one, far_one % 3] = tangents[other, far_other % 3] = chords - across[:, :, 0]
+    return tangents.reshape(-1, 3, 3, 3)
+
+
+def _corner_normals(mesh: Mesh, fans: IntArray) -> RealArray:
+    """The unit normal (3n, 3) at each corner. `fans` groups the corners of each vertex between its real edges."""
+    leaving = side_lengths(mesh.corners)
+    lengths = np.stack([leaving.ravel(), np.roll(leaving, 1, axis=1).ravel()])
+    longest, shortest = np.zeros(fans.max() + 1), np.full(fans.max() + 1, np.inf)
+    np.maximum.at(longest, fans, lengths.max(axis=0))
+    np.minimum.at(shortest, fans, lengths.min(axis=0))
+    # Max's weights are exact on a sphere. But they favour small triangles, so a fillet would bend the face beside it.
+    weights = np.where((longest > _UNEVEN * shortest)[fans], 1, lengths.prod(axis=0) ** -2)
+    sums = np.zeros((len(longest), 3))
+    np.add.at(sums, fans, weights[:, None] * np.repeat(mesh.vector_areas, 3, axis=0))
+    return (sums / np.linalg.norm(sums, axis=1, keepdims=True))[fans]
