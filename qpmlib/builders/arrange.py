@@ -11,10 +11,20 @@ _FLAT = 1e-3  # Å: a structure this thin counts as a plane
 
 
 def dimer(particle: Structure, gap: float, axis: ArrayLike = "z", second: Structure | None = None) -> Atoms:
-    """Two particles whose centres lie on `axis`, with the origin in the middle of the gap.
+    """Two particles that face each other across a gap.
 
-    `gap` is the distance along the axis between the nuclei of the facing atoms, so a gap of one bond length is
-    contact. Without `second`, the partner is the mirror image of `particle`.
+    Args:
+        particle: atoms, or a structure file.
+        gap: the distance in Å along the axis between the nuclei of the facing atoms. One bond length is contact.
+        axis: "x", "y", "z" or a vector. The particles' centres lie on it.
+        second: the partner. By default it is the mirror image of `particle`.
+
+    Returns:
+        The atoms of `particle` and then of its partner, with the origin in the middle of the gap.
+
+    Example:
+        >>> qpm.builders.dimer(qpm.builders.sphere("Na", 1), 8).positions[:, 2]
+        array([-4.,  4.])
     """
     normal, gap = checks.direction("axis", axis), checks.positive("gap", gap)
     pair = [as_atoms(particle), as_atoms(particle if second is None else second)]
@@ -23,13 +33,27 @@ def dimer(particle: Structure, gap: float, axis: ArrayLike = "z", second: Struct
     for atoms, towards_gap in zip(pair, (normal, -normal), strict=True):
         atoms.positions -= atoms.positions.mean(axis=0)
         atoms.positions -= towards_gap * ((atoms.positions @ towards_gap).max() + gap / 2)
-    return pair[0] + pair[1]
+    both = pair[0] + pair[1]
+    both.info["pieces"] = sum(atoms.info.get("pieces", 1) for atoms in pair)  # so `build` does not warn of the gap
+    return both
 
 
 def perturb(structure: Structure, displacement: float = 0.5, seed: int = 0, in_plane: bool | None = None) -> Atoms:
-    """A copy with each atom moved to a random point within `displacement` of its place, all points equally likely.
+    """Move each atom to a random point near its place, with all such points equally likely.
 
-    With `in_plane` the atoms stay in the structure's plane. By default they do so if the structure is flat.
+    Args:
+        structure: atoms, or a structure file.
+        displacement: the farthest that an atom moves, in Å.
+        seed: the same seed gives the same displacements.
+        in_plane: whether the atoms stay in the structure's plane. By default they do so if the structure is flat.
+
+    Returns:
+        A copy of the atoms, moved.
+
+    Example:
+        >>> disk = qpm.builders.perturb(qpm.builders.graphene_disk(5), 0.2)
+        >>> bool(disk.positions[:, 0].any())
+        False
     """
     atoms = as_atoms(structure)
     displacement = checks.positive("displacement", displacement, or_zero=True)

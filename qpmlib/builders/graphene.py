@@ -10,25 +10,63 @@ from scipy.spatial import KDTree
 from ..base import checks
 from ..base.arrays import BoolArray, RealArray
 from ..base.errors import InputError
+from ..materials.parameters import quantity
 from .lattice import ON_BOUNDARY, cut
 
 BOND_LENGTH = 1.418
 
 
 def graphene_disk(radius: float, bond_length: float = BOND_LENGTH) -> Atoms:
-    """A disk centred on a bond that points along z. `graphene_disk(50)` is the paper's GD10."""
+    """A graphene disk, centred on a bond that points along z. `graphene_disk(50)` is the paper's GD10.
+
+    Args:
+        radius, bond_length: in Å.
+
+    Returns:
+        The atoms, in the yz plane. Those with fewer than two neighbours are left out.
+
+    Example:
+        >>> len(qpm.builders.graphene_disk(50))
+        2990
+    """
     return graphene_ring(0, radius, bond_length)
 
 
 def graphene_ring(inner_radius: float, radius: float, bond_length: float = BOND_LENGTH) -> Atoms:
-    """A disk with a hole in the middle."""
+    """A graphene disk with a round hole in the middle.
+
+    Args:
+        inner_radius, radius, bond_length: in Å.
+
+    Returns:
+        The atoms, in the yz plane. Those with fewer than two neighbours are left out.
+
+    Example:
+        >>> len(qpm.builders.graphene_ring(10, 20))
+        356
+    """
     inner, outer = checks.positive("inner_radius", inner_radius, or_zero=True), checks.positive("radius", radius)
+    if inner >= outer:
+        raise InputError(f"inner_radius, {inner:g} Å, must be less than radius, {outer:g} Å")
     middle, half_width = (outer + inner) / 2, (outer - inner) / 2
     return _flake((outer, outer), lambda y, z: abs(np.hypot(y, z) - middle) <= half_width + ON_BOUNDARY, bond_length)
 
 
 def graphene_ribbon(length: float, width: float, edge: str = "armchair", bond_length: float = BOND_LENGTH) -> Atoms:
-    """A rectangle, `length` along z and `width` along y. Its edges along z are "armchair" or "zigzag"."""
+    """A rectangle of graphene, centred on a bond.
+
+    Args:
+        length, width: along z and along y, in Å.
+        edge: the kind of the edges along z, "armchair" or "zigzag".
+        bond_length: in Å.
+
+    Returns:
+        The atoms, in the yz plane. Those with fewer than two neighbours are left out.
+
+    Example:
+        >>> len(qpm.builders.graphene_ribbon(30, 10, "zigzag"))
+        96
+    """
     half = (checks.positive("width", width) / 2, checks.positive("length", length) / 2)
     return _flake(
         half,
@@ -39,7 +77,20 @@ def graphene_ribbon(length: float, width: float, edge: str = "armchair", bond_le
 
 
 def graphene_triangle(side: float, edge: str = "armchair", bond_length: float = BOND_LENGTH) -> Atoms:
-    """An equilateral triangle that is centred on a hexagon and points along z, with "armchair" or "zigzag" edges."""
+    """An equilateral triangle of graphene, which is centred on a hexagon and points along z.
+
+    Args:
+        side: in Å.
+        edge: the kind of its edges, "armchair" or "zigzag".
+        bond_length: in Å.
+
+    Returns:
+        The atoms, in the yz plane. Those with fewer than two neighbours are left out.
+
+    Example:
+        >>> len(qpm.builders.graphene_triangle(20))
+        60
+    """
     inradius = checks.positive("side", side) / (2 * math.sqrt(3))
     return _flake(
         (2 * inradius, 2 * inradius),
@@ -61,7 +112,8 @@ def _flake(
     bonds_along_z: bool = True,
     on_hexagon: bool = False,
 ) -> Atoms:
-    bond = checks.positive("bond_length", bond_length)
+    """The flake of the sites (y, z) that `inside` accepts, with dangling atoms removed until none is left."""
+    bond = quantity("bond_length", bond_length)
     across = math.sqrt(3)
     basis = np.array([[0, 0, -0.5], [0, 0, 0.5], [0, across / 2, 1], [0, across / 2, 2]])
     basis[:, 2] -= 1.5 * on_hexagon

@@ -2,7 +2,6 @@
 
 import numpy as np
 from ase import Atoms
-from ase.build import bulk
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
@@ -10,6 +9,7 @@ from ..base import checks
 from ..base.arrays import BoolArray, RealArray
 from ..base.errors import InputError
 from ..io.structures import Structure, as_atoms
+from ..materials.crystal import cubic_cell
 from .lattice import ON_BOUNDARY, cut
 
 VOLUME_PER_MOLECULE = 30.0  # Å³, for 0.997 g/cm³
@@ -18,10 +18,22 @@ _MOLECULE = _BOND * np.array([(0, 0, 0), *((side * np.sin(_HALF_ANGLE), 0, np.co
 
 
 def water_shell(structure: Structure, thickness: float, gap: float = 3.0, seed: int = 0) -> Atoms:
-    """The water alone, as O, H, H in turn, whose oxygens lie `gap` to `gap + thickness` from the nearest atom, in Å.
+    """Water molecules around a structure.
 
     The molecules sit on a face-centred cubic lattice with the liquid's density, and point in random directions. That
     gives the liquid's response to light, but not its hydrogen bonds; for those, take a frame of a simulation.
+
+    Args:
+        structure: atoms, or a structure file.
+        thickness, gap: each oxygen lies `gap` to `gap + thickness` from the structure's nearest atom, in Å.
+        seed: the same seed gives the same directions.
+
+    Returns:
+        The water alone, as O, H, H in turn.
+
+    Example:
+        >>> qpm.builders.water_shell(qpm.builders.icosahedron("Ag", 1), 3).get_chemical_formula()
+        'H120O60'
     """
     positions = as_atoms(structure).positions
     nearest = checks.positive("gap", gap)
@@ -33,7 +45,7 @@ def water_shell(structure: Structure, thickness: float, gap: float = 3.0, seed: 
         distances = tree.query(points, distance_upper_bound=farthest + ON_BOUNDARY)[0]
         return (distances > nearest - ON_BOUNDARY) & np.isfinite(distances)
 
-    cell = bulk("O", "fcc", a=(4 * VOLUME_PER_MOLECULE) ** (1 / 3), cubic=True)
+    cell = cubic_cell("Ar", (np.sqrt(2) * VOLUME_PER_MOLECULE) ** (1 / 3))  # only its fcc sites are used
     oxygens = centre + cut(cell, abs(tree.data).max(axis=0) + farthest, inside)
     if len(oxygens) == 0:
         raise InputError(f"no molecule fits in a shell {thickness} Å thick; one layer takes about 3 Å")

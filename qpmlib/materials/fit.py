@@ -1,6 +1,5 @@
 """A passive Drude-Lorentz fit to a susceptibility that has no oscillator form."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,8 +9,7 @@ from ..base.arrays import ComplexArray, RealArray
 from ..base.threads import blas_threads
 from ..base.units import EV
 from .misfit import Misfit, unpack
-from .ranges import FittedOscillators, fitted_range
-from .susceptibility import DrudeLorentz, Susceptibility
+from .susceptibility import DrudeLorentz, Susceptibility, about
 
 # The fit works in eV, where its parameters are of order one.
 _FITTED = np.linspace(0.05, 7.0, 140)
@@ -25,32 +23,20 @@ _PASSIVITY_MARGIN = 1e-3
 _HIGHEST_BACKGROUND = 100.0  # a line this far up stands for the constant part of a permittivity
 
 
-def oscillators_of(target: Susceptibility, count: int) -> DrudeLorentz:
-    if isinstance(target, DrudeLorentz):
-        return target
-    if hasattr(target, "oscillators"):  # it knows its own form, such as a Drude term that must be kept exactly
-        return replace(target.oscillators(count), target=target)
-    return fit_oscillators(target, count, _focus(target))
-
-
-def _focus(target: object) -> tuple[float, ...]:
-    own = (target.fit_focus * EV,) if hasattr(target, "fit_focus") else ()
-    return sum(map(_focus, getattr(target, "parts", ())), own)
-
-
 @lru_cache(maxsize=256)
-def fit_oscillators(target: Susceptibility, count: int, focus: tuple[float, ...]) -> FittedOscillators:
-    """`count` oscillators that follow `target` up to 7 eV, most closely near the frequencies `focus` (a.u.).
+def fit_oscillators(target: Susceptibility, count: int) -> DrudeLorentz:
+    """`count` oscillators that follow `target` up to 7 eV, most closely near its resonances.
 
     Strengths may be negative, which an absorption edge needs, but the sum has Im g ≥ 0 at every frequency.
     """
     values = 1 / target.inverse(_FITTED * EV)
+    focus = about(target).resonances()
     nearness = np.exp(-(((_FITTED[:, None] - np.array(focus) / EV) / _FOCUS_WIDTH) ** 2)).max(axis=1, initial=0)
     misfit = Misfit(_FITTED, values, (1 + _FOCUS_WEIGHT * nearness) / abs(values), abs(values).mean(), _FREQUENCIES)
-    return FittedOscillators(*_fitted(misfit, np.empty((0, 3)), count, EV), fitted_range(target), target)
+    return _fitted(misfit, np.empty((0, 3)), count, EV)
 
 
-def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> FittedOscillators:
+def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> DrudeLorentz:
     """ε − 1 as `count` oscillators, and a Drude term too if ε starts negative. `omega` (a.u.) rises."""
     unit = omega[-1] / _FITTED[-1]
     energies = omega / unit
@@ -65,13 +51,11 @@ def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> Fitt
         damping = np.clip(-pole.imag / pole.real * energies[0], 1e-3, 100)
         drude = np.array([[abs(pole) / misfit.scale, 0, np.log(damping)]])
     # Beside a narrow table nothing else opposes gain, so its penalty has to grow.
-    return FittedOscillators(*_fitted(misfit, drude, count, unit, stiffenings=3), (omega[0], omega[-1]))
+    return _fitted(misfit, drude, count, unit, stiffenings=3)
 
 
-def _fitted(
-    misfit: Misfit, drude: RealArray, count: int, unit: float, stiffenings: int = 0
-) -> tuple[RealArray, RealArray, RealArray]:
-    """Strengths, frequencies and dampings in atomic units. Oscillators join one at a time, each from a few guesses."""
+def _fitted(misfit: Misfit, drude: RealArray, count: int, unit: float, stiffenings: int = 0) -> DrudeLorentz:
+    """The fit in atomic units. Oscillators join the `drude` term one at a time, each from the best of a few guesses."""
     parameters, misfit.free = drude, len(drude)
     with blas_threads(1):
         for done in range(count):
@@ -87,7 +71,7 @@ def _fitted(
     frequencies = misfit.restored(scales)
     strengths = _without_gain(DrudeLorentz(weights * misfit.scale * scales**2, frequencies, dampings))
     order = np.argsort(frequencies)
-    return strengths[order] * unit**2, frequencies[order] * unit, dampings[order] * unit
+    return DrudeLorentz(strengths[order] * unit**2, frequencies[order] * unit, dampings[order] * unit)
 
 
 def _without_gain(fit: DrudeLorentz) -> RealArray:

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import ComplexArray, RealArray
+from ..base.errors import InputError
 from .contrast import scaled_with_constant
 from .crystal import Crystal
 from .metals import Material
-from .susceptibility import DrudeLorentz, Susceptibility
+from .ranges import Range
+from .susceptibility import DrudeLorentz, HarmonicMean, Response
 
 
 def charges_in_host(material: Material, host: float) -> DrudeLorentz:
@@ -22,17 +24,25 @@ def charges_in_host(material: Material, host: float) -> DrudeLorentz:
     displaced = 0.0
     if material.electron_density is not None:
         crystal = Crystal(material.element, material.bond_length)
-        displaced = (host - 1) * crystal.volume / (4 * np.pi * crystal.conductance(material))
+        if (conductance := crystal.conductance(material)) < 1e-100:
+            raise InputError(f"with this reach and steepness a crystal of {material.element} does not conduct")
+        displaced = (host - 1) * crystal.volume / (4 * np.pi * conductance)
     return scaled_with_constant(material.drude, 1 / host, -displaced / host)
 
 
 @dataclass(frozen=True)
-class DipolesInHost:
-    """The polarizability whose response to the macroscopic field, α/(1 − tα), is that of `parts[0]` over `host`."""
+class DipolesInHost(Response):
+    """The polarizability whose response to the macroscopic field, α/(1 − tα), is that of `in_vacuum` over `host`."""
 
-    parts: tuple[Susceptibility]
+    in_vacuum: HarmonicMean
     local_field: float
     host: float
 
+    def known_range(self) -> Range:
+        return self.in_vacuum.known_range()
+
+    def resonances(self) -> tuple[float, ...]:
+        return self.in_vacuum.resonances()
+
     def inverse(self, omega: RealArray) -> ComplexArray:
-        return self.local_field + self.host * (self.parts[0].inverse(omega) - self.local_field)
+        return self.local_field + self.host * (self.in_vacuum.inverse(omega) - self.local_field)

@@ -1,44 +1,36 @@
-"""Material parameters: the built-in files, a user's file on top of them, and keywords on top of both."""
+"""The parameters of each conducting element, for the models wfq, wfqfmu and dim."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, asdict, dataclass, field, fields
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any
 
 from ..base import checks
 from ..base.errors import InputError
 from ..base.resources import DATA
-from ..base.units import ANGSTROM, EV, FEMTOSECOND
-from .element_tables import Table, element_tables, with_unit
-from .interband import Interband
+from .interband import CriticalPoints, TabulatedInterband
+from .parameters import QUANTITIES, Table, as_recorded, default_charge_width, element_tables, per_element, quantity
+from .ranges import checked_range
 from .susceptibility import DrudeLorentz
 
-# Each numerical parameter: the unit that users give it in, and that unit's size in atomic units.
-UNITS = {
-    "hardness": ("eV", EV),
-    "charge_width": ("Å", ANGSTROM),
-    "dipole_width": ("Å", ANGSTROM),
-    "electron_density": ("Å⁻³", ANGSTROM**-3),
-    "fermi_energy": ("eV", EV),
-    "relaxation_time": ("fs", FEMTOSECOND),
-    "link_area": ("Å²", ANGSTROM**2),
-    "steepness": ("", 1.0),
-    "reach": ("", 1.0),
-    "bond_length": ("Å", ANGSTROM),
-}
+UNITS = {key: (entry.unit, entry.size) for key, entry in QUANTITIES.items()}
 _REQUIRED = ("hardness", "relaxation_time", "link_area", "steepness", "reach", "bond_length")
-_KEYS = (*UNITS, "mixed_reach", "interband", "bulk", "spectral_range", "source")
+# Each of these sets the carriers: the first three those of a metal, and the last those of a sheet.
+_CARRIERS = ("electron_density", "conductivity", "plasma_energy", "fermi_energy")
+_NUMBERS = (*_REQUIRED, *_CARRIERS, "charge_width", "dipole_width")
+_SUBTABLES = ("interband", "bulk", "mixed_reach")
+_KEYS = (*_NUMBERS, *_SUBTABLES, "interband_polarizability", "spectral_range", "source")
 _BULK_KEYS = ("background", "plasma_wavelength", "plasma_broadening")
-_TABLE_KEYS = ("interband", "bulk", "mixed_reach")
-_CARRIER_KEYS = ("electron_density", "fermi_energy")
+_ANY_RESONANCE = (0.0, 7.0)  # eV
 
 
 @dataclass(frozen=True)
 class Material:
-    """The parameters of one conducting element, in atomic units."""
+    """The parameters of one conducting element, in atomic units unless they are marked."""
 
     element: str
+    table: Table  # all of them in Å, eV and fs, as `build` takes them back
     hardness: float
     charge_width: float
     relaxation_time: float
@@ -46,138 +38,123 @@ class Material:
     steepness: float
     reach: float
     bond_length: float
+    source: str
+    mixed_reach: Mapping[str, float]
+    bulk: Mapping[str, float]  # the rest of the measured ε beside `interband`, in nm
+    spectral_range: tuple[float, float]  # eV
     electron_density: float | None = None  # a metal has this, and graphene a Fermi energy
     fermi_energy: float | None = None
     dipole_width: float | None = None
-    interband: Interband | None = None
-    bulk: Mapping[str, float] = field(default_factory=dict)  # the rest of the measured ε, beside `interband`; nm
-    mixed_reach: Mapping[str, float] = field(default_factory=dict)
-    spectral_range: tuple[float, ...] = (0.0, 7.0)  # eV
-    source: str = ""
-
-    @property
-    def drude_weight(self) -> float:
-        """n in χ = 2nL/(−ω² − iω/τ)."""
-        return self.electron_density or (self.fermi_energy or 0.0) / math.pi
+    interband: CriticalPoints | None = None
+    tabulated_interband: TabulatedInterband | None = None
 
     @property
     def drude(self) -> DrudeLorentz:
-        """g of the links, in vacuum."""
-        return DrudeLorentz.drude(2 * self.drude_weight, 1 / self.relaxation_time)
+        """g = 2n/(−ω² − iω/τ) of the links in vacuum. In graphene n = |E_F|/π, for electrons and for holes."""
+        carriers = self.electron_density or abs(self.fermi_energy or 0.0) / math.pi
+        return DrudeLorentz.drude(2 * carriers, 1 / self.relaxation_time)
 
-    def table(self) -> Table:
-        """The parameters in Å, eV and fs, as a material file holds them."""
-        table: Table = {key: getattr(self, key) / size for key, (_, size) in UNITS.items() if getattr(self, key)}
-        table |= {key: dict(getattr(self, key)) for key in ("mixed_reach", "bulk") if getattr(self, key)}
-        if self.interband:
-            table["interband"] = {key: value for key, value in asdict(self.interband).items() if value is not None}
-        return table | {"spectral_range": self.spectral_range, "source": self.source}
+    @property
+    def dipole_response(self) -> TabulatedInterband | CriticalPoints | None:
+        """The polarizability of an atom's dipole in wfqfmu: the user's table if there is one, or else the formula."""
+        return self.tabulated_interband or self.interband
 
 
-def load_materials(elements: Iterable[str], materials: Any = None, **overrides: Any) -> list[Material]:
+def load_materials(elements: Collection[str], materials: Any = None, **keywords: Any) -> list[Material]:
     """The material of each element.
 
-    `materials` is the path of a TOML file with a table for each element, or such a mapping. An override is one
-    value for every element, or a mapping from elements to values.
+    `materials` is the path of a TOML file with a table for each element, or such a mapping. A keyword is one value
+    for every element, or a mapping from elements to values.
     """
-    elements = list(elements)
-    supplied = element_tables(materials)
-    keywords: dict[str, Table] = {element: {} for element in elements}
-    for key, value in overrides.items():
-        checks.choice("parameter", key, (*_KEYS, "materials", "oscillators", "host"))
-        by_element = isinstance(value, Mapping) and key not in _TABLE_KEYS
-        for element, own in value.items() if by_element else dict.fromkeys(elements, value).items():
-            keywords[checks.choice(f"element for {key}", element, elements)][key] = own
+    checks.keywords(keywords, (*_KEYS, "materials", "oscillators", "host"))  # the last three only as suggestions
+    supplied = element_tables(materials, _KEYS)
+    columns = {
+        key: dict.fromkeys(elements, given) if key in _SUBTABLES else per_element(key, given, elements)
+        for key, given in keywords.items()
+    }
     result = []
     for element in elements:
-        if element not in _built_in() and element not in supplied:
+        if element not in built_in_tables() and element not in supplied:
             raise InputError(
-                f"there are no parameters for {element} (built in: {', '.join(built_in_elements())}); "
+                f"there are no parameters for {element} (built in: {', '.join(built_in_tables())}); "
                 f"remove those atoms, or give materials= a TOML file with a [{element}] table"
             )
-        table = _built_in().get(element, {})
-        for layer in (supplied.get(element, {}), keywords[element]):
-            table = _overlay(element, table, layer)
-        result.append(_material(element, table))
+        table = _overlay(element, built_in_tables().get(element, {}), supplied.get(element, {}))
+        own = {key: column[element] for key, column in columns.items() if element in column}
+        result.append(_material(element, _overlay(element, table, own)))
     return result
 
 
-def built_in_elements() -> list[str]:
-    return sorted(_built_in())
+def spectral_range_of(materials: Collection[Material]) -> tuple[float, float]:
+    """The energies in eV that cover the resonances of all these materials."""
+    lows, highs = zip(*([material.spectral_range for material in materials] or [_ANY_RESONANCE]), strict=True)
+    return min(lows), max(highs)
 
 
 @cache
-def _built_in() -> dict[str, Table]:
-    return {name: table for path in (DATA / "materials").glob("*.toml") for name, table in element_tables(path).items()}
+def built_in_tables() -> dict[str, Table]:
+    files = sorted((DATA / "materials").glob("*.toml"))
+    return {element: table for file in files for element, table in element_tables(file, _KEYS).items()}
 
 
 def _overlay(element: str, base: Table, changes: Table) -> Table:
-    merged = dict(base)
-    for key, value in changes.items():
-        checks.choice(f"parameter of {element}", key, _KEYS)
-        if key in _CARRIER_KEYS and key not in base and any(other in base for other in _CARRIER_KEYS):
-            (own,) = (other for other in _CARRIER_KEYS if other in base)
-            raise InputError(f"{key} does not apply to {element}, whose carriers are set by {own}")
-        if key in _TABLE_KEYS:
-            if not isinstance(value, Mapping):
-                raise InputError(f"{key} of {element} must be a table, not {value!r}")
-            value = {**base.get(key, {}), **value}
-        merged[key] = value
+    """`base` with `changes` on top. A subtable changes key by key, and new carriers replace the old in any form."""
+    checks.keywords(changes, _KEYS)
+    old, new = ([key for key in _CARRIERS if key in table] for table in (base, changes))
+    if len(new) > 1:
+        raise InputError(f"{' and '.join(new)} each set the carriers of {element}; give only one")
+    if old and new and ("fermi_energy" in old) != ("fermi_energy" in new):
+        raise InputError(f"{new[0]} does not apply to {element}, whose carriers are set by {old[0]}")
+    merged = {key: value for key, value in base.items() if not (new and key in old)} | changes
+    for key in changes.keys() & _SUBTABLES:
+        if not isinstance(changes[key], Mapping):
+            hint = "; a file of values goes in interband_polarizability" if key == "interband" else ""
+            raise InputError(f"{key} of {element} must be a table, not {changes[key]!r}{hint}")
+        merged[key] = {**base.get(key, {}), **changes[key]}
     if base and changes and "source" not in changes:
         merged["source"] = f"{base.get('source', 'the user')}; changed by the user: {', '.join(changes)}"
     return merged
 
 
-def _material(element: str, table: Table) -> Material:
-    missing = [key for key in _REQUIRED if key not in table]
-    if missing:
-        raise InputError(f"the parameters of {element} lack {', '.join(missing)}")
-    if sum(key in table for key in _CARRIER_KEYS) != 1:
-        raise InputError(f"{element} needs exactly one of electron_density and fermi_energy")
-    values: Table = {key: _quantity(f"{key} of {element}", table[key], UNITS[key][1]) for key in UNITS if key in table}
-    values.setdefault("charge_width", math.sqrt(2 / math.pi) / values["hardness"])
-    if "interband" in table:
-        values["interband"] = _interband(element, table["interband"])
-    if "spectral_range" in table:
-        values["spectral_range"] = _energy_range(f"spectral_range of {element}", table["spectral_range"])
-    if "bulk" in table:
-        if set(table["bulk"]) != set(_BULK_KEYS):
-            raise InputError(f"the bulk table of {element} must hold exactly {', '.join(_BULK_KEYS)}")
-        values["bulk"] = {key: checks.positive(f"{key} of {element}", table["bulk"][key]) for key in _BULK_KEYS}
-    mixed = {
-        checks.element(other): checks.positive(f"mixed_reach of {element}", reach)
-        for other, reach in table.get("mixed_reach", {}).items()
+def _material(element: str, given: Table) -> Material:
+    values = _numbers(element, given)
+    table: Table = {key: value / QUANTITIES[key].size for key, value in values.items()}
+    if "bulk" in given and set(given["bulk"]) != set(_BULK_KEYS):
+        raise InputError(f"the bulk table of {element} must hold exactly {', '.join(_BULK_KEYS)}")
+    others: Table = {
+        "mixed_reach": {
+            checks.element(other): quantity("reach", reach, f"mixed_reach of {element}")
+            for other, reach in given.get("mixed_reach", {}).items()
+        },
+        "bulk": {key: checks.positive(f"{key} of {element}", value) for key, value in given.get("bulk", {}).items()},
+        "spectral_range": checked_range(f"spectral_range of {element}", given.get("spectral_range", _ANY_RESONANCE)),
+        "source": str(given.get("source", "the user")),
     }
-    return Material(element, mixed_reach=mixed, source=str(table.get("source", "the user")), **values)
+    table |= {key: value for key, value in others.items() if value}
+    formula = tabulated = None
+    if "interband" in given:
+        formula = CriticalPoints.from_table(element, given["interband"])
+        table["interband"] = {key: value for key, value in asdict(formula).items() if value is not None}
+    if (rows := given.get("interband_polarizability")) is not None:
+        tabulated = TabulatedInterband(element, rows, formula.resonances() if formula else ())
+        table["interband_polarizability"] = as_recorded(rows)
+    return Material(element, table, interband=formula, tabulated_interband=tabulated, **values, **others)
 
 
-def _energy_range(name: str, value: Any) -> tuple[float, ...]:
-    limits = checks.real_array(name, value)
-    if limits.shape != (2,) or not 0 <= limits[0] < limits[1]:
-        raise InputError(f"{name} must be two rising energies in eV")
-    return tuple(limits.tolist())
-
-
-def _quantity(name: str, value: Any, unit: float) -> float:
-    number, unit = with_unit(value, unit)
-    return checks.positive(name, number) * unit
-
-
-def _interband(element: str, table: Table) -> Interband:
-    name = f"interband table of {element}"
-    for key in table:
-        checks.choice(f"key in the {name}", key, (entry.name for entry in fields(Interband)))
-    missing = [entry.name for entry in fields(Interband) if entry.default is MISSING and entry.name not in table]
-    if missing:
-        raise InputError(f"the {name} lacks {', '.join(missing)}")
-    lines = {key: checks.real_array(key, table[key]) for key in ("amplitudes", "phases", "wavelengths", "broadenings")}
-    if any(line.ndim != 1 or not 0 < len(line) == len(lines["amplitudes"]) for line in lines.values()):
-        raise InputError(f"in the {name}, {', '.join(lines)} must be lists of one length")
-    if min(lines["wavelengths"].min(), lines["broadenings"].min()) <= 0:
-        raise InputError(f"in the {name}, wavelengths and broadenings must be positive")
-    values: Table = {key: tuple(line.tolist()) for key, line in lines.items()}
-    values |= {key: checks.positive(key, table[key]) for key in ("mass_density", "molar_mass", "fit_focus")}
-    if "fitted_energies" in table:
-        values["fitted_energies"] = _energy_range(f"fitted_energies of {element}", table["fitted_energies"])
-    loss = checks.positive("constant_loss", table["constant_loss"], or_zero=True)
-    return Interband(constant_loss=loss, source=str(table.get("source", "")), **values)
+def _numbers(element: str, given: Table) -> Table:
+    """The numerical parameters in atomic units, with a metal's carriers as their density n."""
+    if missing := [key for key in _REQUIRED if key not in given]:
+        raise InputError(f"the parameters of {element} lack {', '.join(missing)}")
+    if not given.keys() & _CARRIERS:
+        raise InputError(f"{element} needs exactly one of {', '.join(_CARRIERS)}")
+    values = {
+        key: quantity(key, given[key], f"{key} of {element}") * QUANTITIES[key].size for key in _NUMBERS if key in given
+    }
+    if "conductivity" in values:  # σ₀ = nτ
+        values["electron_density"] = values.pop("conductivity") / values["relaxation_time"]
+    if "plasma_energy" in values:  # ω_p² = 4πn
+        values["electron_density"] = values.pop("plasma_energy") ** 2 / (4 * math.pi)
+    if abs(values.get("fermi_energy", 1)) < 1e-12:
+        raise InputError(f"fermi_energy of {element} must be positive for electrons or negative for holes, not zero")
+    values.setdefault("charge_width", float(default_charge_width(values["hardness"])))
+    return values

@@ -1,7 +1,6 @@
 """The least-squares problem behind an oscillator fit. Energies are in a unit in which the data end near 7."""
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from ..base.arrays import ComplexArray, RealArray
 from .susceptibility import DrudeLorentz
@@ -50,6 +49,8 @@ class Misfit:
         return values * (np.arange(len(values)) >= self.free)
 
     def minimise(self, start: RealArray, tolerance: float) -> RealArray:
+        from scipy.optimize import least_squares  # slow to import
+
         lower, upper = (
             np.tile([weight, np.log(frequency), np.log(ratio)], (len(start), 1))
             for weight, frequency, ratio in zip((-np.inf, np.inf), self.limits, _RELATIVE_DAMPINGS, strict=True)

@@ -1,35 +1,37 @@
 """A material's ε(ω). Fields vary as exp(−iωt): loss is Im ε > 0."""
 
 import os
-from collections.abc import Mapping
+import tomllib
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import wofz
 
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
+from ..base.resources import DATA
 from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
 from ..io.permittivity_table import checked_table, read_permittivity
 from .fit import fit_permittivity
-from .interband import Interband
+from .interband import CriticalPoints
 from .metals import Material, load_materials
-from .ranges import EVERYWHERE, FittedOscillators, fitted_range, warn_if_outside
-from .susceptibility import DrudeLorentz
+from .parameters import as_recorded as as_recorded
+from .ranges import EVERYWHERE, Range, warn_if_outside
+from .susceptibility import DrudeLorentz, Response
 
 _FIT_SAMPLES, _FIT_UP_TO, _FIT_SPAN = 140, 7 * EV, 100
 _POOR_FIT = 0.25
 _NAMES = {"silver": "Ag", "gold": "Au", "sodium": "Na"}
 
 
-class Permittivity:
+class Permittivity(Response):
     """ε as a function of the frequency in atomic units. A conductor's is not finite at zero."""
 
     source: str
-    fitted_range = EVERYWHERE
 
     def __call__(self, omega: RealArray) -> ComplexArray:
         raise NotImplementedError
@@ -71,7 +73,7 @@ class Metal(Permittivity):
     background: float
     plasma: float
     damping: float
-    interband: Interband | None
+    interband: CriticalPoints | None
     source: str
 
     @classmethod
@@ -88,9 +90,8 @@ class Metal(Permittivity):
         plasma, source = np.sqrt(4 * np.pi * material.electron_density), f"Drude's law, after {material.source}"
         return cls(1.0, plasma, 1 / material.relaxation_time, material.interband, source)
 
-    @property
-    def fitted_range(self) -> tuple[float, float]:  # type: ignore[override]
-        return fitted_range(self.interband)
+    def known_range(self) -> Range:
+        return self.interband.known_range() if self.interband else EVERYWHERE
 
     def __call__(self, omega: RealArray) -> ComplexArray:
         values = self.background + DrudeLorentz.drude(self.plasma**2, self.damping)(omega)
@@ -107,6 +108,31 @@ class Metal(Permittivity):
         return super().oscillators(count)
 
 
+@dataclass(frozen=True)
+class BrendelBormann(Permittivity):
+    """A Drude term, plus Lorentz lines whose centres are each spread as a Gaussian. Silver and gold are built in."""
+
+    element: str
+    source: str = "Brendel-Bormann model of Rakić et al., Appl. Opt. 1998, 37, 5271"
+
+    def known_range(self) -> Range:
+        return 0.2 * EV, 5.0 * EV
+
+    def __call__(self, omega: RealArray) -> ComplexArray:
+        table, energy = _brendel_bormann_tables()[self.element], np.asarray(omega) / EV
+        strengths, dampings, centres, spreads = np.transpose(table["lines"])
+        # The Gaussian average of a Lorentz line is a pair of Faddeeva functions.
+        root = np.sqrt(energy[..., None] * (energy[..., None] + 1j * dampings))
+        pair = wofz((root - centres) / (np.sqrt(2) * spreads)) + wofz((root + centres) / (np.sqrt(2) * spreads))
+        lines = 1j * np.sqrt(np.pi / 8) * pair / (root * spreads)
+        return 1 + table["plasma_energy"] ** 2 * (DrudeLorentz.drude(*table["drude"])(energy) + lines @ strengths)
+
+
+@cache
+def _brendel_bormann_tables() -> dict[str, Any]:
+    return tomllib.loads((DATA / "brendel_bormann.toml").read_text(encoding="utf-8"))
+
+
 class Tabulated(Permittivity):
     """Monotone cubics between the rows, which add no gain, and the oscillator fit beyond them."""
 
@@ -114,10 +140,13 @@ class Tabulated(Permittivity):
         from scipy.interpolate import PchipInterpolator  # slow to import
 
         self._curve = PchipInterpolator(energies * EV, np.column_stack([values.real, values.imag]))
-        self.fitted_range, self.source = (energies[0] * EV, energies[-1] * EV), source
+        self.source = source
+
+    def known_range(self) -> Range:
+        return self._curve.x[0], self._curve.x[-1]
 
     def __call__(self, omega: RealArray) -> ComplexArray:
-        nearest = np.clip(omega, *self.fitted_range)
+        nearest = np.clip(omega, *self.known_range())
         values = self._curve(nearest) @ np.array([1, 1j])
         outside = ~np.isclose(omega, nearest, rtol=1e-4, atol=0)
         if outside.any():
@@ -126,8 +155,9 @@ class Tabulated(Permittivity):
 
 
 @lru_cache(maxsize=64)
-def _fitted(target: Permittivity, count: int) -> FittedOscillators:
-    low, high = target.fitted_range
+def _fitted(target: Permittivity, count: int) -> DrudeLorentz:
+    """ε − 1 as oscillators, fitted where it is known and particles can resonate."""
+    low, high = target.known_range()
     high = min(high, max(_FIT_UP_TO, 3 * low))  # handbooks go on to X-rays
     omega = np.linspace(max(low, high / _FIT_SPAN) ** 0.5, high**0.5, _FIT_SAMPLES) ** 2
     values = target(omega)
@@ -142,12 +172,15 @@ def _fitted(target: Permittivity, count: int) -> FittedOscillators:
 
 
 def as_permittivity(given: Any, materials: Any = None, columns: str | None = None) -> Permittivity:
-    """From an element, a number, a table's path, or a pair of arrays: energies in eV, and ε."""
-    if isinstance(given, str) and given.strip().isalpha() and not os.path.isfile(given):
-        name = given.strip()
-        if len(name) > 2:
-            name = _NAMES[checks.choice("material", name.lower(), [*_NAMES])]
-        return Metal.of(*load_materials([checks.element(name)], materials))
+    """From a material's name, a number, a table's path, or a pair of arrays: energies in eV, and ε."""
+    if isinstance(given, str) and not os.path.isfile(given):
+        name, _, model = given.strip().partition("/")
+        if name.isalpha() and not model:
+            return Metal.of(*load_materials([_element_named(name)], materials))
+        if model.lower() == "rakic-bb":
+            return BrendelBormann(
+                checks.choice("Brendel-Bormann metal", _element_named(name), _brendel_bormann_tables())
+            )
     if is_table(given):
         return Tabulated(*checked_table(*given), "the user")
     try:
@@ -163,30 +196,33 @@ def as_permittivity(given: Any, materials: Any = None, columns: str | None = Non
     return Constant(complex(checked_table([1, 2], [value, value])[1][0]))
 
 
+def _element_named(name: str) -> str:
+    return _NAMES[checks.choice("material", name.lower(), _NAMES)] if len(name) > 2 else checks.element(name)
+
+
 def is_table(given: Any) -> bool:
     pair = isinstance(given, tuple | list) and len(given) == 2
     return pair and all(isinstance(part, tuple | list | np.ndarray) and not is_table(part) for part in given)
 
 
-def as_recorded(given: Any) -> Any:
-    """An argument as JSON can hold it, and as `build` takes it back."""
-    if isinstance(given, np.ndarray | np.generic):
-        given = given.tolist()
-    if isinstance(given, Mapping):
-        return {key: as_recorded(value) for key, value in given.items()}
-    if isinstance(given, tuple | list):
-        return list(map(as_recorded, given))
-    return str(given) if isinstance(given, complex | os.PathLike) else given
-
-
 def permittivity(material: Any, energies: ArrayLike, *, columns: str | None = None) -> ComplexArray:
-    """ε (len(energies),) at `energies` in eV, as the models bem and dim take it. Loss is Im ε > 0.
+    """A material's relative permittivity, as the models bem and dim take it.
 
-    `material` is "Ag", "Au", "Na", a number, a table's path, or a pair of arrays: energies in eV, and ε.
-    `columns` names those of a table that has no header, as in "nm n k" or "eV re im".
+    Args:
+        material: "Ag" or "Au" (critical-point fits), "Na" (Drude's law), "Ag/Rakic-BB" or "Au/Rakic-BB" (the
+            Brendel-Bormann fits of Rakić et al.), a number, a table's path, or a pair of arrays: energies in eV, and ε.
+        energies: photon energies in eV.
+        columns: the names of the columns in a table that has no header, as in "nm n k" or "eV re im".
+
+    Returns:
+        Complex ε, (len(energies),). Fields vary as exp(−iωt), so loss is Im ε > 0.
+
+    Example:
+        >>> qpm.permittivity("Ag/Rakic-BB", [3.0]).round(2)
+        array([-4.14+0.56j])
     """
     function, omega = as_permittivity(material, columns=columns), checks.energies(energies) * EV
-    warn_if_outside(function.fitted_range, omega)
+    warn_if_outside(function.known_range(), omega)
     with np.errstate(divide="ignore", invalid="ignore"):
         values = function(omega)
     if not np.isfinite(values).all():

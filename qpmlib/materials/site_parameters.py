@@ -1,6 +1,5 @@
-"""Each atom's parameters in a molecular model: built-in water, a user's file on top of it, and keywords on top."""
+"""Each atom's parameters in a molecular model. Those of water are built in."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,15 @@ from ..base import checks
 from ..base.arrays import BoolArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.resources import DATA
-from ..base.units import ANGSTROM, EV
-from .element_tables import Table, element_tables, source_name, with_unit
+from .parameters import QUANTITIES, Table, default_charge_width, default_dipole_width, element_tables, per_atom
 
-# Each parameter: the unit of a bare number, and that unit's size in atomic units.
-SITE_UNITS = {
-    "electronegativity": ("eV", EV),
-    "hardness": ("eV", EV),
-    "polarizability": ("Å³", ANGSTROM**3),
-    "charges": ("e", 1.0),
+SITE_UNITS = {key: (entry.unit, entry.size) for key, entry in QUANTITIES.items()}
+_FILE_KEYS = ("electronegativity", "hardness", "polarizability", "charges", "charge_width", "dipole_width", "source")
+# A width that is not given follows from another parameter.
+_DERIVED = {
+    "charge_width": ("hardness", default_charge_width),
+    "dipole_width": ("polarizability", default_dipole_width),
 }
-_LARGEST = 1e9  # a.u.; far beyond any atom, and far below overflow
 
 
 def site_parameters(
@@ -31,35 +28,35 @@ def site_parameters(
     Args:
         water: whether each atom is in a water molecule.
         built_in: the name of a file in data/force_fields.
+        keys: the parameters that the model needs. A width comes after the parameter from which it follows.
         materials: the path of a TOML file with a table for each element, such a mapping, or None.
         overrides: for any key, one value, a mapping from elements to values, or one value for each atom.
     """
     symbols = np.array(atoms.get_chemical_symbols())
-    elements = sorted(set(symbols.tolist()))
-    defaults, supplied = _tables(DATA / "force_fields" / f"{built_in}.toml"), _tables(materials)
-    values, record = {}, {}
-    borrowed = np.zeros(len(atoms), dtype=bool)
+    elements = np.unique(symbols).tolist()
+    defaults = element_tables(DATA / "force_fields" / f"{built_in}.toml", _FILE_KEYS)
+    supplied = element_tables(materials, _FILE_KEYS)
+    values: dict[str, RealArray] = {}
+    record, borrowed = {}, np.zeros(len(atoms), dtype=bool)
     for key in keys:
-        own = np.full(len(atoms), np.nan)
+        own = np.full(len(atoms), np.nan)  # NaN marks an atom that has no value yet
+        default = per_atom(key, atoms, _column(defaults, key), own)
         if key == "charges" and atoms.get_initial_charges().any():
             own = checks.real_array("the structure's charges", atoms.get_initial_charges())
-        _overlay(own, key, _column(supplied, key, elements), symbols)
+        own = per_atom(key, atoms, _column(supplied, key), own)
         if overrides.get(key) is not None:
-            _overlay(own, key, overrides[key], symbols)
-        default = np.full(len(atoms), np.nan)
-        _overlay(default, key, _column(defaults, key, elements), symbols)
-        borrowed |= np.isnan(own) & ~np.isnan(default)
-        own = np.where(np.isnan(own), default, own)
-        values[key] = np.nan_to_num(own) if key == "charges" else own
-        record[key] = _compact(values[key] / SITE_UNITS[key][1], symbols)
+            own = per_atom(key, atoms, overrides[key], own, elements)
+        unset, size = np.isnan(own), QUANTITIES[key].size
+        borrowed |= unset & ~np.isnan(default)
+        if key in _DERIVED:
+            origin, width_of = _DERIVED[key]
+            default = width_of(values[origin]) / size
+        own = np.where(unset, np.nan_to_num(default) if key == "charges" else default, own)
+        values[key] = own * size
+        if not (key in _DERIVED and unset.all()):
+            record[key] = _compact(own, symbols)
 
-    for element in elements:
-        if missing := [key for key in keys if np.isnan(values[key][symbols == element]).any()]:
-            wanted = ", ".join(f"{key} ({SITE_UNITS[key][0]})" for key in missing)
-            raise InputError(
-                f"there are no parameters for {element} in this model (built in: water); give materials= a TOML file "
-                f"with a [{element}] table that sets {wanted}, or keywords such as {missing[0]}={{'{element}': ...}}"
-            )
+    _check_complete(values, symbols)
     if len(strangers := np.flatnonzero(borrowed & ~water)):
         warn(
             f"the built-in parameters are those of water, but {len(strangers)} atoms that take them are not in a water "
@@ -73,46 +70,20 @@ def site_parameters(
     return values, record | {"source": str(overrides.get("source") or "; ".join(dict.fromkeys(sources)))}
 
 
-def _tables(materials: Any) -> dict[str, Table]:
-    # One atom has a charge, and the keyword that gives them all is `charges`.
-    tables = {
-        element: {"charges" if key == "charge" else key: value for key, value in table.items()}
-        for element, table in element_tables(materials).items()
-    }
-    try:
-        for element, table in tables.items():
-            for key, value in table.items():
-                if checks.choice(f"parameter of {element}", key, (*SITE_UNITS, "source")) != "source":
-                    _quantity(key, value, f" of {element}")
-    except InputError as error:
-        raise InputError(f"in {source_name(materials)}, {error}") from None
-    return tables
+def _column(tables: dict[str, Table], key: str) -> Table:
+    return {element: table[key] for element, table in tables.items() if key in table}
 
 
-def _column(tables: dict[str, Table], key: str, elements: list[str]) -> Table:
-    return {element: tables[element][key] for element in elements if key in tables.get(element, {})}
-
-
-def _overlay(values: RealArray, key: str, given: Any, symbols: Any) -> None:
-    if isinstance(given, Mapping):
-        for element, value in given.items():
-            own = symbols == checks.choice(f"element for {key}", element, np.unique(symbols).tolist())
-            values[own] = _quantity(key, value, f" of {element}")
-    elif isinstance(given, list | tuple) or np.ndim(given):
-        if len(given) != len(values):
-            raise InputError(f"{key} lists {len(given)} values, but there are {len(values)} atoms")
-        values[:] = [_quantity(key, value, f" of atom {index + 1}") for index, value in enumerate(given)]
-    else:
-        values[:] = _quantity(key, given, "")
-
-
-def _quantity(key: str, value: Any, owner: str) -> float:
-    value, unit = with_unit(value, SITE_UNITS[key][1])
-    if key in ("hardness", "polarizability"):
-        checks.positive(key + owner, value, or_zero=key == "polarizability")
-    if abs(result := checks.number(key + owner, value) * unit) > _LARGEST:
-        raise InputError(f"{key}{owner} is {value}, which is too large to be meant")
-    return result
+def _check_complete(values: dict[str, RealArray], symbols: Any) -> None:
+    for element in np.unique(symbols):
+        if missing := [
+            key for key in values if key not in _DERIVED and np.isnan(values[key][symbols == element]).any()
+        ]:
+            wanted = ", ".join(f"{key} ({QUANTITIES[key].unit})" for key in missing)
+            raise InputError(
+                f"there are no parameters for {element} in this model (built in: water); give materials= a TOML file "
+                f"with a [{element}] table that sets {wanted}, or keywords such as {missing[0]}={{'{element}': ...}}"
+            )
 
 
 def _compact(values: RealArray, symbols: Any) -> dict[str, float] | list[float]:

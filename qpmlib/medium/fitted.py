@@ -1,23 +1,44 @@
-"""A medium with its measured responses replaced by oscillators."""
+"""A medium with its measured responses replaced by oscillators, and the way back."""
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..base import checks
-from ..materials.fit import oscillators_of
-from ..materials.ranges import FittedOscillators
-from ..materials.susceptibility import DrudeLorentz
-from .medium import Medium
+from ..base.errors import InputError
+from ..materials.contrast import Contrast
+from ..materials.fit import fit_oscillators
+from ..materials.susceptibility import DrudeLorentz, FittedOscillators, Susceptibility
+from .medium import Medium, Term, check_medium
+
+# Fits stop improving at about ten oscillators, and one of thirty takes a minute.
+MAX_OSCILLATORS = 30
 
 
 def as_oscillators(medium: Medium, count: int = 5) -> Medium:
-    """The medium with each susceptibility that is no sum of oscillators replaced by a fit of `count` of them.
+    """Replace each measured response of a medium by a fit of damped oscillators that absorb at every frequency.
 
-    The result is causal, as modes, time dynamics and imaginary frequencies need. It is `medium` if that already is.
+    The result is causal, as modes, time dynamics and imaginary frequencies need.
+
+    Args:
+        medium: any medium.
+        count: the number of oscillators in each fit, at most 30.
+
+    Returns:
+        The fitted medium, or `medium` itself if it is made of oscillators already.
+
+    Example:
+        >>> silver = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 1))
+        >>> len(as_oscillators(silver, 2).terms[1].susceptibility)
+        2
     """
-    count = checks.integer("oscillators", count)
+    check_medium(medium)
+    if checks.integer("oscillators", count) > MAX_OSCILLATORS:
+        raise InputError(f"oscillators must be at most {MAX_OSCILLATORS}, not {count!r}; 5 to 10 usually suffice")
     if all(isinstance(term.susceptibility, DrudeLorentz) for term in medium.terms):
         return medium
-    terms = tuple(replace(term, susceptibility=oscillators_of(term.susceptibility, count)) for term in medium.terms)
+    count = checks.integer("oscillators", count)
+    terms = tuple(replace(term, susceptibility=_oscillators_of(term.susceptibility, count)) for term in medium.terms)
     return replace(medium, terms=terms, parameters=medium.parameters | {"oscillators": count})
 
 
@@ -27,14 +48,20 @@ def unfitted(medium: Medium) -> Medium:
     The difference between the two media's results is the error of the fit. It is `medium` if that rests on no fit.
     A magnetic field acts on oscillators alone, so the twin has none: compare it with the fit without the field.
     """
-    terms = tuple(
-        replace(term, susceptibility=fit.target)
-        if isinstance(fit := term.susceptibility, FittedOscillators) and fit.target is not None
-        else term
-        for term in medium.terms
-    )
+    terms = tuple(map(_unfitted_term, medium.terms))
     if terms == medium.terms:
         return medium
-    return replace(
-        medium, terms=terms, cyclotron=0 * medium.cyclotron, parameters=medium.parameters | {"oscillators": None}
-    )
+    return replace(medium, terms=terms, cyclotron=np.zeros(3), parameters=medium.parameters | {"oscillators": None})
+
+
+def _oscillators_of(target: Susceptibility, count: int) -> DrudeLorentz:
+    if isinstance(target, DrudeLorentz):
+        return target
+    # A contrast is fitted through its permittivity, which keeps a metal's Drude term.
+    lines = target.oscillators(count) if isinstance(target, Contrast) else fit_oscillators(target, count)
+    return FittedOscillators(lines.strengths, lines.frequencies, lines.dampings, target)
+
+
+def _unfitted_term(term: Term) -> Term:
+    fit = term.susceptibility
+    return replace(term, susceptibility=fit.target) if isinstance(fit, FittedOscillators) else term

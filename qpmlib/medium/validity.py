@@ -2,13 +2,14 @@
 
 from ..base.arrays import RealArray
 from ..base.units import EV
-from ..materials.ranges import fitted_range, warn_if_outside
+from ..materials.ranges import Range, overlap, warn_if_outside
+from ..materials.susceptibility import about
 from .medium import Medium
 
 
-def known_energies(medium: Medium) -> tuple[float, float]:
+def known_energies(medium: Medium) -> Range:
     """The range in eV in which all of the medium's materials are known."""
-    low, high = fitted_range(*(term.susceptibility for term in medium.terms))
+    low, high = _known_range(medium)
     return low / EV, high / EV
 
 
@@ -19,4 +20,8 @@ def warn_if_extrapolated(medium: Medium, omega: RealArray) -> None:
     """
     if (omega == 0).any() and any(term.conducts() for term in medium.terms):
         omega = omega[omega != 0]
-    warn_if_outside(fitted_range(*(term.susceptibility for term in medium.terms)), omega)
+    warn_if_outside(_known_range(medium), omega)
+
+
+def _known_range(medium: Medium) -> Range:
+    return overlap(about(term.susceptibility).known_range() for term in medium.terms)

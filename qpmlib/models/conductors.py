@@ -1,6 +1,5 @@
 """ωFQ and ωFQFμ: charge that flows between atoms by the Drude law, and for ωFQFμ an interband dipole on each."""
 
-import math
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -9,7 +8,7 @@ from ase import Atoms
 from ase.data import chemical_symbols
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
@@ -19,49 +18,49 @@ from ..coulomb import GaussianSources, coulomb_of
 from ..geometry.spacing import check_geometry
 from ..io.structures import Structure, as_atoms
 from ..materials.crystal import Crystal
-from ..materials.fit import oscillators_of
 from ..materials.host import DipolesInHost, charges_in_host
-from ..materials.interband import Interband
-from ..materials.metals import Material, load_materials
+from ..materials.metals import Material, load_materials, spectral_range_of
+from ..materials.parameters import default_dipole_width
 from ..materials.solvents import host_permittivity
 from ..materials.susceptibility import HarmonicMean, Susceptibility
 from ..medium.couplings import Identity, Laplacian
+from ..medium.fitted import as_oscillators
 from ..medium.medium import Medium, Term, dipole_sources
 
-# Relative to a nearest-neighbour link. Metals tunnel far: a cut at two bond lengths would err by 4e-4 on Ag147.
+# Links weaker than this share of a bond are dropped. Metals tunnel far: a cut at two bonds errs by 4e-4 on Ag147.
 _WEAKEST_LINK = 1e-10
-# In bond lengths. The margin keeps the first shell of a slightly expanded lattice.
+# Atoms within this many bond lengths are neighbours. The margin keeps the first shell of a slightly expanded lattice.
 _NEIGHBOUR_RANGE = 1.1
 _SAMPLED_ATOMS, _BYTES_PER_LINK = 20, 170  # for the estimate of memory, which peaks while the graph is made
 
 
-def wfq(structure: Structure, **parameters: Any) -> Medium:
-    if parameters.pop("oscillators", None) is not None:
+def wfq(structure: Structure, *, oscillators: int | None = None, **parameters: Any) -> Medium:
+    if oscillators is not None:
         raise InputError("oscillators applies to the interband dipoles of wfqfmu; wfq has none, and needs no fit")
-    return _conductor(as_atoms(structure), False, None, parameters)
+    return _conductor(as_atoms(structure), False, parameters)
 
 
 def wfqfmu(structure: Structure, *, oscillators: int | None = None, **parameters: Any) -> Medium:
-    count = None if oscillators is None else checks.integer("oscillators", oscillators)
-    return _conductor(as_atoms(structure), True, count, parameters)
+    medium = _conductor(as_atoms(structure), True, parameters)
+    return medium if oscillators is None else as_oscillators(medium, oscillators)
 
 
-def _conductor(atoms: Atoms, with_dipoles: bool, oscillators: int | None, overrides: dict[str, Any]) -> Medium:
+def _conductor(atoms: Atoms, with_dipoles: bool, overrides: dict[str, Any]) -> Medium:
     host = host_permittivity(overrides.pop("host", None), optical=True)
     numbers, kinds = np.unique(atoms.numbers, return_inverse=True)
     materials = load_materials([chemical_symbols[number] for number in numbers], **overrides)
     check_geometry(atoms, min(material.bond_length for material in materials) / ANGSTROM)
     positions = atoms.positions * ANGSTROM
     tree = KDTree(positions)
-    parameters: dict[str, Any] = {"materials": {material.element: material.table() for material in materials}}
+    parameters: dict[str, Any] = {"materials": {material.element: material.table for material in materials}}
     parameters["host"] = host
 
     terms = _charge_terms(tree, kinds, materials, host)
     dipole_widths = None
     if with_dipoles:
         dipole_widths = np.array([dipole_width_of(material) for material in materials])[kinds]
-        terms += _dipole_terms(_compositions(tree, kinds, materials), materials, oscillators, host)
-        parameters["oscillators"] = oscillators
+        terms += _dipole_terms(_compositions(tree, kinds, materials), materials, host)
+        parameters["oscillators"] = None
     if not any(term.conducts() for term in terms):
         cause = "no two atoms are close enough to conduct (are the coordinates in Å?)"
         if not terms:
@@ -81,6 +80,7 @@ def _conductor(atoms: Atoms, with_dipoles: bool, oscillators: int | None, overri
         dipole_widths=np.empty(0) if dipole_widths is None else dipole_widths,
         parameters=parameters,
         ambient=host,
+        spectral_range=spectral_range_of(materials),
     )
 
 
@@ -114,14 +114,14 @@ def _links(tree: KDTree, kinds: IntArray, materials: list[Material]) -> tuple[In
         return area / length * expit(-steepness * (length / (reach * bond) - 1))
 
     # Past this length the Fermi function alone has fallen by _WEAKEST_LINK.
-    longest = reach * bond * (1 - np.log(_WEAKEST_LINK * expit(-steepness * (1 / reach - 1))) / steepness)
+    longest = reach * bond * (1 - (np.log(_WEAKEST_LINK) + log_expit(-steepness * (1 / reach - 1))) / steepness)
     sampled = tree.query_ball_point(tree.data[:: 1 + tree.n // _SAMPLED_ATOMS], longest.max(), return_length=True)
     count = tree.n * sampled.mean() / 2
     checks.memory(f"linking {tree.n:,} atoms", _BYTES_PER_LINK * count, "use fewer atoms, or the model bem")
     links = tree.query_pairs(longest.max(), output_type="ndarray")
     a, b = kinds[links].T
     weights = weight(np.linalg.norm(tree.data[links[:, 0]] - tree.data[links[:, 1]], axis=1), laws[:, a, b])
-    kept = weights >= _WEAKEST_LINK * weight(bond, laws)[a, b]
+    kept = weights > _WEAKEST_LINK * weight(bond, laws)[a, b]
     return links[kept], weights[kept]
 
 
@@ -146,16 +146,19 @@ def _link_law(first: Material, second: Material) -> tuple[float, float, float, f
     )
 
 
-def _interband(material: Material) -> Interband:
-    if material.interband is None:
-        raise InputError(f"wfqfmu needs an interband response, and {material.element} has none; use the model wfq")
-    return material.interband
+def _interband(material: Material) -> Susceptibility:
+    if material.dipole_response is None:
+        raise InputError(
+            f"wfqfmu needs an interband response, and {material.element} has none; use the model wfq, or give "
+            "interband_polarizability= a table"
+        )
+    return material.dipole_response
 
 
 def dipole_width_of(material: Material) -> float:
-    """By default, the width at which a Gaussian dipole's self-energy is that of the static polarizability."""
-    static = abs(_interband(material)(np.zeros(1))[0].real)
-    return material.dipole_width or (math.sqrt(2 / math.pi) * static / 3) ** (1 / 3)
+    """The material's own dipole width, or else the one that follows from its static polarizability."""
+    static = 1 / _interband(material).inverse(np.zeros(1))[0]
+    return material.dipole_width or float(default_dipole_width(abs(static.real)))
 
 
 def _compositions(tree: KDTree, kinds: IntArray, materials: list[Material]) -> RealArray:
@@ -169,23 +172,18 @@ def _compositions(tree: KDTree, kinds: IntArray, materials: list[Material]) -> R
     return counts / counts.sum(axis=1, keepdims=True)
 
 
-def _dipole_terms(
-    compositions: RealArray, materials: list[Material], oscillators: int | None, host: float
-) -> list[Term]:
+def _dipole_terms(compositions: RealArray, materials: list[Material], host: float) -> list[Term]:
     """One term for each distinct neighbourhood."""
     interbands = [_interband(material) for material in materials]
     distinct, labels = np.unique(compositions, axis=0, return_inverse=True)
     terms = []
     for label, shares in enumerate(distinct):
         present = [(part, share) for part, share in zip(interbands, shares.tolist(), strict=True) if share]
-        response: Susceptibility = HarmonicMean(*zip(*present, strict=True))
+        mean = HarmonicMean(*zip(*present, strict=True))
+        response: Susceptibility = mean
         if host != 1:
-            local_fields = [
-                Crystal(one.element, one.bond_length).local_field(dipole_width_of(one)) for one in materials
-            ]
-            response = DipolesInHost((response,), float(shares @ local_fields), host)
-        if oscillators is not None:
-            response = oscillators_of(response, oscillators)
+            fields = [Crystal(one.element, one.bond_length).local_field(dipole_width_of(one)) for one in materials]
+            response = DipolesInHost(mean, float(shares @ fields), host)
         sources = dipole_sources(np.flatnonzero(labels == label), len(compositions))
         terms.append(Term(sources, Identity(len(sources)), response))
     return terms

@@ -4,7 +4,6 @@ With v the volume of an atom, 1/α = 4π/(v·(ε/host − 1)) + t. For point dip
 it, and with the lowered value the crystal keeps exactly the permittivity ε. Here t sits on the diagonal of T.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,6 @@ from ase import Atoms
 from ase.data import atomic_numbers
 from scipy.spatial import KDTree
 
-from ..base import checks
 from ..base.arrays import RealArray
 from ..base.units import ANGSTROM
 from ..coulomb import GaussianSources, coulomb_of
@@ -21,8 +19,9 @@ from ..geometry.spacing import check_geometry
 from ..io.structures import Structure, as_atoms
 from ..materials.contrast import contrast_of
 from ..materials.crystal import Crystal, self_field
-from ..materials.metals import Material, built_in_elements, load_materials
-from ..materials.permittivity import Metal, as_permittivity, as_recorded
+from ..materials.metals import Material, built_in_tables, load_materials, spectral_range_of
+from ..materials.parameters import as_recorded, per_element, quantity
+from ..materials.permittivity import Metal, as_permittivity
 from ..materials.solvents import host_permittivity
 from ..medium.couplings import Identity
 from ..medium.fitted import as_oscillators
@@ -31,7 +30,7 @@ from ..medium.permanent import Permanent
 from ..medium.stability import check_stability, is_stable
 from .solvation import fixed_charges, summary
 
-# In bond lengths. Narrow dipoles keep the surface sharp, but strain or disorder can make them unstable.
+# The dipole widths to try, in bond lengths. Narrow ones keep the surface sharp, but disorder can make them unstable.
 _WIDTHS = (0.25, 0.35, 0.42)
 # From this width on t is the Gaussians' own self-interaction to 1%. With that, T is positive for any geometry.
 _SAFE_WIDTH = 0.48
@@ -54,9 +53,7 @@ def dim(
     atoms, ambient = as_atoms(structure), host_permittivity(host, optical=True)
     metals = load_materials(sorted(set(atoms.get_chemical_symbols())), materials)
     elements = [metal.element for metal in metals]
-    given = permittivity if isinstance(permittivity, Mapping) else dict.fromkeys(elements, permittivity)
-    for element in given:
-        checks.choice("element for permittivity", element, elements)
+    given = per_element("permittivity", permittivity, elements)
     nominal = max(metal.bond_length for metal in metals)
     check_geometry(atoms, nominal / ANGSTROM)
     positions, fixed = atoms.positions * ANGSTROM, fixed_charges(atoms, charges)
@@ -87,6 +84,7 @@ def dim(
             dipole_widths=widths,
             parameters=parameters | {"dipole_width": width / ANGSTROM},
             ambient=ambient,
+            spectral_range=spectral_range_of([metal for metal in metals if given.get(metal.element) is None]),
         )
 
     if dipole_width is None:
@@ -94,7 +92,7 @@ def dim(
         stable = (width for width in _WIDTHS if is_stable(with_width(width * bond, margin)))
         medium = with_width(next(stable, _SAFE_WIDTH) * bond)
     else:
-        medium = with_width(checks.positive("dipole_width", dipole_width) * ANGSTROM)
+        medium = with_width(quantity("dipole_width", dipole_width) * ANGSTROM)
         check_stability(medium, "raise dipole_width, or leave it out to get the narrowest that is stable")
     if fixed is not None:
         medium = replace(medium, permanent=_permanent(atoms, fixed, medium.dipole_widths, ambient))
@@ -102,17 +100,15 @@ def dim(
 
 
 def _used_part(metal: Material, gives_permittivity: bool) -> dict[str, Any]:
-    """Its table without the parameters of conduction between atoms, where the built-in one can supply them."""
+    """The parameters that this model uses. A metal that is not built in keeps them all, so that it can be rebuilt."""
     used = ["bond_length", "source"]
     if gives_permittivity:
         used += ["spectral_range", "interband", *(["bulk"] if metal.bulk else ["electron_density", "relaxation_time"])]
-    return {
-        key: value for key, value in metal.table().items() if key in used or metal.element not in built_in_elements()
-    }
+    return {key: value for key, value in metal.table.items() if key in used or metal.element not in built_in_tables()}
 
 
 def _mean_bond(positions: RealArray, nominal: float) -> float:
-    """An icosahedron is denser than the crystal, and each of its atoms stands for less metal."""
+    """The mean bond length. An icosahedron is denser than the crystal, so each of its atoms stands for less metal."""
     first, second = KDTree(positions).query_pairs(_NEIGHBOUR_RANGE * nominal, output_type="ndarray").T
     lengths = np.linalg.norm(positions[first] - positions[second], axis=1)
     return float(lengths.mean()) if len(lengths) >= len(positions) else nominal

@@ -1,6 +1,6 @@
 """FQ and FQFμ: charge that moves within each molecule until its electronegativity is level; FQFμ adds dipoles."""
 
-import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,14 @@ from ..base.units import ANGSTROM
 from ..coulomb import Coulomb, DenseCoulomb, GaussianSources, coulomb_of
 from ..geometry.molecules import check_sites, find_bonds, find_molecules, in_water
 from ..io.structures import Structure, as_atoms
+from ..materials.parameters import quantity
 from ..materials.site_parameters import site_parameters
 from ..medium.medium import Medium
 from ..medium.permanent import Permanent
 from ..medium.stability import check_stability
 from .inertia import DEFAULT_MASS, charge_terms, checked_mass, dipole_terms
 
-_CHARGE_KEYS = ("electronegativity", "hardness", "charges")
+_CHARGE_KEYS = ("electronegativity", "hardness", "charges", "charge_width")
 _OPTIONS = ("kernel", "fragments", "fragment_charges", "materials", "mass", "source")
 
 
@@ -32,16 +33,21 @@ def fq(structure: Structure, **parameters: Any) -> Medium:
         fragments: a label for each atom; atoms with one label share their charge. By default, the molecules.
         fragment_charges: the net charge of each fragment, in the order of their first atoms. By default, the sum of
             its atoms' `charges`.
-        materials: a TOML file with a table for each element, which holds any of the next three.
+        materials: a TOML file with a table for each element, which holds any of the next four.
         electronegativity, hardness (eV), charges (0 by default): one value, one for each element, or one for each atom.
+        charge_width (Å): likewise, for the Gaussian kernel. By default it follows from the hardness.
         mass: the fictitious mass, in atomic units.
     """
     return _fluctuating("fq", as_atoms(structure), _CHARGE_KEYS, ("ohno", "gaussian"), parameters)
 
 
 def fqfmu(structure: Structure, **parameters: Any) -> Medium:
-    """Fluctuating charges and dipoles, both Gaussian. The keywords are those of `fq`, and `polarizability` (Å³)."""
-    return _fluctuating("fqfmu", as_atoms(structure), (*_CHARGE_KEYS, "polarizability"), ("gaussian",), parameters)
+    """Fluctuating charges and dipoles, both Gaussian.
+
+    The keywords are those of `fq`, with `polarizability` (Å³) and `dipole_width` (Å), which by default follows from it.
+    """
+    keys = (*_CHARGE_KEYS, "polarizability", "dipole_width")
+    return _fluctuating("fqfmu", as_atoms(structure), keys, ("gaussian",), parameters)
 
 
 def _fluctuating(
@@ -57,11 +63,11 @@ def _fluctuating(
     totals = _fragment_charges(given.get("fragment_charges"), np.bincount(fragments, values["charges"]))
 
     positions, hardness = atoms.positions * ANGSTROM, values["hardness"]
-    # The widths at which a Gaussian's self-energy is that of the hardness, or of the polarizability.
-    charge_widths, dipole_widths = math.sqrt(2 / math.pi) / hardness, None
+    charge_widths, dipole_widths = values["charge_width"], values.get("dipole_width")
+    if kernel == "ohno" and "charge_width" in record:
+        raise InputError("the kernel ohno takes its range from the hardness; for charge_width, give kernel='gaussian'")
     terms = charge_terms(fragments, mass)
     if "polarizability" in keys:
-        dipole_widths = np.maximum(math.sqrt(2 / math.pi) * values["polarizability"] / 3, 1e-3) ** (1 / 3)
         terms += dipole_terms(values["polarizability"][:, None, None] * np.eye(3), mass, len(atoms))
     if not terms:
         raise InputError(
@@ -70,7 +76,7 @@ def _fluctuating(
         )
     coulomb: Coulomb
     if kernel == "ohno":
-        coulomb = DenseCoulomb(len(atoms), lambda: _ohno(positions, hardness))
+        coulomb = DenseCoulomb(len(atoms), partial(_ohno, positions, hardness))
     else:
         coulomb = coulomb_of(GaussianSources(positions, hardness, charge_widths, dipole_widths))
 
@@ -105,7 +111,7 @@ def _ohno(positions: RealArray, hardness: RealArray) -> RealArray:
 
 def _fragments(labels: Any, count: int) -> IntArray:
     """Number the labels from 0, in the order in which they first appear."""
-    if not (isinstance(labels, list | tuple) or np.ndim(labels)) or len(labels) != count:
+    if not (isinstance(labels, list | tuple | range) or np.ndim(labels)) or len(labels) != count:
         raise InputError(f"fragments must list a label for each of the {count} atoms, as in [0, 0, 0, 1, 1, 1]")
     if not all(isinstance(label, str | int | float | np.number) for label in labels):
         raise InputError("each label in fragments must be one number or name, as in [0, 0, 0, 1, 1, 1]")
@@ -117,4 +123,4 @@ def _fragment_charges(given: Any, default: RealArray) -> RealArray:
     totals = default if given is None else np.atleast_1d(checks.real_array("fragment_charges", given))
     if totals.shape != default.shape:
         raise InputError(f"fragment_charges must list one charge for each of the {len(default)} fragments")
-    return totals
+    return np.array([quantity("charges", total, "each of fragment_charges") for total in totals])

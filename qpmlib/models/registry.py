@@ -110,4 +110,4 @@ def _model_of(atoms: Atoms, suffix: str, materials: Any) -> str:
         if "H" not in elements:
             raise
         raise InputError(f"{error}; for molecules, name a model such as fqfmu, ipd or iefpcm") from None
-    return "wfqfmu" if all(material.interband for material in conductors) else "wfq"
+    return "wfqfmu" if all(material.dipole_response for material in conductors) else "wfq"

@@ -21,7 +21,7 @@ from qpmlib import builders
 def test_builders_give_the_reference_structures(name, atoms):
     reference = qpm.read_structure(REFERENCE / f"{name}.xyz")
     distances, nearest = KDTree(atoms.positions).query(reference.positions)
-    assert len(atoms) == len(reference) and distances.max() < 1e-4  # sodium's bond length has six digits
+    assert len(atoms) == len(reference) and distances.max() < 2e-6  # the files have six decimals
     assert np.array_equal(atoms.numbers[nearest], reference.numbers)
 
 
@@ -90,6 +90,21 @@ def test_displacements_are_seeded_bounded_and_uniform(atoms, dimensions):
         (lambda: builders.core_shell("Au", "Ag", 9, 8), "no shell"),
         (lambda: builders.graphene_disk(1), "too small"),
         (lambda: builders.dimer(builders.sphere("Ag", 3), -1), "gap must be positive"),
+        (lambda: builders.dimer(builders.sphere("Ag", 3), 1e300), "too large"),
+        (lambda: builders.dimer(None, 3), "path"),
+        (lambda: builders.perturb(builders.sphere("Ag", 3), 1e300), "too large"),
+        (lambda: builders.graphene_ring(4999, 5000), "the limit is"),
+        (lambda: builders.graphene_ring(9, 8), "less than radius"),
+        (lambda: builders.graphene_ribbon(1e8, 0.1), "the limit is"),
+        (lambda: builders.graphene_triangle(1e300), "too large"),
+        (lambda: builders.graphene_disk(5, 1e-300), "bond_length must lie"),
+        (lambda: builders.graphene_disk([[1], [2, 3]]), "real number"),
+        (lambda: builders.rod("Ag", 0.1, 1e8), "the limit is"),
+        (lambda: builders.icosahedron("Ag", 1e300), "too large"),
+        (lambda: builders.cuboctahedron("Ag", 150), "the limit is"),
+        (lambda: builders.decahedron("Ag", 1, waist=10**6), "the limit is"),
+        (lambda: builders.decahedron("Ag", 1, notch=1e300), "too large"),
+        (lambda: builders.water_shell(builders.sphere("Ag", 3), 1, gap=500), "the limit is"),
     ],
 )
 def test_bad_input(call, cause):

@@ -58,7 +58,7 @@ def test_the_passivity_proof_detects_gain():
 
 def test_it_recovers_true_oscillators():
     true = DrudeLorentz(np.array([30.0, 200]) * EV**2, np.array([3.0, 5.5]) * EV, np.array([0.6, 1.5]) * EV)
-    fit = fit_oscillators(true, 2, (3 * EV,))
+    fit = fit_oscillators(true, 2)
     for name in ("strengths", "frequencies", "dampings"):
         assert getattr(fit, name) == pytest.approx(getattr(true, name), rel=1e-3)  # the size penalty biases it slightly
 
@@ -84,7 +84,7 @@ def test_five_oscillators_keep_the_spectrum_of_ag147():
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "host"), [("wfqfmu", None), ("wfqfmu", "water"), ("dim", "water")])
 def test_a_fitted_medium_gives_back_its_unfitted_twin(model, host):
-    plain, fitted = (qpm.build(model, icosahedron("Ag", 1), host=host, oscillators=count) for count in (None, 2))
+    plain, fitted = (qpm.build(model, icosahedron("Ag", 1), host=host, oscillators=count) for count in (None, 5))
     exact, twin, fit = (qpm.polarizability(medium, [2, 3.5]) for medium in (plain, unfitted(fitted), fitted))
     assert np.allclose(twin, exact, rtol=1e-9) and not np.allclose(fit, exact, rtol=1e-3)
     assert unfitted(plain) is plain

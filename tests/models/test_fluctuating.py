@@ -99,7 +99,7 @@ def test_other_elements_come_from_a_file_and_the_record_rebuilds_the_medium(mode
         ({"kernel": "slater"}, "unknown kernel"),
         ({"hardnes": 1}, "did you mean 'hardness'"),
         ({"hardness": -1}, "hardness must be positive"),
-        ({"hardness": [1, 2]}, "2 values, but there are 9 atoms"),
+        ({"hardness": [1, 2]}, "each of the 9 atoms, not 2 values"),
         ({"hardness": {"C": 1}}, "unknown element"),
         ({"fragments": [0, 1]}, "each of the 9 atoms"),
         ({"fragments": [[0]] * 9}, "one number or name"),
