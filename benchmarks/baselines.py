@@ -1,12 +1,17 @@
-"""The usual routes to a spectrum, timed at a few frequencies and scaled to all of them."""
+"""The usual routes to a spectrum: one LU factorisation for each energy, and plasmonX if PLASMONX names its launcher.
+
+`python baselines.py STRUCTURE START:STOP:STEP` is the LU route as a whole process.
+"""
 
 import os
 import shlex
 import signal
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -67,6 +72,27 @@ def plasmonx(atoms: Atoms, energies: RealArray, samples: int) -> Baseline:
     return Baseline("plasmonX", f"{method}, scaled from {len(indices)}", total, indices, values)
 
 
+def whole_process(atoms: Atoms, grid: str, repeats: int) -> Baseline:
+    """The diagonal of α at every energy of `grid`, timed from the start of a process to its end, with no scaling."""
+    energies = qpm.energy_grid(grid)
+    if not PLASMONX:
+        name, method, runs = "LU in place of plasmonX", "in full", [_lu_process(atoms, grid) for _ in range(repeats)]
+    else:
+        name, method, runs = "plasmonX", "inversion", [_run(atoms, energies, {"method": "inversion"}, None)]
+        with suppress(subprocess.TimeoutExpired):  # its other method is used only if it ends sooner
+            method, runs = "iterative", [_run(atoms, energies, {"method": "iterative"}, runs[0][0])]
+        runs += [_run(atoms, energies, {"method": method}, None) for _ in range(repeats - 1)]
+    return Baseline(name, method, statistics.median(run[0] for run in runs), np.arange(len(energies)), runs[0][1])
+
+
+def _lu_process(atoms: Atoms, grid: str) -> tuple[float, ComplexArray]:
+    with tempfile.TemporaryDirectory() as folder:
+        atoms.write(file := Path(folder, "atoms.xyz"), format="xyz")
+        start = time.perf_counter()
+        printed = subprocess.run([sys.executable, __file__, file, grid], check=True, stdout=subprocess.PIPE, text=True)
+        return time.perf_counter() - start, np.loadtxt(printed.stdout.splitlines(), dtype=complex)
+
+
 def _run(atoms: Atoms, energies: RealArray, algorithm: dict, timeout: float | None) -> tuple[float, ComplexArray]:
     first, last, several = float(energies[0]), float(energies[-1]), len(energies) > 1
     job = {
@@ -86,7 +112,7 @@ def _run(atoms: Atoms, energies: RealArray, algorithm: dict, timeout: float | No
         command = [*PLASMONX, "-i", "job.yaml", "-omp", str(core_count())]
         start = time.perf_counter()
         with subprocess.Popen(
-            command, cwd=folder, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, start_new_session=True
+            command, cwd=folder, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, process_group=0
         ) as process:
             try:
                 process.wait(timeout)
@@ -98,3 +124,10 @@ def _run(atoms: Atoms, energies: RealArray, algorithm: dict, timeout: float | No
             raise RuntimeError(f"plasmonX failed:\n{log[-1000:]}")
         table = np.loadtxt(Path(folder, "job.csv")) if several else np.empty((0, 9))  # one frequency gives no table
     return elapsed, table[:, 3:6] + 1j * table[:, 6:9]
+
+
+if __name__ == "__main__":
+    structure, photon_energies = qpm.read_structure(sys.argv[1]), qpm.energy_grid(sys.argv[2])
+    particle = qpm.build(qpm.default_model(structure), structure)
+    tensors = lu(particle, particle.dipole_map, photon_energies, len(photon_energies)).values
+    np.savetxt(sys.stdout, np.einsum("kii->ki", tensors))

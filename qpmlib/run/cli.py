@@ -1,9 +1,11 @@
 """The `qpm` command."""
 
 import argparse
+import gc
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -74,9 +76,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Imports make many objects and no garbage. Searching them, now and again at exit, takes a fifth of a small job."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _spectrum(arguments: argparse.Namespace) -> int:
-    from .parameters import parse_value
-    from .spectrum_job import write_spectrum
+    with _without_garbage_collection():
+        from .parameters import parse_value
+        from .spectrum_job import write_spectrum
 
     given: dict[str, Any] = {name: parse_value(value) for name, value in arguments.parameters}
     for name in ("structure", "out"):
@@ -88,11 +102,12 @@ def _spectrum(arguments: argparse.Namespace) -> int:
     if arguments.no_report:
         print(f"results: {Path(arguments.out, 'spectrum.csv')} and results.nc")
         return 0
-    from .spectrum_report import write_report
-
     remedy = "the results are stored, and 'qpm report' makes their report"
     try:
-        write_report(arguments.out)
+        with _without_garbage_collection():
+            from .spectrum_report import write_report
+
+            write_report(arguments.out)
     except KeyboardInterrupt:
         return _fail(f"interrupted; {remedy}", INTERRUPTED)
     except (InputError, OSError) as error:
@@ -101,6 +116,7 @@ def _spectrum(arguments: argparse.Namespace) -> int:
     return 0
 
 
+@_without_garbage_collection()
 def _report(arguments: argparse.Namespace) -> int:
     from ..io.results import load_results
     from ..report.summary import summary_text

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import builders
 from ..base import checks
 from ..base.arrays import RealArray
 from ..base.energy_grid import energy_grid
@@ -128,7 +127,9 @@ def _medium(request: dict[str, Any]) -> Medium:
     if not all(isinstance(name, str) for name in overrides) or overrides.keys() & {"model", "structure"}:
         raise InputError(f"overrides must name parameters of the model, not {list(overrides)}")
     if structure is None:
-        return build(model or "wfqfmu", builders.icosahedron("Ag", 3), **overrides)
+        from ..builders import icosahedron  # ASE's builders are slow to import
+
+        return build(model or "wfqfmu", icosahedron("Ag", 3), **overrides)
     reading = {name: request[name] for name in _READING if request.get(name) is not None}
     model, source = read_for_model(str(structure), model, overrides.get("materials"), **reading)
     if model == "amoeba" and "frame" in reading:  # this model reads its file itself
