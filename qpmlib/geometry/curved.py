@@ -63,7 +63,10 @@ def _edge_tangents(mesh: Mesh) -> RealArray:
         # A side lies in the tangent planes of both its triangles. Where they nearly coincide, their mean serves.
         planes, chords = np.stack([normals[one], normals[other]], axis=1), points[far_one] - points[one]
         across = np.linalg.pinv(planes, rcond=np.tan(_SHARP / 4)) @ planes @ chords[:, :, None]
-        tangents[one, far_one % 3] = tangents[other, far_other % 3] = chords - across[:, :, 0]
+        along = chords - across[:, :, 0]
+        # With a tangent of this length, a cubic passes through the middle of a circular arc.
+        cosines = np.linalg.norm(along, axis=1, keepdims=True) / np.linalg.norm(chords, axis=1, keepdims=True)
+        tangents[one, far_one % 3] = tangents[other, far_other % 3] = along * 2 / (cosines * (1 + cosines))
     return tangents.reshape(-1, 3, 3, 3)
 
 

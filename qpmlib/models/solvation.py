@@ -32,7 +32,7 @@ from .surface import SurfaceMedium, sites_of
 
 _POINTS = 180
 # The size of a piece of the wall, over its distance from a source, beyond which the error passes a few per cent.
-_COARSE_FOR_CHARGES, _COARSE_FOR_DIPOLES = 1.0, 0.8
+_COARSE_FOR_CHARGES, _COARSE_FOR_DIPOLES = 1.3, 0.72
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

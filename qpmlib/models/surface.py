@@ -16,7 +16,11 @@ from ..geometry.refinement import MOST_ADDED, coarseness, refined_near
 from ..medium.medium import Medium
 
 # A triangle's longest side, over its distance from a source: what refinement aims at, and what gets a warning.
-_FINE, _COARSE = 0.35, 0.6
+# Beside a sphere of gold or silver, an emitter's decay then errs by about 0.5% and 3%.
+_FINE, _COARSE = 0.4, 0.8
+# Within this share of a triangle's length, a field shows the facets. Any map that crosses the surface has a few such
+# points, so there is a warning only if they are more than the second share of all.
+_GRAZING, _MOST_GRAZING = 0.2, 0.25
 _PAIRS_AT_ONCE = 1_000_000  # of a point and a triangle
 
 
@@ -45,12 +49,23 @@ class SurfaceMedium(Medium):
     def field(self, points: RealArray, sources: ComplexArray) -> ComplexArray:
         """Triangles are integrated exactly at points near the surface. From further away they look like Gaussians."""
         values, panels = super().field(points, sources), self._panels
-        if panels is not None:
-            distances = KDTree(panels.centres).query(points, distance_upper_bound=FIELD_REACH * panels.radii.max())[0]
-            near = np.flatnonzero(np.isfinite(distances))
-            for part in np.array_split(near, 1 + len(near) * self.size // _PAIRS_AT_ONCE):
-                real, imaginary = (panels.probe(points[part]) @ np.column_stack([sources.real, sources.imag])).T[:, 1:]
-                values[part] = (real + 1j * imaginary).T
+        if panels is None:
+            return values
+        distances, nearest = KDTree(panels.centres).query(points, distance_upper_bound=FIELD_REACH * panels.radii.max())
+        near = np.flatnonzero(np.isfinite(distances))
+        for part in np.array_split(near, 1 + len(near) * self.size // _PAIRS_AT_ONCE):
+            parts = panels.probe(points[part])[:, 1:] @ np.column_stack([sources.real, sources.imag])
+            values[part] = parts[..., 0] + 1j * parts[..., 1]
+
+        own = nearest[near]
+        heights = abs(np.einsum("mx,mx->m", points[near] - panels.centres[own], panels.normals[own]))
+        sizes = panels.sides[own].max(axis=1)
+        if np.sum((heights < _GRAZING * sizes) & (distances[near] < sizes)) > _MOST_GRAZING * len(points):
+            warn(
+                f"many of the points lie within {_GRAZING:g} of a triangle's length from the mesh, where its facets "
+                "put the field off by more than a few per cent; give a finer mesh, or use medium.resolved_near(points)",
+                InputWarning,
+            )
         return values
 
     def resolved_near(self, points: RealArray) -> Medium:
