@@ -1,24 +1,23 @@
-"""The models by name."""
+"""The models by name, and the choice of one for a structure."""
 
 import importlib
 import inspect
 import os
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
 from ase import Atoms
-from ase.data import chemical_symbols
 
 from ..base import checks
 from ..base.errors import InputError
 from ..geometry.mesh import Mesh
-from ..io.meshes import is_mesh, read_mesh
+from ..io.meshes import MESH_KEYWORDS, is_mesh, read_mesh
+from ..io.potential import is_potential
 from ..io.structures import Structure, as_atoms, read_structure
 from ..materials.metals import load_materials
 from ..medium.medium import Medium
 
-# Each model, and the module in this package whose function of that name builds it.
+# Each model, and the module in this package whose function of that name builds it. Only that module is imported.
 MODELS = {
     "fq": "fluctuating",
     "fqfmu": "fluctuating",
@@ -34,6 +33,8 @@ MODELS = {
     "bem": "bem",
 }
 _TAKE_MESHES = ("bem", "cosmo", "iefpcm")
+# These models read their files themselves, and take these of read_structure's keywords as their own.
+_READ_THEMSELVES = {"pe": (), "amoeba": ("frame", "rejoin")}
 _BIOMOLECULAR = {"H", "C", "N", "O", "P", "S", "Na", "K", "Mg", "Ca", "Zn", "Cl"}
 
 
@@ -48,14 +49,28 @@ def build(model: str, structure: Structure | Mesh, **parameters: Any) -> Medium:
         **parameters: in Å, eV and fs; the reference chapter lists each model's. `host` is the surrounding dielectric.
             `oscillators=n` replaces a metal's measured response by n Drude-Lorentz terms, as `modes` needs.
             `materials` names a TOML file of parameters. An element's parameter takes one value for all elements, as
-            in `relaxation_time=170`, or one for each, as in `relaxation_time={"Ag": 20}`.
+            in `relaxation_time=170`, or one for each, as in `relaxation_time={"Ag": 20}`. A mesh file takes the
+            `unit` and `volume` of `read_mesh`.
+
+    Returns:
+        The medium. Its `parameters` lists every value that was used, whether it was given or a default.
+
+    Example:
+        >>> disk = qpm.build("wfq", qpm.builders.graphene_disk(10), fermi_energy=0.3)
+        >>> round(disk.parameters["materials"]["C"]["relaxation_time"], 1)  # fs
+        4.1
     """
     name = checks.choice("model", str(model).lower(), MODELS)
-    if is_mesh(structure) and name not in _TAKE_MESHES:
-        raise InputError(f"{name} needs atoms, not a mesh; the models for a mesh are {', '.join(_TAKE_MESHES)}")
+    if is_mesh(structure):
+        if name not in _TAKE_MESHES:
+            raise InputError(f"{name} needs atoms, not a mesh; the models for a mesh are {', '.join(_TAKE_MESHES)}")
+        if isinstance(structure, str | os.PathLike):
+            structure = read_mesh(structure, **{key: parameters.pop(key) for key in MESH_KEYWORDS if key in parameters})
+    elif name != "pe" and is_potential(structure):
+        raise InputError(f"{structure} is a potential file; its model is pe, not {name}")
     builder = getattr(importlib.import_module(f".{MODELS[name]}", __package__), name)
     _, *keywords = inspect.signature(builder).parameters.values()
-    if all(keyword.kind is not keyword.VAR_KEYWORD for keyword in keywords):
+    if all(keyword.kind is not keyword.VAR_KEYWORD for keyword in keywords):  # the others check their own
         checks.keywords(parameters, [keyword.name for keyword in keywords])
     return builder(structure, **parameters)
 
@@ -63,44 +78,57 @@ def build(model: str, structure: Structure | Mesh, **parameters: Any) -> Medium:
 def default_model(structure: Structure | Mesh, materials: Any = None) -> str:
     """The model that suits a file's type or a structure's elements.
 
-    A mesh gives "bem", a potential file "pe", a PDB file of molecules "amoeba", and other water "fqfmu". Conductors
-    give "wfqfmu" if all their elements have an interband response, and otherwise "wfq".
+    Args:
+        structure: atoms, a mesh, or the path of any file that `build` takes.
+        materials: a TOML file or a mapping with the parameters of further conductors.
+
+    Returns:
+        "bem" for a mesh, "pe" for a potential file, "amoeba" for a PDB file of molecules, and "fqfmu" for other
+        water. Conductors get "wfqfmu" if all their elements have an interband response, and otherwise "wfq".
+
+    Example:
+        >>> qpm.default_model(qpm.builders.sphere("Na", 5))
+        'wfq'
     """
     if isinstance(structure, Mesh) or is_mesh(structure):
         return "bem"
-    suffix = _suffix(structure)
-    return "pe" if suffix == ".pot" else _model_of(as_atoms(structure), suffix, materials)
+    return "pe" if is_potential(structure) else _model_of(as_atoms(structure), structure, materials)
 
 
 def read_for_model(path: str, model: str | None, materials: Any, **reading: Any) -> tuple[str, Structure | Mesh]:
-    """The model, chosen if it is None, and what `build` takes for it. `reading` is for `read_structure`."""
-    chosen = {key: value for key, value in reading.items() if value not in (None, "angstrom")}
+    """The model, chosen if it is None, and the structure that `build` takes for it.
+
+    `reading` holds keywords of `read_structure` or `read_mesh`. One that is None is left at its default, and one that
+    does not apply to this file is refused. The caller passes on those that the model "amoeba" takes itself.
+    """
+    chosen = {key: value for key, value in reading.items() if value is not None and value != "angstrom"}
     model = None if model is None else str(model).lower()
+
+    def allow_only(keys: Any) -> None:
+        if others := [key for key in chosen if key not in keys]:
+            raise InputError(f"{' and '.join(others)} cannot be set for {path} with the model {model}")
+
     if is_mesh(path):
-        unit = chosen.pop("unit", "angstrom")
-        model, structure = model or "bem", cast(Structure | Mesh, read_mesh(path, unit=unit))
-    elif _suffix(path) == ".pot" or model in ("pe", "amoeba"):
-        model, structure = model or "pe", path
-    else:
-        atoms = read_structure(path, **reading)
-        model = model or _model_of(atoms, _suffix(path), materials)
-        if model != "amoeba":
+        model = model or "bem"
+        allow_only(MESH_KEYWORDS)
+        return model, read_mesh(path, **chosen)
+    if is_potential(path):
+        model = model or "pe"
+    elif model not in _READ_THEMSELVES:
+        if "volume" in chosen:
+            raise InputError(f"volume chooses among the parts of a mesh, but {path} holds atoms")
+        atoms = read_structure(path, **chosen)
+        model = model or _model_of(atoms, path, materials)
+        if model not in _READ_THEMSELVES:
             return model, atoms
-        structure = path
-    if model == "amoeba":
-        chosen.pop("frame", None)  # it reads the file itself, and takes this as a keyword
-    if chosen:
-        raise InputError(f"{' and '.join(chosen)} cannot be set for {path} with the model {model}")
-    return model, structure
+    allow_only(_READ_THEMSELVES.get(model, ()))
+    return model, path
 
 
-def _suffix(structure: Structure) -> str:
-    return Path(structure).suffix.lower() if isinstance(structure, str | os.PathLike) else ""
-
-
-def _model_of(atoms: Atoms, suffix: str, materials: Any) -> str:
-    elements = {chemical_symbols[number] for number in np.unique(atoms.numbers)}
-    if suffix == ".pdb" and {"H", "O"} <= elements <= _BIOMOLECULAR:
+def _model_of(atoms: Atoms, origin: Structure, materials: Any) -> str:
+    elements = atoms.symbols.species()
+    from_pdb = isinstance(origin, str | os.PathLike) and Path(origin).suffix.lower() == ".pdb"
+    if from_pdb and {"H", "O"} <= elements <= _BIOMOLECULAR:
         return "amoeba"
     if elements == {"H", "O"}:
         return "fqfmu"
