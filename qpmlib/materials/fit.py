@@ -11,15 +11,17 @@ from ..base.units import EV
 from .misfit import Misfit, unpack
 from .susceptibility import DrudeLorentz, Susceptibility, about
 
-# The fit works in eV, where its parameters are of order one.
+# The fit works in eV, where its parameters are of order one. It follows its target at these energies.
 _FITTED = np.linspace(0.05, 7.0, 140)
 _VERIFIED = np.geomspace(1e-4, 1e5, 20_000)  # where gain is ruled out; the narrowest line spans 20 of these
-_FOCUS_WIDTH, _FOCUS_WEIGHT = 0.25, 10.0
-_FREQUENCIES = (0.5, 20.0)
+_FOCUS_WIDTH, _FOCUS_WEIGHT = 0.25, 10.0  # within this width of a resonance, errors weigh this much more
+_FREQUENCIES = (0.5, 20.0)  # the limits on an oscillator's frequency
+# Each new oscillator is tried at these frequencies. Starting all of them at once from the poles of a rational (AAA)
+# approximation is quicker, but as often ends in a worse minimum.
 _FIRST_GUESSES = (2.0, 3.0, 4.0, 5.0, 7.0)
 # Later oscillators only trim the residual, so one guess each will do.
 _SEARCHED_OSCILLATORS = 6
-_PASSIVITY_MARGIN = 1e-3
+_PASSIVITY_MARGIN = 1e-3  # the least share by which loss must outweigh gain
 _HIGHEST_BACKGROUND = 100.0  # a line this far up stands for the constant part of a permittivity
 
 
@@ -37,7 +39,7 @@ def fit_oscillators(target: Susceptibility, count: int) -> DrudeLorentz:
 
 
 def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> DrudeLorentz:
-    """ε − 1 as `count` oscillators, and a Drude term too if ε starts negative. `omega` (a.u.) rises."""
+    """ε − 1 as `count` oscillators, and a Drude term too if ε starts negative. `values` is ε at rising `omega`."""
     unit = omega[-1] / _FITTED[-1]
     energies = omega / unit
     # A particle resonates where ε meets the negative real axis, so an error counts against the distance from it.
@@ -50,7 +52,7 @@ def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> Drud
         pole = (1 - values[0]) * energies[0] ** 2
         damping = np.clip(-pole.imag / pole.real * energies[0], 1e-3, 100)
         drude = np.array([[abs(pole) / misfit.scale, 0, np.log(damping)]])
-    # Beside a narrow table nothing else opposes gain, so its penalty has to grow.
+    # Beyond the ends of a narrow table only the penalty opposes gain, so it is raised in several rounds.
     return _fitted(misfit, drude, count, unit, stiffenings=3)
 
 

@@ -9,18 +9,18 @@ _GUARDED = np.geomspace(0.02, 200.0, 160)  # where gain is penalised
 _GAIN_PENALTY = 10.0
 # Large oscillators that nearly cancel fit slightly better, but make the eigenvectors of √𝒦 ill-conditioned.
 _SIZE_PENALTY = 0.03
-# Damping over frequency. It stays clear of 2, where an oscillator is critically damped and √𝒦 defective.
+# The limits on damping over frequency. At 2 an oscillator would be critically damped, and √𝒦 defective.
 _RELATIVE_DAMPINGS = (0.02, 1.5)
 
 
 def unpack(parameters: RealArray) -> tuple[RealArray, RealArray, RealArray]:
-    """Each row holds a static weight, log(frequency) and log(damping / frequency)."""
+    """Static weights, frequencies and dampings, from rows of weight, log(frequency) and log(damping / frequency)."""
     weights, log_frequency, log_ratio = parameters.reshape(-1, 3).T
     return weights, np.exp(log_frequency), np.exp(log_frequency + log_ratio)
 
 
 class Misfit:
-    """The least-squares problem: weighted error, gain, and the height of each line.
+    """The sum of squares to minimise: the weighted error, a penalty on gain, and a penalty on each line's height.
 
     The first `free` oscillators have no restoring force. For them the frequency only scales the other two parameters.
     """
@@ -34,7 +34,7 @@ class Misfit:
 
     def _guard(self, energies: RealArray, penalty: float) -> None:
         self.guarded, self.penalty = energies, penalty
-        # Loss vanishes as ω at one end and as ω⁻³ at the other; this levels it.
+        # Loss vanishes as ω at one end and as ω⁻³ at the other, so the weights rise towards both.
         self.gain_weights = penalty * (4 / energies + (energies / 4) ** 3) / 2
 
     def stiffen(self, parameters: RealArray) -> None:

@@ -11,8 +11,8 @@ from ..materials.fit import fit_oscillators
 from ..materials.susceptibility import DrudeLorentz, FittedOscillators, Susceptibility
 from .medium import Medium, Term, check_medium
 
-# Fits stop improving at about ten oscillators, and one of thirty takes a minute.
-MAX_OSCILLATORS = 30
+# Fits of the built-in metals hardly improve past ten oscillators, while their cost grows steeply.
+MAX_OSCILLATORS = 50
 
 
 def as_oscillators(medium: Medium, count: int = 5) -> Medium:
@@ -22,7 +22,7 @@ def as_oscillators(medium: Medium, count: int = 5) -> Medium:
 
     Args:
         medium: any medium.
-        count: the number of oscillators in each fit, at most 30.
+        count: the number of oscillators in each fit, at most 50.
 
     Returns:
         The fitted medium, or `medium` itself if it is made of oscillators already.
@@ -33,11 +33,11 @@ def as_oscillators(medium: Medium, count: int = 5) -> Medium:
         2
     """
     check_medium(medium)
-    if checks.integer("oscillators", count) > MAX_OSCILLATORS:
-        raise InputError(f"oscillators must be at most {MAX_OSCILLATORS}, not {count!r}; 5 to 10 usually suffice")
+    count = checks.integer("oscillators", count)
+    if count > MAX_OSCILLATORS:
+        raise InputError(f"oscillators must be at most {MAX_OSCILLATORS}, not {count}; 5 to 10 usually suffice")
     if all(isinstance(term.susceptibility, DrudeLorentz) for term in medium.terms):
         return medium
-    count = checks.integer("oscillators", count)
     terms = tuple(replace(term, susceptibility=_oscillators_of(term.susceptibility, count)) for term in medium.terms)
     return replace(medium, terms=terms, parameters=medium.parameters | {"oscillators": count})
 

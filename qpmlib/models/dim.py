@@ -32,11 +32,12 @@ from .solvation import fixed_charges, summary
 
 # The dipole widths to try, in bond lengths. Narrow ones keep the surface sharp, but disorder can make them unstable.
 _WIDTHS = (0.25, 0.35, 0.42)
-# From this width on t is the Gaussians' own self-interaction to 1%. With that, T is positive for any geometry.
+# From this width upwards, t is within 1% of a Gaussian's self-interaction, which makes T positive for any geometry.
 _SAFE_WIDTH = 0.48
-# The lowest level of T in a crystal of N atoms is about 9/(v·N^⅔). One far lower would be a false resonance.
+# The lowest eigenvalue of T in a crystal of N atoms is about 9/(v·N^⅔). A width is rejected if it gives one below
+# _MARGIN/(v·N^⅔), which would be a false resonance.
 _MARGIN = 3.0
-_NEIGHBOUR_RANGE = 1.12  # short of the second shell of bcc
+_NEIGHBOUR_RANGE = 1.12  # in bond lengths, which stops short of the second shell of bcc
 
 
 def dim(

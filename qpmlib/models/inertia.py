@@ -15,9 +15,9 @@ from ..materials.susceptibility import DrudeLorentz
 from ..medium.couplings import Laplacian
 from ..medium.medium import Term, dipole_sources
 
-# A lone dipole then resonates at 27.2 eV, and water responds to visible light almost as to a static field.
+# With this mass a lone dipole resonates at 27.2 eV, so visible light acts almost as a static field.
 DEFAULT_MASS = 1.0
-# Relative to a tensor's largest principal value, a smaller one is zero to the digits that files hold.
+# A principal value below this share of its tensor's largest is zero, to the digits that files hold.
 _NO_POLARIZABILITY = 1e-7
 
 

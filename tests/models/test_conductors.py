@@ -76,7 +76,7 @@ def scaled(atoms, factor):
         ("wfq", sphere("Na", 5), {"host": 1e300}, "host"),
         ("wfq", sphere("Na", 5), {"hardness": [[1], [2, 3]]}, "real number"),
         ("wfq", sphere("Na", 5), {"hardness": None}, "real number"),
-        ("wfqfmu", icosahedron("Ag", 1), {"oscillators": 10**4}, "at most 30"),
+        ("wfqfmu", icosahedron("Ag", 1), {"oscillators": 10**4}, "at most 50"),
         ("wfqfmu", icosahedron("Ag", 1), {"mixed_reach": {"Au": 1e3}}, "between 0.1 and 5"),
         ("wfqfmu", icosahedron("Ag", 1), {"interband": {"constant_loss": 1e300}}, "constant_loss"),
         ("wfqfmu", icosahedron("Ag", 1), {"interband": "ag.csv"}, "goes in interband_polarizability"),
