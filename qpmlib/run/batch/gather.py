@@ -1,96 +1,145 @@
-"""The results of all jobs as one dataset, one table and one page."""
+"""The results of all the jobs as one dataset, and that dataset as a table."""
 
-import csv
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ... import __version__
 from ...base import checks
-from ...io.results import FORMAT_VERSION, load_results, staging, storable, write_netcdf
+from ...io.results import FORMAT_VERSION, load_results, storable
 from ...report.tables import parameter_table
 from ...response.spectrum import find_peaks
-from .comparison import absorbs, comparison_page
 from .jobs import Batch, Job, as_text
 
+RELAXATION_TIME = "relaxation_time_of_"  # the name of a variable, once an element's symbol follows
 _TEXT = ("label", "status", "cause", "warnings", "folder", "parameters")
 _LENGTHS = ("radius", "length", "width", "side", "gap", "displacement")
 _COPIES = 4  # of the gathered arrays, alive at once while they are joined and written
+_FORMULA = re.compile(r"\s*(?!-\d+(\.\d+)?(e[+-]\d+)?\Z)[=+\-@]")  # a negative number is none
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """How a job ended."""
+
     job: Job
     folder: Path
     cause: str  # of the failure; empty if the job is done
     reused: bool  # whether an earlier run did it
+    results: xr.Dataset | None = None  # what `comparable` gave its worker; without it, the job's file is read
 
 
-def write_summary(batch: Batch, outcomes: list[Outcome], folder: Path) -> None:
-    flat = _gather(outcomes, folder)
+def absorbs(results: xr.Dataset) -> bool:
+    """Whether Im α is more than rounding noise."""
+    return bool(abs(results["alpha_im"]).max() > 1e-12 * abs(results["alpha_re"]).max())
+
+
+def comparable(results: xr.Dataset) -> xr.Dataset:
+    """The part of one job's results that can be set beside another's, with its main peak and its damping."""
+    found: dict[str, Any] = {}
+    if "atom" in results.dims:
+        found["atoms"] = results.sizes["atom"]
+    if "absorption" in results:
+        peaks = find_peaks(results["energy"], results["absorption"].mean("field")) if absorbs(results) else []
+        for name, part, unit in (("peak_energy", "energy", "eV"), ("peak_absorption", "height", "nm^2")):
+            found[name] = ((), peaks[0][part] if peaks else np.nan, {"units": unit})
+    for element, table in (json.loads(results.attrs.get("parameters", "{}")).get("materials") or {}).items():
+        if "relaxation_time" in table:
+            found[RELAXATION_TIME + element] = ((), float(table["relaxation_time"]), {"units": "fs"})
+    # Arrays over atoms, sources or triangles differ in length from job to job, so they stay in each job's own file.
+    return results.drop_dims(set(results.dims) - set(results.indexes)).assign(found).drop_duplicates(...)
+
+
+def gather(batch: Batch, outcomes: list[Outcome], root: Path) -> xr.Dataset:
+    """One dataset for the batch. The list becomes the dimension `job`, and each axis of the grid a dimension too."""
+    flat = _along_jobs(outcomes, root)
     names = _coordinate_names(batch, flat)
-    rows = _rows(batch, flat, names)
-    results = _reshape(batch, flat, names)
-    results.attrs = {"format_version": FORMAT_VERSION, "qpmlib_version": __version__, "notebook": batch.notebook}
-    units = {name: _unit(key) for key, name in names.items()}
-    for name in filter(units.get, units):
-        results[name].attrs["units"] = units[name]
-    axes = {names[key]: units[names[key]] for key in batch.grid}
-    with staging(folder) as scratch:
-        write_netcdf(results, scratch / "results.nc")
-        with (scratch / "summary.csv").open("w", newline="", encoding="utf-8", errors="replace") as handle:
-            table = csv.writer(handle)
-            table.writerow(rows[0])
-            table.writerows([_inert(cell) for cell in row.values()] for row in rows)
-        page = comparison_page(Path(batch.notebook).stem, rows, flat, folder, axes, list(batch.entries))
-        (scratch / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    axes = {names[key]: _coordinate(values) for key, values in batch.grid.items()}
+    if batch.entries or not axes:
+        axes = {"job": _strings(list(batch.entries) or [batch.jobs[0].label]), **axes}
+    shape = tuple(map(len, axes.values()))
+    variables = {
+        name: ((*axes, *array.dims[1:]), array.values.reshape(shape + array.shape[1:]), array.attrs)
+        for name, array in flat.transpose("job", ...).items()
+    }
+    first_of_each_entry = batch.jobs[:: len(batch.jobs) // max(len(batch.entries), 1)]
+    listed = {
+        name: ("job", _coordinate([_value(job, key) for job in first_of_each_entry]))
+        for key, name in names.items()
+        if key not in batch.grid
+    }
+    attributes = {"format_version": FORMAT_VERSION, "qpmlib_version": __version__, "notebook": batch.notebook}
+    results = xr.Dataset(variables, {**flat.coords, **axes, **listed}, attributes)
+    for key, name in names.items():
+        if unit := _unit(key):
+            results[name].attrs["units"] = unit
+    return results
 
 
-def _gather(outcomes: list[Outcome], root: Path) -> xr.Dataset:
+def summary_table(results: xr.Dataset) -> pd.DataFrame:
+    """One row for each job of a gathered dataset, with its parameters and each result that is a single number."""
+    dims = results["status"].dims
+    listed = [name for name, values in results.coords.items() if values.dims == ("job",)]
+    varied = [name for name in (*listed, *dims) if name != "job"]
+    numbers = [name for name, array in results.items() if array.dims == dims and name not in _TEXT]
+    table = results[[*_TEXT, *numbers]].to_dataframe(dims).reset_index()
+    table[varied] = table[varied].replace("null", "")  # a parameter that only other jobs set
+    return table[["label", "status", *varied, *numbers, "cause", "warnings", "folder"]]
+
+
+def write_csv(table: pd.DataFrame, file: Path) -> None:
+    def shown(cell: Any) -> Any:
+        if isinstance(cell, float):
+            return "" if np.isnan(cell) else repr(cell).removesuffix(".0")
+        # A spreadsheet would run text that begins like a formula.
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    table.map(shown).to_csv(file, index=False, lineterminator="\r\n")
+
+
+def _along_jobs(outcomes: list[Outcome], root: Path) -> xr.Dataset:
     """One position along `job` for each outcome, with NaN where a job failed or lacks an energy."""
-    parts, warnings = {}, [""] * len(outcomes)
-    for index, outcome in enumerate(outcomes):
-        if not outcome.cause and (outcome.folder / "results.nc").exists():
-            results = load_results(outcome.folder)
-            parts[index], warnings[index] = _comparable(results), results.attrs.get("warnings", "")
+    parts = {
+        index: comparable(load_results(outcome.folder)) if outcome.results is None else outcome.results
+        for index, outcome in enumerate(outcomes)
+        if not outcome.cause and (outcome.folder / "results.nc").exists()
+    }
     flat = xr.Dataset()
     if parts:
-        energies = [part["energy"].values for part in parts.values() if "energy" in part.indexes]
-        spread = len(np.unique(np.concatenate(energies))) / max(map(len, energies)) if energies else 1
-        size = _COPIES * len(outcomes) * spread * max(part.nbytes for part in parts.values())
-        checks.memory("gathering the jobs, which are all kept,", size, "split the batch, or give all the same energies")
+        _check_memory(list(parts.values()), len(outcomes))
         flat = xr.concat(
             list(parts.values()), "job", data_vars="all", coords="minimal", compat="override", join="outer"
         )
         flat = flat.assign_coords(job=list(parts)).reindex(job=range(len(outcomes))).drop_vars("job")
-    columns = (
-        [outcome.job.label for outcome in outcomes],
-        ["failed" if outcome.cause else "done" for outcome in outcomes],
-        [outcome.cause for outcome in outcomes],
-        warnings,
-        ["" if outcome.cause else outcome.folder.relative_to(root).as_posix() for outcome in outcomes],
-        [json.dumps(outcome.job.parameters) for outcome in outcomes],
-    )
-    return flat.assign({name: ("job", _strings(column)) for name, column in zip(_TEXT, columns, strict=True)})
+    columns = {
+        "label": [outcome.job.label for outcome in outcomes],
+        "status": ["failed" if outcome.cause else "done" for outcome in outcomes],
+        "cause": [outcome.cause for outcome in outcomes],
+        "warnings": [
+            parts[index].attrs.get("warnings", "") if index in parts else "" for index in range(len(outcomes))
+        ],
+        "folder": ["" if outcome.cause else outcome.folder.relative_to(root).as_posix() for outcome in outcomes],
+        "parameters": [json.dumps(outcome.job.parameters) for outcome in outcomes],
+    }
+    return flat.assign({name: ("job", _strings(column)) for name, column in columns.items()})
 
 
-def _comparable(results: xr.Dataset) -> xr.Dataset:
-    """Arrays over atoms differ in length from job to job, and stay in each job's own file."""
-    if "atom" in results.dims:
-        results["atoms"] = results.sizes["atom"]
-    if "absorption" in results:
-        peaks = find_peaks(results["energy"], results["absorption"].mean("field")) if absorbs(results) else []
-        for name, part, unit in (("peak_energy", "energy", "eV"), ("peak_absorption", "height", "nm^2")):
-            results[name] = ((), peaks[0][part] if peaks else np.nan, {"units": unit})
-    return results.drop_dims([dim for dim in results.dims if dim not in results.indexes]).drop_duplicates(...)
+def _check_memory(parts: list[xr.Dataset], jobs: int) -> None:
+    """Every job is padded to the energies of all the others, which can take far more room than the jobs did."""
+    energies = [part["energy"].values for part in parts if "energy" in part.indexes]
+    padding = len(np.unique(np.concatenate(energies))) / max(map(len, energies)) if energies else 1
+    size = _COPIES * jobs * padding * max(part.nbytes for part in parts)
+    checks.memory("gathering the jobs, which are all kept,", size, "split the batch, or give all the same energies")
 
 
 def _coordinate_names(batch: Batch, flat: xr.Dataset) -> dict[str, str]:
-    """structure.radius is called radius, unless that name is in use."""
+    """The name in the dataset of each parameter that varies: structure.radius is radius, unless that is in use."""
     keys = list(dict.fromkeys([*(key for entry in batch.entries.values() for key in entry), *batch.grid]))
     taken, ends = {"job", *map(str, flat.variables)}, [key.split(".")[-1] for key in keys]
     names = {}
@@ -110,48 +159,11 @@ def _unit(key: str) -> str:
 
 
 def _value(job: Job, key: str) -> Any:
+    """The value that a job has for a name, which may be dotted."""
     value: Any = job.parameters
     for part in key.split("."):
         value = value.get(part) if isinstance(value, dict) else None
     return value
-
-
-def _rows(batch: Batch, flat: xr.Dataset, names: dict[str, str]) -> list[dict[str, Any]]:
-    numbers = [str(name) for name, array in flat.items() if array.dims == ("job",) and name not in _TEXT]
-    columns = {name: flat[name].values.tolist() for name in ("label", "status")}
-    columns |= {name: [_value(job, key) for job in batch.jobs] for key, name in names.items()}
-    columns |= {name: flat[name].values.tolist() for name in (*numbers, "cause", "warnings", "folder")}
-    return [dict(zip(columns, map(_cell, row), strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _cell(value: Any) -> str | float:
-    if isinstance(value, float):
-        return "" if np.isnan(value) else int(value) if value.is_integer() else value
-    return "" if value is None else value if type(value) is int else as_text(value)
-
-
-def _inert(cell: str | float) -> str | float:
-    """A spreadsheet would run text that begins like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
-def _reshape(batch: Batch, flat: xr.Dataset, names: dict[str, str]) -> xr.Dataset:
-    """The list becomes the dimension `job`, and each axis of the grid a dimension of its own."""
-    axes = {names[key]: _coordinate(values) for key, values in batch.grid.items()}
-    if batch.entries or not axes:
-        axes = {"job": _strings(list(batch.entries) or [batch.jobs[0].label]), **axes}
-    shape = tuple(map(len, axes.values()))
-    variables = {
-        name: ((*axes, *array.dims[1:]), array.values.reshape(shape + array.shape[1:]), array.attrs)
-        for name, array in flat.transpose("job", ...).items()
-    }
-    firsts = batch.jobs[:: len(batch.jobs) // max(len(batch.entries), 1)]
-    listed = {
-        name: ("job", _coordinate([_value(job, key) for job in firsts]))
-        for key, name in names.items()
-        if key not in batch.grid
-    }
-    return xr.Dataset(variables, {**flat.coords, **axes, **listed})
 
 
 def _coordinate(values: list[Any]) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -10,15 +9,19 @@ from typing import Any
 from ...base import checks
 from ...base.energy_grid import inclusive_range
 from ...base.errors import InputError
-from .plain_yaml import Section, load
+from .plain_yaml import MAX_DEPTH, Section, load
 
+SPECTRUM = "spectrum"  # the default notebook, whose numbers the library can compute without running it
 MAX_JOBS = 100_000
-_SECTIONS = {"notebook": str, "parameters": dict, "jobs": list, "grid": dict, "inputs": list}
-_EXPECTED = {str: "a name or a path", dict: "a mapping of the form name: value", list: "a list"}
+MAX_TOTAL_CHARACTERS = 200_000_000  # in the parameters of all the jobs together
+_SECTIONS = {"notebook": str, "report": bool, "parameters": dict, "jobs": list, "grid": dict, "inputs": list}
+_EXPECTED = {str: "a name or a path", bool: "true or false", dict: "a mapping of the form name: value", list: "a list"}
 
 
 @dataclass(frozen=True)
 class Job:
+    """One run of the notebook."""
+
     label: str
     parameters: dict[str, Any]
 
@@ -28,6 +31,7 @@ class Batch:
     """Every entry of the list at every point of the grid. The grid's last axis varies fastest."""
 
     notebook: str
+    report: bool  # whether each job gets a report of its own
     inputs: list[str]  # files that the notebook reads though no parameter names them
     entries: dict[str, dict[str, Any]]  # the list's parameters by label; empty without a list
     grid: dict[str, list[Any]]
@@ -35,46 +39,81 @@ class Batch:
 
 
 def parse_jobs(text: str, name: str) -> Batch:
-    """`name` is for messages."""
+    """The batch that the text of a jobs file describes. Messages call the file `name`."""
     file = load(text, name)
-    if not isinstance(file, Section) or not file:
-        raise InputError(f"{name} must be a mapping with some of the sections {', '.join(_SECTIONS)}")
-
-    def where(section: Section, key: str) -> str:
-        return f"{name}, line {section.lines[key]}"
-
-    for key, value in file.items():
-        try:
-            kind = _SECTIONS[checks.choice("section", key, _SECTIONS)]
-        except InputError as error:
-            raise InputError(f"{where(file, key)}: {error}") from None
-        if value is not None and not isinstance(value, kind):
-            raise InputError(f"{where(file, key)}: {key} must be {_EXPECTED[kind]}")
+    _check_sections(file, name)
     shared, axes, listed = file.get("parameters") or Section(), file.get("grid") or Section(), file.get("jobs") or []
-    if not all(isinstance(entry, Section) for entry in listed) or ("jobs" in file and not listed):
-        raise InputError(f"{where(file, 'jobs')}: jobs must be a list, each item {_EXPECTED[dict]}")
-    for section in (shared, axes, *listed):
-        for key in section:
-            if key == "out" or (key == "label" and (section is shared or section is axes)):
-                remedy = "--out names the folder" if key == "out" else "only an item of jobs has one"
-                raise InputError(f"{where(section, key)}: {key} cannot be set here; {remedy}")
-            if not all(part.isidentifier() for part in key.split(".")):
-                raise InputError(f"{where(section, key)}: {key!r} is not a name; write name: value, with the space")
-            if key in axes and section is not axes and section is not shared:
-                raise InputError(f"{where(section, key)}: {key} is set both here and in the grid")
+    notebook = file.get("notebook") or SPECTRUM
+    reserved = {"out": "--out names the folder"}
+    if notebook == SPECTRUM:
+        reserved["report"] = "write report: false as a section of its own, with no indent"
+    for section in (shared, axes):
+        _check_names(section, reserved | {"label": "only an item of jobs has one"}, name)
+    reserved |= dict.fromkeys(axes, "it cannot be both here and in the grid")
+    for entry in listed:
+        _check_names(entry, reserved, name)
 
-    grid = {key: _axis(values, f"{where(axes, key)}: {key}") for key, values in axes.items()}
-    count = max(len(listed), 1) * math.prod(map(len, grid.values()))
-    if count > MAX_JOBS:
-        raise InputError(f"{name} describes {count:,} jobs; the limit is {MAX_JOBS:,}")
+    grid, count = {}, max(len(listed), 1)
+    _check_count(count, name)
+    for key, values in axes.items():
+        grid[key] = _axis(values, f"{_where(name, axes, key)}: {key}")
+        count *= len(grid[key])
+        _check_count(count, name)
     entries = _entries(listed, name)
+    _check_total_size(count, [[shared], [list(grid)], list(entries.items()), *grid.values()], name)
+
     jobs = []
     for (label, entry), *values in itertools.product((entries or {"": {}}).items(), *grid.values()):
         point = dict(zip(grid, values, strict=True))
         title = ", ".join(part for part in (label, _describe(point)) if part) or "the only job"
-        jobs.append(Job(title, _nested([shared, entry, point], name)))
+        jobs.append(Job(title, _nested(shared | entry | point, name)))
     inputs = [str(path) for path in file.get("inputs") or []]
-    return Batch(file.get("notebook") or "spectrum", inputs, entries, grid, jobs)
+    return Batch(notebook, file.get("report") is not False, inputs, entries, grid, jobs)
+
+
+def _where(name: str, section: Section, key: str) -> str:
+    return f"{name}, line {section.lines[key]}"
+
+
+def _check_sections(file: Any, name: str) -> None:
+    if not isinstance(file, Section) or not file:
+        raise InputError(f"{name} must be a mapping with some of the sections {', '.join(_SECTIONS)}")
+    for key, value in file.items():
+        try:
+            kind = _SECTIONS[checks.choice("section", key, _SECTIONS)]
+        except InputError as error:
+            raise InputError(f"{_where(name, file, key)}: {error}") from None
+        if value is not None and not isinstance(value, kind):
+            raise InputError(f"{_where(name, file, key)}: {key} must be {_EXPECTED[kind]}")
+    if "jobs" in file and not (file["jobs"] and all(isinstance(entry, Section) for entry in file["jobs"])):
+        raise InputError(f"{_where(name, file, 'jobs')}: jobs must be a list, each item {_EXPECTED[dict]}")
+
+
+def _check_names(section: Section, reserved: dict[str, str], name: str) -> None:
+    """`reserved` has the names that this section may not set, each with the remedy."""
+    for key in section:
+        where = _where(name, section, key)
+        if key in reserved:
+            raise InputError(f"{where}: {key} cannot be set here; {reserved[key]}")
+        if not all(part.isidentifier() for part in key.split(".")):
+            raise InputError(f"{where}: {key!r} is not a name; write name: value, with the space")
+        if key.count(".") > MAX_DEPTH:
+            raise InputError(f"{where}: a dotted name is too deep; the limit is {MAX_DEPTH} levels")
+
+
+def _check_count(count: int, name: str) -> None:
+    if count > MAX_JOBS:
+        raise InputError(f"{name} describes at least {count:,} jobs; the limit is {MAX_JOBS:,}")
+
+
+def _check_total_size(count: int, factors: list[list[Any]], name: str) -> None:
+    """Each of the `count` jobs gets its own copy of one item of each factor, so a small file can fill the memory."""
+    total = sum(count * len(as_text(items)) // len(items) for items in factors if items)
+    if total > MAX_TOTAL_CHARACTERS:
+        raise InputError(
+            f"the parameters of the {count:,} jobs of {name} come to {total:,} characters; the limit is "
+            f"{MAX_TOTAL_CHARACTERS:,}. Write long lists as START:STOP:STEP, or split the batch"
+        )
 
 
 def as_text(value: Any) -> str:
@@ -86,11 +125,14 @@ def _describe(parameters: dict[str, Any]) -> str:
 
 
 def _axis(values: Any, what: str) -> list[Any]:
+    """The values along one axis of the grid, from a list or a range."""
     if isinstance(values, str) and values.count(":") == 2:
         try:
-            values = [int(value) if value.is_integer() else value for value in inclusive_range(values).tolist()]
+            numbers = inclusive_range(values)
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
+        _check_count(len(numbers), what)
+        values = [int(number) if number.is_integer() else number for number in numbers.tolist()]
     if not isinstance(values, list) or not values:
         raise InputError(f"{what} must be a list, such as [1, 2.5], or a range START:STOP:STEP")
     counts = Counter(float(value) if isinstance(value, int | float) else as_text(value) for value in values)
@@ -101,6 +143,7 @@ def _axis(values: Any, what: str) -> list[Any]:
 
 
 def _entries(listed: list[Section], name: str) -> dict[str, dict[str, Any]]:
+    """The parameters of each item of the list, by its label. An item without one is called by its parameters."""
     entries: dict[str, dict[str, Any]] = {}
     for entry in listed:
         parameters = {key: value for key, value in entry.items() if key != "label"}
@@ -112,9 +155,8 @@ def _entries(listed: list[Section], name: str) -> dict[str, dict[str, Any]]:
     return entries
 
 
-def _nested(layers: list[dict[str, Any]], name: str) -> dict[str, Any]:
-    """Later layers win. A dotted name, such as structure.radius, sets one item of a mapping, whatever its layer."""
-    merged = {key: value for layer in layers for key, value in layer.items()}
+def _nested(merged: dict[str, Any], name: str) -> dict[str, Any]:
+    """A dotted name, such as structure.radius, sets one item of a mapping, whichever section gave the mapping."""
     result: dict[str, Any] = {}
     for key in sorted(merged, key=lambda key: key.count(".")):
         *parents, last = key.split(".")
@@ -125,4 +167,4 @@ def _nested(layers: list[dict[str, Any]], name: str) -> dict[str, Any]:
             inner[parent] = dict(inner[parent])  # other jobs share the original
             inner = inner[parent]
         inner[last] = merged[key]
-    return json.loads(json.dumps(result))  # plain types, and nothing shared
+    return json.loads(json.dumps(result))  # a copy in plain types, which shares nothing with other jobs

@@ -1,30 +1,20 @@
-"""Sending the jobs that are not done to a Dask cluster."""
+"""A whole batch: find the jobs that are not done, run them, and write the summary of all."""
 
-import logging
 import os
-import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ... import __version__
-from ...base.errors import InputError
+from ...io.results import staging, storable, write_netcdf
 from ...io.text import existing_file, read_text
-from .gather import Outcome, write_summary
-from .jobs import Batch, Job, parse_jobs
-from .store import Inputs, Store, open_store
-from .task import Setting, run_job
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-_LOOPBACK = "127.0.0.1"
-_NO_PAGES: dict[str, list[str]] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
-# Ctrl-C reaches every process of the terminal. Workers leave it to the command, which closes them in order.
-_DEAF_TO_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, lambda *_: None)\n"
-_CONNECTION_TIMEOUT = 15  # seconds
+from .cluster import run_tasks, share_cores
+from .comparison import comparison_page
+from .gather import Outcome, gather, summary_table, write_csv
+from .jobs import SPECTRUM, Batch, Job, parse_jobs
+from .keys import Keys
+from .store import Store, open_store
+from .task import Result, Setting, Task
 
 
 def run_batch(
@@ -34,99 +24,93 @@ def run_batch(
     workers: int | None = None,
     threads: int | None = None,
 ) -> list[Outcome]:
-    """Run what is missing or has changed, and write the summary of every job."""
+    """Run the jobs that are missing or have changed, and write results.nc, summary.csv and report.html into `out`.
+
+    Args:
+        jobs_file: the YAML file that describes the batch. Paths in it start at its own folder.
+        out: the batch's folder, which may hold the jobs of earlier runs.
+        scheduler: the address of a Dask scheduler. Without one, the jobs run on this machine.
+        workers: how many jobs run at a time on this machine.
+        threads: the cores that each job may use.
+
+    Returns:
+        How each job ended, in the order of the jobs file. A job that fails does not stop the others.
+    """
     batch = parse_jobs(read_text(jobs_file), str(jobs_file))
     base = existing_file(jobs_file).absolute().parent
     notebook = str(base / os.path.expanduser(batch.notebook)) if batch.notebook.endswith(".ipynb") else batch.notebook
-    inputs = Inputs(notebook, batch.inputs, base)
-    keys = [inputs.key(job.parameters) for job in batch.jobs]
+    keys = Keys(notebook, batch.inputs, base)
     with open_store(out) as store:
-        missing = {key: job for key, job in zip(keys, batch.jobs, strict=True) if not store.is_done(key)}
-        causes: dict[str, str] = {}
-        if missing:
+        outcomes = [_as_found(job, keys, store) for job in batch.jobs]
+        # Jobs that differ in their labels alone share a folder, and run once.
+        tasks = {outcome.folder.name: task for outcome in outcomes if (task := _work_left(outcome, batch))}
+        if tasks:
             if scheduler is None:
-                workers, threads = share_cores(_core_count(), len(missing), workers, threads)
-            setting = Setting(notebook, base, store.scratch, threads or 1, __version__)
-            with _connect(scheduler, workers, store) as client:
-                for key, result in _finish(client, missing, setting):
-                    causes[key] = " ".join(_keep(result, key, missing[key], batch, setting, store).split())
-                    state = f"failed: {causes[key]}" if causes[key] else "done"
-                    _say(f"[{len(causes)}/{len(missing)}] {missing[key].label}: {state}")
-        outcomes = [
-            Outcome(job, store.job_folder(key), causes.get(key, ""), key not in missing)
-            for key, job in zip(keys, batch.jobs, strict=True)
-        ]
-        write_summary(batch, outcomes, store.folder)
+                workers, threads = share_cores(len(tasks), workers, threads)
+            setting = Setting(notebook, batch.report, base, store.scratch, threads or 1, __version__)
+            results: dict[str, Result] = {}
+            with run_tasks(tasks, setting, scheduler, workers) as finished:
+                for key, result in finished:
+                    results[key] = _keep(result, key, tasks[key], keys, store)
+                    state = f"failed: {results[key].cause}" if results[key].cause else "done"
+                    _say(f"[{len(results)}/{len(tasks)}] {tasks[key].job.label}: {state}")
+            outcomes = [_after(outcome, results.get(outcome.folder.name)) for outcome in outcomes]
+        write_summary(batch, outcomes, store.folder, _note_on_released_jobs(outcomes, keys))
     return outcomes
 
 
-def share_cores(cores: int, jobs: int, workers: int | None, threads: int | None) -> tuple[int, int]:
-    """Workers, and threads for each. Unless both are given, or either exceeds `cores`, their product fits in it."""
-    workers = min(workers or max(cores // (threads or 1), 1), jobs)
-    return workers, threads or max(cores // workers, 1)
+def write_summary(batch: Batch, outcomes: list[Outcome], folder: Path, note: str = "") -> None:
+    """Write the dataset, the table and the page. `note` is for the reader of all three."""
+    results = gather(batch, outcomes, folder)
+    if note:
+        results.attrs["note"] = note
+        _say(f"warning: {note}")
+    with staging(folder) as scratch:
+        write_netcdf(results, scratch / "results.nc")
+        write_csv(summary_table(results), scratch / "summary.csv")
+        (scratch / "report.html").write_text(storable(comparison_page(results, folder)), encoding="utf-8")
 
 
-def _core_count() -> int:
-    from dask.system import CPU_COUNT  # which heeds affinity and container quotas
-
-    return CPU_COUNT
-
-
-@contextmanager
-def _connect(scheduler: str | None, workers: int | None, store: Store) -> Iterator["Client"]:
-    import dask
-    from distributed import Client, LocalCluster  # slow to import, and a finished batch does without it
-
-    with ExitStack() as stack:
-        if scheduler is None:
-            stack.enter_context(dask.config.set(_NO_PAGES))
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host=_LOOPBACK,
-                dashboard_address=f"{_LOOPBACK}:0",  # Dask always listens for HTTP; here it has nothing to serve
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,  # the memory is the kernels', which Dask does not see
-                preload=[_DEAF_TO_CTRL_C],
-                silence_logs=logging.CRITICAL,
-            )
-            client = Client(stack.enter_context(cluster))
-        else:
-            try:
-                client = Client(scheduler, timeout=_CONNECTION_TIMEOUT)
-            except (OSError, ValueError) as error:
-                raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        stack.enter_context(client)
-        stack.callback(shutil.rmtree, store.scratch, ignore_errors=True)  # which stops any job that still runs
-        if not client.nthreads():
-            _say("waiting for workers")
-        yield client
+def _as_found(job: Job, keys: Keys, store: Store) -> Outcome:
+    """The job as earlier runs left it: done, under its present key or its released one, or not done."""
+    present = keys.present(job.parameters)
+    done = next(filter(store.is_done, (present, keys.released(job.parameters))), None)
+    return Outcome(job, store.job_folder(done or present), "", reused=done is not None)
 
 
-def _finish(client: "Client", jobs: dict[str, Job], setting: Setting) -> Iterator[tuple[str, Path | str]]:
-    """Each job's key with its folder or the cause of its failure, in the order in which they end."""
-    from distributed import KilledWorker, as_completed
-
-    futures = client.map(run_job, [job.parameters for job in jobs.values()], setting=setting, pure=False)
-    keys = {future.key: key for future, key in zip(futures, jobs, strict=True)}
-    for future in as_completed(futures):
-        try:
-            result = future.result()
-        except KilledWorker:
-            result = "every worker that tried this job died"
-        except Exception as error:  # a worker that lacks qpmlib, or a scheduler that has gone
-            result = f"Dask could not run the job: {type(error).__name__}: {error}"
-        yield keys[future.key], result
+def _work_left(outcome: Outcome, batch: Batch) -> Task | None:
+    """A finished spectrum gets a missing report from its stored results. Any other notebook must run again for one."""
+    if not outcome.reused:
+        return Task(outcome.job)
+    if batch.report and not (outcome.folder / "report.html").is_file():
+        return Task(outcome.job, stored=outcome.folder if batch.notebook == SPECTRUM else None)
+    return None
 
 
-def _keep(result: Path | str, key: str, job: Job, batch: Batch, setting: Setting, store: Store) -> str:
-    """Move a finished job into the store. Returns the cause if there is nothing to keep."""
-    if isinstance(result, str):
-        return result
-    if Inputs(setting.notebook, batch.inputs, setting.base).key(job.parameters) != key:
-        return "its input files changed while the batch ran; run the batch again"
-    store.commit(key, result, job.parameters)
-    return ""
+def _keep(result: Result, key: str, task: Task, keys: Keys, store: Store) -> Result:
+    """Move a job's new results into the store, unless they may not be those of the inputs that its key stands for."""
+    if result.folder is not None:
+        parameters = task.job.parameters
+        if key not in (keys.present(parameters), keys.released(parameters)):
+            return Result("its input files changed while the batch ran; run the batch again")
+        store.commit(key, result.folder, parameters)
+    return replace(result, cause=" ".join(result.cause.split()))
+
+
+def _after(outcome: Outcome, result: Result | None) -> Outcome:
+    if result is None:
+        return outcome
+    return replace(outcome, cause=result.cause, reused=outcome.reused and not result.folder, results=result.results)
+
+
+def _note_on_released_jobs(outcomes: list[Outcome], keys: Keys) -> str:
+    count = sum(outcome.reused and outcome.folder.name != keys.present(outcome.job.parameters) for outcome in outcomes)
+    if not count:
+        return ""
+    return (
+        f"An earlier release of qpmlib computed {count} of these jobs. They are kept, so they lack any correction made "
+        "since. To compute them again, remove their folders or choose another --out."
+    )
 
 
 def _say(message: str) -> None:

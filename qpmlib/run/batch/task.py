@@ -1,28 +1,28 @@
-"""One job, as a worker runs it."""
+"""One job, as a warm process runs it, and the messages that go to and from that process.
 
+The spectrum and its report are qpmlib's own code, so they run in the process itself, and what they could leave behind
+is put back. Any other notebook could change anything, so it gets a kernel of its own. Dask's process imports this
+module for the messages alone, which is why the functions import what they need themselves.
+"""
+
+import gc
 import inspect
+import sys
 import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ase import Atoms
-from nbclient.exceptions import DeadKernelError
-
-from ... import __version__, builders
-from ...base import checks
+from ... import __version__
 from ...base.errors import InputError
-from ...io.structures import read_structure
-from ..notebook import NotebookError, own_parameters, read_notebook, route_parameters, run_notebook
-from .store import digest, named_file
+from .jobs import SPECTRUM, Job
+from .store import REPORTS
 
-_THREAD_VARIABLES = (
-    "NUMBA_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -30,78 +30,108 @@ class Setting:
     """What all the jobs of a run share."""
 
     notebook: str
+    report: bool
     base: Path  # the folder of the jobs file
     scratch: Path  # when it goes, the run is over
     threads: int
     version: str
 
 
-def run_job(parameters: dict[str, Any], setting: Setting) -> Path | str:
-    """The folder that holds the finished job, or the cause of its failure."""
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    stored: Path | None = None  # the job's folder, if it is done and lacks only its report
+
+
+@dataclass
+class Result:
+    cause: str = ""  # of the failure; empty if all went well
+    folder: Path | None = None  # in the scratch folder, once it holds the job's results; they outlast a failed report
+    results: "xr.Dataset | None" = None  # what is gathered of a spectrum, which saves reading its file again
+
+
+def run_task(task: Task, setting: Setting) -> Result:
+    """Run a job. Its failure is part of the result, since no job may stop the others."""
+    from ...report.page import NotebookError
+
+    result = Result()
     try:
-        return _run(parameters, setting)
-    except DeadKernelError:
-        return "the kernel died; if it ran out of memory, use fewer workers"
+        if setting.version != __version__:
+            raise InputError(f"the worker has qpmlib {__version__}, but the batch was started with {setting.version}")
+        with _leaving_no_trace(setting.base):
+            folder = task.stored or setting.scratch / uuid.uuid4().hex  # an attempt that was killed keeps its own
+            if task.stored is None:
+                folder.mkdir()
+                run = _solve_spectrum if setting.notebook == SPECTRUM else _run_notebook
+                result = Result(folder=folder, results=run(task.job.parameters, setting, folder))
+            if setting.notebook == SPECTRUM and setting.report:
+                from ..spectrum_report import write_report
+
+                write_report(folder)
     except (InputError, NotebookError, OSError) as error:
-        return str(error)
-    except Exception as error:  # no job may stop the others
-        return f"{type(error).__name__}: {error}"
+        result.cause = str(error).strip() or type(error).__name__
+    except Exception as error:
+        result.cause = f"{type(error).__name__}: {error}"
+    return result
 
 
-def _run(parameters: dict[str, Any], setting: Setting) -> Path:
-    if setting.version != __version__:
-        raise InputError(f"the worker has qpmlib {__version__}, but the batch was started with {setting.version}")
-    for folder in (setting.base, setting.scratch):
-        if not folder.is_dir():
-            raise InputError(f"the worker cannot see {folder}; workers must share the inputs' and results' folders")
-    folder = setting.scratch / uuid.uuid4().hex  # an attempt that was killed keeps its own
-    folder.mkdir()
+def _solve_spectrum(parameters: dict[str, Any], setting: Setting, folder: Path) -> "xr.Dataset":
+    from ...io.results import save_results
+    from ..spectrum_job import write_spectrum
+    from .gather import comparable
+    from .recipes import with_built_files
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        given = with_built_files(parameters, setting.base, folder, setting.scratch.parent / "structures")
+    results = write_spectrum(given, folder)
+    if notes := [" ".join(str(each.message).split()) for each in caught if issubclass(each.category, UserWarning)]:
+        # A builder's warnings belong with the job's others, in its file and its report.
+        results.attrs["warnings"] = "\n".join(dict.fromkeys([*notes, *results.attrs["warnings"].splitlines()]))
+        save_results(results, folder)
+    return comparable(results.dataset())
+
+
+def _run_notebook(parameters: dict[str, Any], setting: Setting, folder: Path) -> None:
+    from nbclient.exceptions import DeadKernelError
+
+    from ..notebook import own_parameters, read_notebook, route_parameters, run_notebook
+    from .recipes import with_built_files
+
     notebook = read_notebook(setting.notebook)
-    given = {
-        name: str(_built_file(value, setting, folder)) if _is_recipe(value) else value
-        for name, value in parameters.items()
-    }
+    given = with_built_files(parameters, setting.base, folder, setting.scratch.parent / "structures")
     if "out" in own_parameters(notebook):
         given["out"] = str(folder)
-    run_notebook(
-        setting.notebook,
-        route_parameters(notebook, given),
-        folder,
-        cwd=setting.base,
-        variables=dict.fromkeys(_THREAD_VARIABLES, str(setting.threads)),
-        wanted=setting.scratch.is_dir,
-    )
-    return folder
-
-
-def _is_recipe(value: Any) -> bool:
-    return isinstance(value, dict) and "builder" in value
-
-
-def _built_file(recipe: dict[str, Any], setting: Setting, folder: Path) -> Path:
-    atoms = _build(recipe, setting.base)
-    atoms.write(folder / "built.xyz", format="xyz", comment="")
-    name = f"{recipe['builder']}-{digest([atoms.numbers.tolist(), atoms.positions.tolist()])}.xyz"
-    target = setting.scratch.parent / "structures" / name
-    target.parent.mkdir(exist_ok=True)
-    return (folder / "built.xyz").replace(target)
-
-
-def _build(recipe: dict[str, Any], base: Path) -> Atoms:
-    """Call a function of `qpmlib.builders`. An argument may be another recipe, or a structure file."""
-    builder = getattr(builders, checks.choice("builder", recipe["builder"], builders.__all__))
-    signature, arguments = inspect.signature(builder), {}
-    for name, value in recipe.items():
-        if name == "builder":
-            continue
-        annotation = signature.parameters[checks.choice(f"argument of {builder.__name__}", name, signature.parameters)]
-        if _is_recipe(value):
-            value = _build(value, base)
-        elif isinstance(value, str) and "Atoms" in str(annotation):
-            value = read_structure(named_file(value, base) or base / value)
-        arguments[name] = value
     try:
-        signature.bind(**arguments)
-    except TypeError as error:
-        raise InputError(f"{builder.__name__}: {error}") from None
-    return builder(**arguments)
+        run_notebook(setting.notebook, route_parameters(notebook, given), folder)
+    except DeadKernelError:
+        raise ChildProcessError("the kernel died; if it ran out of memory, use fewer workers") from None
+    if not setting.report:
+        for name in REPORTS:
+            (folder / name).unlink()
+
+
+@contextmanager
+def _leaving_no_trace(base: Path) -> Iterator[None]:
+    """Work in the folder `base`. Afterwards the process is as it was, but for its modules and compiled kernels."""
+    try:
+        # Putting the filters back also makes Python forget which warnings it has already shown.
+        with chdir(base), warnings.catch_warnings():
+            yield
+    finally:
+        _clear_caches()
+        gc.collect()  # so that the next job finds this one's memory free
+        gc.freeze()  # what remains is the modules, which later collections need not search again
+
+
+def _clear_caches() -> None:
+    """A cached answer may be that of a file which has since changed, and it does not repeat its warnings.
+
+    A function without arguments cannot depend on a job, and `base` caches only such things as its threads.
+    """
+    for name, module in list(sys.modules.items()):
+        if name.startswith("qpmlib.") and not name.startswith("qpmlib.base"):
+            for function in list(vars(module).values()):
+                is_cached = hasattr(function, "cache_clear") and function.__module__ == name
+                if is_cached and inspect.signature(function).parameters:
+                    function.cache_clear()

@@ -1,9 +1,15 @@
+import csv
+
 import numpy as np
+import pytest
 from helpers import STRUCTURES, medium_of
 
 import qpmlib as qpm
-from qpmlib.run.batch.gather import Outcome, write_summary
+from qpmlib.run.batch.gather import Outcome
 from qpmlib.run.batch.jobs import parse_jobs
+from qpmlib.run.batch.run import write_summary
+
+pytestmark = pytest.mark.slow
 
 
 def gathered(folder, text, results):
@@ -28,3 +34,21 @@ def test_without_absorption_there_are_no_peaks(tmp_path):
     noise = part.assign(alpha_im=1e-16 * part["alpha_im"], absorption=1e-16 * part["absorption"])
     results, page = gathered(tmp_path, "grid: {a: [1, 2]}", [noise, noise])
     assert results["peak_energy"].isnull().all() and "No job absorbs" in page
+
+
+def test_the_table_keeps_numbers_as_numbers_and_text_as_text(tmp_path):
+    part = qpm.spectrum(medium_of(STRUCTURES["sodium"]()), [2, 3])
+    gathered(tmp_path, """jobs: [{label: "-1+1", a: -2.5}, {label: b, b: "@x\\ry"}]""", [part, part])
+    with (tmp_path / "summary.csv").open(newline="") as handle:
+        rows = [[row[name] for name in ("label", "a", "b", "atoms", "peak_energy")] for row in csv.DictReader(handle)]
+    assert rows == [["'-1+1", "-2.5", "", "59", ""], ["b", "", "'@x\ry", "59", ""]]
+
+
+def test_the_page_says_which_relaxation_time_was_used(tmp_path):
+    disk = qpm.builders.graphene_disk(6)
+    default, given = (qpm.spectrum(qpm.build("wfq", disk, **more), [1, 2]) for more in ({}, {"relaxation_time": 170}))
+    _, page = gathered(tmp_path / "same", "grid: {a: [1, 2]}", [default, default])
+    assert "\n4.112 fs for C." in page  # 170 atomic units
+    results, page = gathered(tmp_path / "differing", "grid: {a: [1, 2]}", [default, given])
+    assert "from 4.112 to 170 fs for C." in page and "<th>relaxation time of C (fs)</th>" in page
+    assert results["relaxation_time_of_C"].values.round(1).tolist() == [4.1, 170]

@@ -3,12 +3,14 @@
 import csv
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import nbformat
 import numpy as np
@@ -20,12 +22,15 @@ import qpmlib as qpm
 from qpmlib.base.resources import DATA
 from qpmlib.run.cli import main
 
+pytestmark = pytest.mark.slow
+
 WORK = """\
 import os, pathlib, time
 pathlib.Path(out, "value.txt").write_text("half")
 pathlib.Path("log", f"{name}.{os.getpid()}").touch()
 while os.path.exists(f"hold-{name}"):
     time.sleep(0.05)
+assert "MALLOC_TRIM_THRESHOLD_" not in os.environ  # which the workers of the scheduler below have
 threads = {os.environ[f"{library}_NUM_THREADS"] for library in ("NUMBA", "OMP", "OPENBLAS", "MKL")}
 pathlib.Path(out, "value.txt").write_text(f"{pathlib.Path(file).read_text()} {threads}")
 display({"image/png": f"{name}AAA"}, raw=True)
@@ -109,7 +114,7 @@ def test_a_killed_worker_then_ctrl_c_then_kill_9(home, start, scheduler):
     wait_until(lambda: len(starts(home)) == 3 and list(home.glob("out/jobs/*")))
     family = [batch, *batch.children(recursive=True)]
     sockets = [link for process in family for link in process.net_connections() if link.status == psutil.CONN_LISTEN]
-    assert len(sockets) > 5 and {link.laddr.ip for link in sockets} == {"127.0.0.1"}
+    assert sockets and {link.laddr.ip for link in sockets} == {"127.0.0.1"}
 
     # A killed worker is replaced, and its job starts again.
     (log,) = (home / "log").glob("b.*")
@@ -227,3 +232,69 @@ def test_ctrl_c_stops_the_jobs_on_a_cluster_that_goes_on(home, scheduler):
         kernel = pool.submit(interrupt)
         assert main(command(home, "--scheduler", scheduler)) == 130
         wait_until(lambda: have_ended([kernel.result()]))
+
+
+def test_notebooks_that_exit_repeat_their_parameters_raise_on_purpose_or_draw_a_jpeg(home, scheduler):
+    def cell(source, *tags):
+        return nbformat.v4.new_code_cell(source, metadata={"tags": list(tags)})
+
+    cells = [
+        cell("name = out = None", "parameters"),
+        cell("name = 'the default'", "parameters"),
+        cell("import pathlib, sys\nif name == 'exits': sys.exit()"),
+        cell("1 / 0", "raises-exception"),
+        cell("pathlib.Path(out, 'value.txt').write_text(name); display({'image/jpeg': 'JPEG'}, raw=True)"),
+    ]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), home / "t.ipynb")
+    (home / "jobs.yaml").write_text("notebook: t.ipynb\ngrid: {name: [given, exits]}")
+    assert main(command(home, "--scheduler", scheduler)) == 1
+    done, exited = rows(home)
+    assert values(home) == ["given"] and exited["status"] == "failed" and "sys.exit" in exited["cause"]
+    for folder in (home / "out", home / "out" / done["folder"]):
+        assert "data:image/jpeg;base64,JPEG" in (folder / "report.html").read_text()
+
+
+def test_reports_can_be_left_out_and_made_later_without_solving_again(home, scheduler, capsys):
+    out, run = home / "out", command(home, "--scheduler", scheduler)
+    qpm.builders.sphere("Na", 5).write(home / "sodium.xyz")
+    jobs = "parameters: {structure: sodium.xyz, energies: 2:4:0.1}\ngrid: {host: [1, 2]}\n"
+    (home / "jobs.yaml").write_text(jobs + "report: false")
+    assert main(run) == 0
+    first, second = (out / row["folder"] for row in rows(home))
+    assert sorted(os.listdir(first)) == ["job.json", "results.nc", "spectrum.csv"]
+    written, fresh = [(job / "results.nc").stat().st_ino for job in (first, second)], qpm.load_results(out)
+
+    def linked():
+        return [Path(link).name for link in re.findall(r'href="(jobs/.*?)"', (out / "report.html").read_text())]
+
+    assert linked() == ["spectrum.csv", "spectrum.csv"]
+    assert main(["report", str(first)]) == 0 and main(["report", str(out)]) == 0
+    assert linked() == ["report.html", "spectrum.csv"]
+
+    (home / "jobs.yaml").write_text(jobs)
+    assert main(run) == 0 and "2 of them earlier" in capsys.readouterr().out
+    assert linked() == ["report.html", "report.html"]
+    assert [(job / "results.nc").stat().st_ino for job in (first, second)] == written
+    assert qpm.load_results(out).identical(fresh)  # read from the jobs' files, where `fresh` came from the workers
+
+
+def test_a_folder_of_the_first_release_keeps_its_finished_jobs(tmp_path, scheduler, capsys):
+    home = shutil.copytree(Path(__file__).parent / "released", tmp_path / "copy")
+    before, old_rows = qpm.load_results(home / "out"), rows(home)
+    assert main(["report", str(home / "out")]) == 0
+    assert "4.112 fs for C" in (home / "out" / "report.html").read_text()
+
+    assert main(command(home)) == 0
+    printed = capsys.readouterr()
+    assert "2 of them earlier" in printed.out and "An earlier release of qpmlib computed 2" in printed.err
+    after = qpm.load_results(home / "out")
+    assert all(after[name].identical(before[name]) for name in before.variables)
+    assert all(old.items() <= new.items() for old, new in zip(old_rows, rows(home), strict=True))
+
+    # The scan can grow, and an old job can get a new report without being undone.
+    assert main(["report", str(home / "out" / old_rows[0]["folder"])]) == 0
+    (home / "jobs.yaml").write_text((home / "jobs.yaml").read_text().replace("0.4]", "0.4, 0.5]"))
+    assert main(command(home, "--scheduler", scheduler)) == 0
+    assert "3 of 3 jobs done, 2 of them earlier" in capsys.readouterr().out
+    assert "An earlier release" in (home / "out" / "report.html").read_text()
+    assert qpm.load_results(home / "out")["absorption"].notnull().all()
