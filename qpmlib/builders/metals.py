@@ -149,13 +149,14 @@ def core_shell(core: str, shell: str, core_radius: float, radius: float, bond_le
         >>> qpm.builders.core_shell("Au", "Ag", 3, 5.5).get_chemical_formula()
         'Ag30Au13'
     """
+    shell, inner = checks.element(shell), checks.positive("core_radius", core_radius)
     atoms = sphere(core, radius, bond_length)
-    outside = np.linalg.norm(atoms.positions, axis=1) > checks.positive("core_radius", core_radius) + ON_BOUNDARY
+    outside = np.linalg.norm(atoms.positions, axis=1) > inner + ON_BOUNDARY
     if not outside.any():
         raise InputError(
             f"no atom lies between core_radius={core_radius} Å and radius={radius} Å, so there is no shell"
         )
-    atoms.numbers[outside] = atomic_numbers[checks.element(shell)]
+    atoms.numbers[outside] = atomic_numbers[shell]
     return atoms
 
 

@@ -57,8 +57,8 @@ class CriticalPoints(Response):
         values: Table = {key: tuple(line.tolist()) for key, line in lines.items()}
         values |= {key: checks.positive(key, table[key]) for key in ("mass_density", "molar_mass", "fit_focus")}
         values["constant_loss"] = checks.positive("constant_loss", table["constant_loss"], or_zero=True)
-        if min(lines["wavelengths"].min(), lines["broadenings"].min()) <= 0:
-            raise InputError(f"in the {name}, wavelengths and broadenings must be positive")
+        if min(lines["wavelengths"].min(), lines["broadenings"].min()) < 1e-3:
+            raise InputError(f"in the {name}, wavelengths and broadenings must be positive, and at least 0.001 nm")
         if "fitted_energies" in table:
             values["fitted_energies"] = checked_range(f"fitted_energies of {element}", table["fitted_energies"])
         return cls(source=str(table.get("source", "")), **values)

@@ -1,6 +1,7 @@
 """A medium with its measured responses replaced by oscillators, and the way back."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -33,13 +34,17 @@ def as_oscillators(medium: Medium, count: int = 5) -> Medium:
         2
     """
     check_medium(medium)
-    count = checks.integer("oscillators", count)
-    if count > MAX_OSCILLATORS:
-        raise InputError(f"oscillators must be at most {MAX_OSCILLATORS}, not {count}; 5 to 10 usually suffice")
+    count = checked_oscillators(count)
     if all(isinstance(term.susceptibility, DrudeLorentz) for term in medium.terms):
         return medium
     terms = tuple(replace(term, susceptibility=_oscillators_of(term.susceptibility, count)) for term in medium.terms)
     return replace(medium, terms=terms, parameters=medium.parameters | {"oscillators": count})
+
+
+def checked_oscillators(given: Any) -> int:
+    if (count := checks.integer("oscillators", given)) > MAX_OSCILLATORS:
+        raise InputError(f"oscillators must be at most {MAX_OSCILLATORS}, not {count}; 5 to 10 usually suffice")
+    return count
 
 
 def unfitted(medium: Medium) -> Medium:

@@ -34,9 +34,10 @@ _NEIGHBOUR_RANGE = 1.1
 _SAMPLED_ATOMS, _BYTES_PER_LINK = 20, 170  # for the estimate of memory, which peaks while the graph is made
 
 
-def wfq(structure: Structure, *, oscillators: int | None = None, **parameters: Any) -> Medium:
-    if oscillators is not None:
-        raise InputError("oscillators applies to the interband dipoles of wfqfmu; wfq has none, and needs no fit")
+def wfq(structure: Structure, **parameters: Any) -> Medium:
+    for key in ("oscillators", "interband_polarizability"):
+        if parameters.pop(key, None) is not None:
+            raise InputError(f"{key} applies to the interband dipoles of wfqfmu; wfq has none, and needs no fit")
     return _conductor(as_atoms(structure), False, parameters)
 
 

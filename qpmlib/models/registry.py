@@ -15,6 +15,7 @@ from ..io.meshes import MESH_KEYWORDS, is_mesh, read_mesh
 from ..io.potential import is_potential
 from ..io.structures import Structure, as_atoms, read_structure
 from ..materials.metals import load_materials
+from ..medium.fitted import checked_oscillators
 from ..medium.medium import Medium
 
 # Each model, and the module in this package whose function of that name builds it. Only that module is imported.
@@ -61,6 +62,8 @@ def build(model: str, structure: Structure | Mesh, **parameters: Any) -> Medium:
         4.1
     """
     name = checks.choice("model", str(model).lower(), MODELS)
+    if parameters.get("oscillators") is not None:
+        checked_oscillators(parameters["oscillators"])  # the fit comes last, and a large medium takes long to build
     if is_mesh(structure):
         if name not in _TAKE_MESHES:
             raise InputError(f"{name} needs atoms, not a mesh; the models for a mesh are {', '.join(_TAKE_MESHES)}")

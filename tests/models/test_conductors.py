@@ -63,6 +63,7 @@ def scaled(atoms, factor):
         ("wfq", sphere("Cu", 5), {}, "no parameters for Cu"),
         ("wfqfmu", sphere("Na", 5), {}, "use the model wfq"),
         ("wfq", sphere("Na", 5), {"oscillators": 5}, "needs no fit"),
+        ("wfq", sphere("Na", 5), {"interband_polarizability": "na.csv"}, "dipoles of wfqfmu"),
         ("wfqfmu", icosahedron("Ag", 1), {"oscillators": 0}, "at least 1"),
         ("wfq", sphere("Na", 5), {"relaxtion_time": 1}, "did you mean 'relaxation_time'"),
         ("wfq", sphere("Na", 5), {"relaxation_time": -1}, "relaxation_time of Na must be positive"),
