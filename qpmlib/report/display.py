@@ -32,7 +32,7 @@ def medium_html(medium: Medium) -> str:
 
 
 def modes_html(modes: "Modes") -> str:
-    """The tallest lines. Each sums a group: an eigenspace and its partner."""
+    """A table of the tallest spectral lines. A line sums the degenerate modes at ω and their partners at −ω*."""
     lines = modes.strongest(_LINES_SHOWN) if len(modes) else []
     strengths = [-line.intercepts.real.sum() for line in lines]
     rows = [

@@ -28,7 +28,23 @@ _PLAY = (
 
 
 def slider(figure: Figure, draw: Callable[[int], object], labels: Sequence[str]) -> HTML:
-    """One frame for each label; `draw(index)` updates `figure` to it. The figure is closed."""
+    """Turn a figure into frames that a slider steps through.
+
+    Args:
+        figure: the figure to show. It is closed afterwards.
+        draw: `draw(index)` updates the figure to the frame of that index.
+        labels: one caption for each frame.
+
+    Returns:
+        HTML that holds every frame, and shows itself in a notebook.
+
+    Example:
+        >>> import matplotlib.pyplot as plt
+        >>> from qpmlib.report.slider import slider
+        >>> figure, ax = plt.subplots(figsize=(2, 1))
+        >>> slider(figure, lambda index: ax.set_xlim(0, index + 1), ["near", "far"]).data.count("<img")
+        2
+    """
     canvas, frames = FigureCanvasAgg(figure), []
     for index, label in enumerate(labels):
         draw(index)

@@ -4,8 +4,7 @@ import html
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..materials.metals import UNITS
-from ..materials.site_parameters import SITE_UNITS
+from ..materials.parameters import QUANTITIES
 
 
 class Table:
@@ -76,13 +75,13 @@ def parameter_table(parameters: Mapping[str, Any]) -> Table:
 
 
 _LONGEST_LIST = 12
+# The units of values that a medium records but that are not among the numerical keywords.
 _OTHER_UNITS = {
     "spectral_range": "eV",
     "fitted_energies": "eV",
     "plasma_wavelength": "nm",
     "plasma_broadening": "nm",
     "mass": "a.u.",
-    "radii": "Å",
     "phases": "rad",
     "wavelengths": "nm",
     "broadenings": "nm",
@@ -90,7 +89,7 @@ _OTHER_UNITS = {
     "molar_mass": "g/mol",
     "fit_focus": "eV",
 }
-_UNIT_OF = {key: unit for key, (unit, _) in (UNITS | SITE_UNITS).items()} | _OTHER_UNITS
+_UNIT_OF = {key: quantity.unit for key, quantity in QUANTITIES.items()} | _OTHER_UNITS
 
 
 def _flatten(table: Mapping[str, Any], prefix: str) -> Iterable[tuple[str, Any, str]]:

@@ -20,15 +20,15 @@ from ..base.units import ANGSTROM
 from ..io.structures import Structure, as_atoms
 from ..medium.medium import Medium
 
-MOST_SPHERES = 15_000  # which a browser still turns smoothly
-_LEVELS = 16  # of colour on each side of zero
+MOST_SPHERES = 15_000  # a browser still turns this many smoothly
+_LEVELS = 16  # shades of colour on each side of zero
 _BLUE_WHITE_RED = np.array([[33, 102, 172], [247, 247, 247], [178, 24, 43]])
 _STEPS = 30_000  # from the centre to the farthest site, so that a coordinate fits in two bytes
 
 
 @dataclass(frozen=True, repr=False)
 class View:
-    """It shows itself in a notebook. `html` is a whole page, which may be saved and opened anywhere."""
+    """A 3D view that shows itself in a notebook. `html` is a whole page, which may be saved and opened anywhere."""
 
     caption: str
     html: str = field(repr=False)
@@ -48,8 +48,19 @@ class View:
 def view(structure: Structure | Medium, values: ArrayLike | None = None) -> View:
     """Show a structure or a medium in 3D. Drag to turn it, and use Ctrl and the wheel, or + and −, to zoom.
 
-    `values` has one real number for each atom, or for each tile of a surface: red is positive and blue negative.
     Past 15,000 sites only the surface is drawn, with one sphere standing for several sites if need be.
+
+    Args:
+        structure: atoms, a structure file or a medium.
+        values: one real number for each atom, or for each tile of a surface: red is positive and blue negative.
+            By default, atoms are coloured by element.
+
+    Returns:
+        A view that shows itself in a notebook. Its `html` is a whole page, which needs no network.
+
+    Example:
+        >>> qpm.view(qpm.builders.icosahedron("Ag", 2))
+        View(55 atoms)
     """
     given = None if values is None else checks.real_array("values (take .real or .imag of complex ones)", values)
     positions, numbers = _sites(structure, None if given is None else given.size)

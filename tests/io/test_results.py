@@ -10,6 +10,7 @@ import pytest
 from helpers import REFERENCE, STRUCTURES, medium_of
 
 import qpmlib as qpm
+from qpmlib.io.results import Contents, Variable
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,24 @@ def test_round_trip(results, tmp_path):
     assert np.allclose(np.loadtxt(rows, delimiter=",")[:, 6], results["alpha_im"][:, 2, 2], rtol=1e-9)
 
 
+def test_plain_contents_are_stored_as_their_dataset_is(results, tmp_path):
+    variables = {name: Variable(each.dims, each.values, each.attrs) for name, each in results.variables.items()}
+    qpm.save_results(Contents(variables, results.attrs), tmp_path / "plain")
+    qpm.save_results(results.transpose(..., "energy").isel(field=[2, 0, 1]), tmp_path / "reordered")
+    assert qpm.load_results(tmp_path / "plain").identical(results)
+    assert (tmp_path / "plain/spectrum.csv").read_text() == (tmp_path / "reordered/spectrum.csv").read_text()
+
+
+def test_what_is_no_spectrum_or_no_path_is_refused(results, tmp_path):
+    for other in (None, results.sel(field="x"), results.drop_vars("absorption"), results.expand_dims(job=2)):
+        with pytest.raises(qpm.InputError, match="one spectrum"):
+            qpm.save_results(other, tmp_path)
+    with pytest.raises(qpm.InputError, match="None"):
+        qpm.save_results(results, None)
+    with pytest.raises(qpm.InputError, match="None"):
+        qpm.load_results(None)
+
+
 def test_a_full_disk_leaves_earlier_results_whole(results, tmp_path, monkeypatch):
     qpm.save_results(results, tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
@@ -33,7 +52,7 @@ def test_a_full_disk_leaves_earlier_results_whole(results, tmp_path, monkeypatch
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(np, "savetxt", full)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(OSError, match=r"cannot write into .*test_a_full_disk\w*: No space"):
         qpm.save_results(results.isel(energy=[0]), tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 

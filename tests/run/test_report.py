@@ -89,3 +89,12 @@ def test_a_frame_can_be_chosen_for_amoeba(tmp_path, monkeypatch):
     ase.io.write(tmp_path / "two.pdb", [water, moved])
     results = report(str(tmp_path / "two.pdb"), frame=-1, energies="0:1:1")
     assert results["positions"].values == pytest.approx(moved.positions, abs=1e-3)  # the format's digits
+
+
+def test_the_stored_charges_give_the_stored_polarizability():
+    """In a model of charges alone, their first moment is the induced dipole."""
+    results = qpm.spectrum_of_file(REFERENCE / "na_sphere.xyz", energies="2:5:0.05")
+    induced = results["induced"]
+    dipole = induced.values @ results["source_positions"].values * qpm.units.ANGSTROM
+    expected = results["alpha_im"].sel(energy=induced.attrs["energy"]).values @ induced.attrs["field"]
+    assert abs(dipole - expected).max() < 0.01 * abs(expected).max()  # the sources are solved to 1%
