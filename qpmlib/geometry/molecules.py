@@ -12,20 +12,17 @@ from ..base.arrays import BoolArray, IntArray
 from ..base.errors import InputWarning, warn
 from .spacing import check_overlap
 
-_BOND_MARGIN = 0.4  # Å beyond the covalent radii. O–H then ends at 1.37 Å, short of any hydrogen bond.
+BOND_MARGIN = 0.4  # Å beyond the covalent radii. O–H then ends at 1.37 Å, short of any hydrogen bond.
 _OVERLAP = 0.15  # Å; coordinates in nm put every bond to hydrogen below it
 # The first shell of water would otherwise count as bonded to an ion.
-_NEVER_BONDED = symbols2numbers("LiNaKRbCsMgCaSrBaHeNeArKrXeX")
+NEVER_BONDED = symbols2numbers("LiNaKRbCsMgCaSrBaHeNeArKrXeX")
 
 
 def check_sites(atoms: Atoms) -> None:
     """Reject overlapping sites, and say so if a periodic cell is being ignored."""
     check_overlap(atoms.positions, _OVERLAP)
     if (atoms.pbc & atoms.cell.any(axis=1)).any():
-        message = (
-            "the periodic cell is ignored: the atoms are taken as one finite cluster, whose molecules must be whole"
-        )
-        warn(message, InputWarning)
+        warn("the periodic cell is ignored: the atoms are taken as one finite cluster", InputWarning)
 
 
 def pair_matrix(size: int, pairs: IntArray) -> sparse.csr_array:
@@ -36,10 +33,10 @@ def pair_matrix(size: int, pairs: IntArray) -> sparse.csr_array:
 
 def find_bonds(atoms: Atoms) -> sparse.csr_array:
     """A boolean matrix (atoms, atoms)."""
-    radii = np.where(np.isin(atoms.numbers, _NEVER_BONDED), -np.inf, covalent_radii[atoms.numbers])
-    pairs = KDTree(atoms.positions).query_pairs(2 * radii.max(initial=0) + _BOND_MARGIN, output_type="ndarray")
+    radii = np.where(np.isin(atoms.numbers, NEVER_BONDED), -np.inf, covalent_radii[atoms.numbers])
+    pairs = KDTree(atoms.positions).query_pairs(2 * radii.max(initial=0) + BOND_MARGIN, output_type="ndarray")
     lengths = np.linalg.norm(atoms.positions[pairs[:, 0]] - atoms.positions[pairs[:, 1]], axis=1)
-    return pair_matrix(len(atoms), pairs[lengths < radii[pairs].sum(axis=1) + _BOND_MARGIN])
+    return pair_matrix(len(atoms), pairs[lengths < radii[pairs].sum(axis=1) + BOND_MARGIN])
 
 
 def find_molecules(bonds: sparse.csr_array) -> IntArray:

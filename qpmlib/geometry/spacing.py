@@ -2,8 +2,11 @@
 
 import numpy as np
 from ase import Atoms
+from scipy import sparse
+from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
+from ..base import checks
 from ..base.arrays import RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
@@ -11,6 +14,7 @@ from ..base.units import ANGSTROM
 # These distances are in bond lengths. The paper's perturbed graphene has pairs at 0.3, which must pass.
 _OVERLAP = 0.2
 _USUAL_SPACING = (0.6, 1.3)
+_GAP = 1.7  # wider than this, a gap separates two pieces
 # With fewer atoms an odd spacing may be deliberate, as in a scan of a bond, so it only earns a warning.
 _ENOUGH_TO_JUDGE_UNITS = 5
 
@@ -35,17 +39,36 @@ def check_overlap(positions: RealArray, closest: float, others: RealArray | None
 
 
 def check_geometry(atoms: Atoms, bond_length: float) -> None:
-    """Reject overlapping atoms, the wrong unit of length and crystals. `bond_length` is in Å."""
+    """Refuse overlaps, the wrong unit of length and crystals, and warn of separate pieces. `bond_length` is in Å."""
+    periodic = (atoms.pbc & atoms.cell.any(axis=1)).any()
     if len(atoms) > 1:
-        spacing = float(np.median(KDTree(atoms.positions).query(atoms.positions, k=2)[0][:, 1]))
+        tree = KDTree(atoms.positions)
+        spacing = float(np.median(tree.query(atoms.positions, k=2)[0][:, 1]))
         if len(atoms) >= _ENOUGH_TO_JUDGE_UNITS:
             _check_unit(spacing, bond_length)
         check_overlap(atoms.positions, _OVERLAP * bond_length)
         if not _USUAL_SPACING[0] < spacing / bond_length < _USUAL_SPACING[1]:
             message = f"neighbours are typically {spacing:.3g} Å apart, but the parameters assume {bond_length:.3g} Å"
             warn(message, InputWarning)
-    if (atoms.pbc & atoms.cell.any(axis=1)).any():
+        elif not periodic:  # where the cell is known, what it cut has been rejoined
+            _check_pieces(tree, max(spacing, bond_length), checks.integer("pieces", atoms.info.get("pieces", 1)))
+    if periodic:
         _check_cell(atoms, bond_length)
+
+
+def _check_pieces(tree: KDTree, bond_length: float, expected: int) -> None:
+    """A particle that a simulation's box has cut looks like several, if the file does not give the box."""
+    first, second = tree.query_pairs(_GAP * bond_length, output_type="ndarray").T
+    links = sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(tree.n, tree.n))
+    count, pieces = csgraph.connected_components(links, directed=False)
+    if count > expected:
+        sizes = ", ".join(map(str, np.sort(np.bincount(pieces))[::-1][:8])) + (", …" if count > 8 else "")
+        warn(
+            f"the structure is in {count} separate pieces, of {sizes} atoms. If a periodic box cut it, give the box, as "
+            f'in XYZ\'s Lattice="a 0 0 0 b 0 0 0 c". If it is meant so, read it with pieces={count} or -p pieces '
+            f"{count}, or set atoms.info['pieces'] = {count}",
+            InputWarning,
+        )
 
 
 def _check_unit(spacing: float, bond_length: float) -> None:
@@ -63,6 +86,6 @@ def _check_cell(atoms: Atoms, bond_length: float) -> None:
     if neighbor_list("S", atoms, _USUAL_SPACING[1] * bond_length).any():
         raise InputError(
             "the structure is periodic, with bonds across its cell, but the models describe finite particles; "
-            "cut a particle from it, or set atoms.pbc = False to take these atoms as they stand"
+            "cut a particle from it, or take these atoms as they stand, with rejoin=False or atoms.pbc = False"
         )
     warn("the periodic cell is ignored: the atoms are taken as one finite object", InputWarning)

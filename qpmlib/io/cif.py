@@ -1,85 +1,131 @@
-"""CIF files through ASE, after mending what it would misread: to ASE the label NA is nitrogen."""
+"""CIF and mmCIF files. gemmi reads the syntax, and ASE applies a crystal's symmetry."""
 
-import io
 import re
-import warnings
 from typing import Any
 
+import numpy as np
 from ase import Atoms
-from ase.data import chemical_symbols
+from ase.cell import Cell
 
 from ..base.errors import InputError, InputWarning, warn
-from .fields import as_number, element_number
+from .elements import GivenElements, element_number
+from .fields import as_number
+from .sites import Site, site_atoms
 
 _FOREIGN_NUMBER = re.compile(r"(?<!\S)([+−-]?\d+[.,]\d*(?:[dDeE][+-]?\d+)?)(?=(?:\(\d+\))?(?!\S))", re.ASCII)
 _SYNTAX = re.compile(r"\s*(?:[_;'\"]|loop_|data_)|.*[xyz]\S*,", re.IGNORECASE)
-_COORDINATES = [f"_atom_site_{kind}_{axis}" for kind in ("fract", "cartn") for axis in "xyz"]
+_CELL = ["length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma"]
+
+_Table = dict[str, list[str]]  # each tag's values, with mmCIF's tags spelled as CIF's
 
 
-def parse_cif(text: str, name: str) -> list[Atoms]:
-    """The structure in each data block. `name` is for messages."""
-    from ase.io import cif  # slow to import
+def parse_cif(text: str, name: str, given: GivenElements) -> list[Atoms]:
+    """The structure in each data block, and each of its models. `name` is for messages."""
+    from gemmi import cif
 
     start = re.search(r"^[ \t]*data_", text, re.IGNORECASE | re.MULTILINE)
     if not start:
         raise InputError(f"{name} has no line that begins with data_, as a CIF must")
-    body = _FOREIGN_NUMBER.sub(lambda match: repr(as_number(match[1])), text[start.start() :])
-    lines = [line for line in body.split("\n") if line.strip()]
+    # A title becomes empty lines, so that gemmi's messages count lines as the file does.
+    body = "\n" * text.count("\n", 0, start.start()) + text[start.start() :]
+    lines = _FOREIGN_NUMBER.sub(lambda match: repr(as_number(match[1])), body).split("\n")
     while _is_note(lines[-1]) and not re.fullmatch(r"\s*_\S+\s*", lines[-2]):
         lines.pop()
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            blocks = list(cif.parse_cif(io.BytesIO("\n".join(lines).encode("ascii", "replace"))))
-            tables = [_mended(dict(block), text) for block in blocks]
-            frames = [_atoms(cif.CIFBlock("", table)) for table in tables if "_atom_site_type_symbol" in table]
-    except Exception as error:  # ASE fails with whatever its parsing hits
-        cause = str(error) if isinstance(error, InputError) else f"cannot be read as CIF ({error!r})"
-        raise InputError(f"{name}{'' if cause.startswith(',') else ' '}{cause}") from None
-    for warning in caught:
-        if str(warning.message).startswith("Wrong number"):  # ASE has dropped the row
-            raise InputError(f"{name}: a row of a loop does not match its header ({warning.message})")
-    if any(share not in (1, ".", "?") for table in tables for share in table.get("_atom_site_occupancy", ())):
-        warn(f"{name} has partly occupied sites; each is taken as full", InputWarning)
+        document = cif.read_string("\n".join(lines).encode("ascii", "replace").decode(), check_level=0)
+    except (ValueError, RuntimeError) as error:
+        cause = re.sub(r"^string:(\d+)\S*", r"line \1:", str(error))
+        raise InputError(f"{name} cannot be read as CIF; {cause}") from None
+    frames = []
+    for block in document:
+        table: _Table = {}
+        for item in block:
+            for tag in item.loop.tags if item.loop else item.pair[:1] if item.pair else []:
+                table[tag.lower().replace(".", "_")] = [cif.as_string(value) for value in block.find_values(tag)]
+        frames += _frames(table, name, given)
     return frames
 
 
 def _is_note(line: str) -> bool:
-    """Whether a last line is prose. A row that was cut short is not."""
-    fields = line.split()
-    has_numbers = any(as_number(field.split("(")[0]) is not None and "." in field for field in fields)
-    return not (_SYNTAX.match(line) or has_numbers or element_number(fields[0]) or "_" in fields[0])
+    """Whether a last line is empty or prose. A row that was cut short is neither."""
+    first, *_ = fields = line.split() or [""]
+    has_numbers = _number(first) is not None or any(_number(field) is not None and "." in field for field in fields)
+    is_row = has_numbers or element_number(first) or first in ("ATOM", "HETATM") or "_" in first
+    return not (is_row or _SYNTAX.match(line))
 
 
-def _mended(table: dict[str, Any], text: str) -> dict[str, Any]:
-    def fail(value: Any, cause: str) -> InputError:
-        found = re.search(rf"(?<!\S){re.escape(str(value))}(?!\S)", text)
-        line = text.count("\n", 0, found.start()) + 1 if found else None
-        return InputError(f"{f', line {line}: ' if line else 'has an error: '}{value!r} {cause}")
+def _number(value: str) -> float | None:
+    """A number may be followed by its uncertainty, as in 2.885(3)."""
+    return as_number(re.sub(r"\(\d+\)$", "", value))
 
-    table = {
-        key: [value] if key.startswith("_atom_site_") and not isinstance(value, list) else value
-        for key, value in table.items()
+
+def _frames(table: _Table, name: str, given: GivenElements) -> list[Atoms]:
+    cell = _cell(table, name)
+    kind = "fract" if "_atom_site_fract_x" in table and (cell or "_atom_site_cartn_x" not in table) else "cartn"
+    count = len(table.get(f"_atom_site_{kind}_x", []))
+    if count and kind == "fract" and not cell:
+        raise InputError(f"{name} has fractional coordinates, but no cell")
+
+    def column(*tags: str) -> list[str]:
+        """The values of the first of these tags that the atoms have."""
+        found = (table.get(f"_atom_site_{tag}", []) for tag in tags)
+        return next((values for values in found if len(values) == count), [""] * count)
+
+    rows = zip(
+        column("pdbx_pdb_model_num"),
+        zip(*(column(f"{kind}_{axis}") for axis in "xyz"), strict=True),
+        column("label", "label_atom_id", "auth_atom_id", "type_symbol"),
+        column("label_comp_id", "auth_comp_id"),
+        column("auth_seq_id", "label_seq_id"),
+        map("".join, zip(column("auth_asym_id", "label_asym_id"), column("pdbx_pdb_ins_code"), strict=True)),
+        column("label_alt_id"),
+        # Outside proteins a label begins with its element, so that NA1 is sodium.
+        column("type_symbol", "label"),
+        strict=True,
+    )
+    models: dict[str, list[Site]] = {}
+    for number, (model, fields, *names) in enumerate(rows, 1):
+        where, position = f"{name}, atom {number}", np.array([_number(field) for field in fields], dtype=float)
+        if not (finite := np.isfinite(position)).all():
+            raise InputError(f"{where}: {fields[finite.argmin()]!r} is not a coordinate")
+        position = position @ cell.array if cell and kind == "fract" else position
+        models.setdefault(model, []).append(Site(where, position.tolist(), *names))
+    frames = [site_atoms(sites, name, given, cell) for sites in models.values()]
+    shares = zip(column("occupancy"), column("label_alt_id"), strict=True)
+    if any(_number(share) not in (1, None) and not location for share, location in shares):
+        warn(f"{name} has partly occupied sites; each is taken as full", InputWarning)
+    # mmCIF, known by its residues, lists a molecule. CIF lists the part of a crystal from which symmetry makes the rest.
+    return (
+        [_with_symmetry(atoms, table, name) for atoms in frames]
+        if cell and not any(column("label_comp_id"))
+        else frames
+    )
+
+
+def _cell(table: _Table, name: str) -> Cell | None:
+    values = np.array([_number("".join(table.get(f"_cell_{tag}", []))) for tag in _CELL], dtype=float)
+    if not (values[:3] > 1).any():  # lengths of 1 Å say that there is no cell
+        return None
+    cosines = np.cos(np.radians(np.nan_to_num(values[3:])))
+    if not ((values > 0) & (values < 1e8)).all() or 1 - cosines @ cosines + 2 * cosines.prod() < 1e-6:
+        raise InputError(f"{name}: the cell must have three lengths and three angles")
+    return Cell.fromcellpar(values)
+
+
+def _with_symmetry(atoms: Atoms, table: _Table, name: str) -> Atoms:
+    from ase.io.cif import CIFBlock  # slow to import
+    from ase.spacegroup import crystal
+
+    tags: dict[str, Any] = {
+        tag: values if tag.endswith("_xyz") else int(values[0]) if values[0].isdigit() else values[0]
+        for tag, values in table.items()
+        if tag.startswith(("_space_group", "_symmetry")) and any(values)
     }
-    for value in (value for key in _COORDINATES for value in table.get(key, ())):
-        if isinstance(value, str):
-            raise fail(value, "is not a coordinate")
-    symbols = []
-    for label in table.get("_atom_site_type_symbol") or table.get("_atom_site_label", ()):
-        # Water's OW1 and deuterium are no symbols, but their element is plain.
-        number = element_number(str(label)) or element_number(
-            re.sub(r"^([HCNO]).*", r"\1", re.sub("^D", "H", str(label)))
-        )
-        if not number:
-            raise fail(label, "names no element")
-        symbols.append(chemical_symbols[number])
-    return table | {"_atom_site_type_symbol": symbols} if symbols else table
-
-
-def _atoms(block: Any) -> Atoms:
-    if block.get_cell().rank == 3 and block.get_spacegroup(True).nsymop > 1:
-        return block.get_atoms()
-    # ASE's general route takes O(N²) time, merges duplicates unasked, and cuts a particle at the cell's faces.
-    atoms = block.get_unsymmetrized_structure()
-    atoms.pbc = atoms.cell.rank == 3
-    return atoms
+    try:
+        group = CIFBlock("", tags).get_spacegroup(True)
+        if group.nsymop == 1:  # ASE's route takes O(N²) time, merges duplicates, and cuts a particle at the faces
+            return atoms
+        whole = crystal(atoms, spacegroup=group, setting=group.setting)
+    except Exception as error:  # ASE fails with whatever its parsing hits
+        raise InputError(f"{name}: its symmetry cannot be applied ({error!r})") from None
+    return Atoms(whole.numbers, whole.positions, cell=whole.cell, pbc=True)

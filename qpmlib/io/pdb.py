@@ -1,20 +1,22 @@
-"""PDB files, whose fixed columns often merge, overflow or give way to spaces.
+"""PDB and PQR files, whose fixed columns often merge, overflow or give way to spaces.
 
-ASE's reader trusts the columns, so a line that has slipped by one is read as other numbers.
+The usual readers trust the columns, so a line that has slipped by one is read as other numbers.
 """
 
 import math
 import re
+from dataclasses import replace
 
-import numpy as np
 from ase import Atoms
-from ase.data import atomic_numbers
 
 from ..base.errors import InputError
-from .fields import as_number, element_number, label_number
+from .elements import GivenElements, label_number
+from .fields import as_number
+from .sites import Site, site_atoms, spells_two_letters
 
 _RECORD = re.compile(r"\s*(?:ATOM|HETATM)(?=[\s\d*]|(?<=HETATM))", re.IGNORECASE)
 _END_OF_FRAME = re.compile(r"\s*(?:END|ENDMDL|MODEL\s+\d+)\s*", re.IGNORECASE)
+_OTHER_RECORD = re.compile(r"\s*(?:REMARK|TITLE|HEADER|COMPND|SCALE|ORIGX|MTRIX|TVECT|SIGATM|USER|#)", re.IGNORECASE)
 _FIXED, _FREE = r"(-?\d*\.\d{3})", r"([+-]?\d*\.\d+(?:[ed][+-]?\d+)?)"
 # Three decimals each, which may touch; or any number of them, set apart by spaces or signs.
 _COORDINATES = [
@@ -23,26 +25,39 @@ _COORDINATES = [
 ]
 _FIRST_DECIMAL = re.compile(r"[+-]?\d*\.\d", re.ASCII)
 # What would stand before y if x were no decimal number.
-_LOST_X = re.compile(r"(?:nan|inf|infinity|\*|\s\d+\s+-?\d+)\s*$", re.IGNORECASE)
-_ORGANIC = "HCNOPS"
+_LOST_X = re.compile(r"(?:nan|inf|infinity|[*-]|\s\d+\s+-?\d+)\s*$", re.IGNORECASE)
 
 
-def parse_pdb(text: str, name: str) -> list[Atoms]:
-    """Every model in `text`, with ASE's arrays of atom and residue names. `name` is for messages."""
-    frames: list[list[tuple[int, str]]] = [[]]
+def parse_pdb(text: str, name: str, given: GivenElements, with_charges: bool = False) -> list[Atoms]:
+    """Every model in `text`. `with_charges` is for PQR, which has a charge and a radius after z."""
+    frames: list[list[tuple[str, str]]] = [[]]
     cell = None
     for number, line in enumerate(text.replace(",", ".").replace("−", "-").split("\n"), 1):
+        where = f"{name}, line {number}"
         if _RECORD.match(line) and (line.lstrip()[:4].isupper() or _FIRST_DECIMAL.search(line)):
-            frames[-1].append((number, line.lstrip()))
+            frames[-1].append((where, line.lstrip()))
         elif _END_OF_FRAME.fullmatch(line):
             frames.append([])
-        elif line.startswith("CRYST1"):
-            cell = _cell(line, f"{name}, line {number}")
-        elif _in_columns(line) and not line.startswith(("REMARK", "SIGATM")):
-            raise InputError(f"{name}, line {number}: this looks like an atom, but begins with {line[:6]!r}")
+        elif line.lstrip().upper().startswith("CRYST1") and not _holds_record(line):
+            cell = _cell(line.lstrip(), where)
+        elif _may_be_atom(line):
+            raise InputError(f"{where}: this looks like an atom, but begins with {line[:6]!r}; correct or remove it")
     if not any(frames):
         raise InputError(f"{name} has no ATOM or HETATM line")
-    return [_atoms(lines, cell, name) for lines in frames if lines]
+    return [_atoms(lines, cell, name, given, with_charges) for lines in frames if lines]
+
+
+def _may_be_atom(line: str) -> bool:
+    """Whether a line that is no atom's record holds coordinates, or is the tail of such a record."""
+    if _OTHER_RECORD.match(line) or not line.strip():
+        return _holds_record(line)
+    is_tail = all(as_number(field) is not None or (field.isalpha() and label_number(field)) for field in line.split())
+    return is_tail or any(pattern.search(line[:400]) for pattern in _COORDINATES)
+
+
+def _holds_record(text: str) -> bool:
+    """Whether an atom's record begins within `text`, as it does when a line end is lost."""
+    return bool(re.search(r"(?:ATOM |HETATM) *\d.*\d\.\d{3} *-?\d+\.\d{3}", text[:400]))
 
 
 def _cell(line: str, where: str) -> list[float] | None:
@@ -55,67 +70,64 @@ def _cell(line: str, where: str) -> list[float] | None:
     return values
 
 
-def _atoms(lines: list[tuple[int, str]], cell: list[float] | None, name: str) -> Atoms:
-    # Of an atom's alternative locations, the first letter is kept.
-    alternatives = sorted({line[16] for _, line in lines if _in_columns(line)} - {" "})[1:]
-    rows = [
-        (f"{name}, line {number}", line)
-        for number, line in lines
-        if not (_in_columns(line) and line[16] in alternatives)
-    ]
-    labels, residues, serials, positions, elements = zip(*(_row(line, where) for where, line in rows), strict=True)
-    uniform = len({_letters(label) for label in labels}) == 1
-    numbers = []
-    for (where, line), label, residue, element in zip(rows, labels, residues, elements, strict=True):
-        starts_early = _in_columns(line) and line[12] != " " and len(label) < 4
-        number = label_number(element) or _from_name(label, residue, uniform or starts_early) or element_number(element)
-        if not number:
-            raise InputError(f"{where}: no element in columns 77-78, nor in the name {label!r}")
-        numbers.append(number)
-    atoms = Atoms(numbers=numbers, positions=positions, cell=cell, pbc=cell is not None)
-    for key, values in (("atomtypes", labels), ("residuenames", residues), ("residuenumbers", serials)):
-        atoms.new_array(key, np.array(values))
-    return atoms
+def _atoms(
+    lines: list[tuple[str, str]], cell: list[float] | None, name: str, given: GivenElements, with_charges: bool
+) -> Atoms:
+    rows = [_site(line, where) for where, line in lines]
+    # The format starts a name in column 13 only if its element has two letters, but some programs start all there.
+    if with_charges or any(site.two_letters and not spells_two_letters(site.name[:2]) for site, _ in rows):
+        rows = [(replace(site, two_letters=None), rest) for site, rest in rows]
+    if with_charges:
+        sites, radii = zip(*(_with_charge(site, rest) for site, rest in rows), strict=True)
+        return site_atoms(list(sites), name, given, cell, radii=list(radii))
+    formal = [re.search(r"[A-Za-z](\d)([+-])\s*$", rest) for _, rest in rows]
+    charges = [float(match[2] + match[1]) if match else 0.0 for match in formal]
+    return site_atoms([site for site, _ in rows], name, given, cell, formal_charges=charges)
 
 
 def _in_columns(line: str) -> bool:
     return line[34:51:8] == "..." and line[27:30] == "   " and "\t" not in line[:54]
 
 
-def _row(line: str, where: str) -> tuple[str, str, int, list[float], str]:
-    """The atom's name, its residue's name and number, its position, and the field that should name its element."""
+def _site(line: str, where: str) -> tuple[Site, str]:
+    """The atom, and what follows its coordinates."""
     first = _FIRST_DECIMAL.search(line)
     found = first and next(filter(None, (pattern.match(line, first.start()) for pattern in _COORDINATES)), None)
-    if not found or (not _in_columns(line) and _LOST_X.search(line[: found.start()][-40:])):
+    if not found or not _are_coordinates(found, line) or _holds_record(line[found.end() :]):
         raise InputError(f"{where}: expected x y z as three decimal numbers: {line.strip()[:80]!r}")
-    position = [as_number(field) or 0.0 for field in found.groups()]
-    if not all(map(math.isfinite, position)):
-        raise InputError(f"{where}: a coordinate is not finite")
-    last = "".join(line[found.end() :].split()[-1:])
+    position, rest = [as_number(field) or 0.0 for field in found.groups()], line[found.end() :]
+    last = "".join(rest.split()[-1:])
     if _in_columns(line):
-        label, residue, serial = line[12:16].strip(), line[17:21].strip(), line[22:26].strip()
+        label = line[12:16].strip()
         # A segment's name begins in column 73, and may touch the element.
         element = last if label_number(last) and line[72:].rstrip() != last else line[76:78].strip()
-    else:
-        _, label, residue, serial = _padded(line[6 : found.start()].split())
-        element = last if "." not in last else ""
-    return label, residue, int(serial) if re.fullmatch(r"-?[0-9]{1,9}", serial) else 0, position, element
+        two_letters = line[12].isalpha() if len(label) < 4 else None  # a long name fills all four columns
+        residue, serial, chain = line[17:21].strip(), line[22:26].strip(), line[21] + line[26]
+        return Site(where, position, label, residue, serial, chain, line[16].strip(), element, two_letters), rest
+    # The fields are a serial number, the name, the residue, perhaps a chain, and the residue's number.
+    _, label, residue, *numbering = [*_RECORD.sub("", line[: found.start()], count=1).split(), "", "", ""]
+    *chain_fields, serial = [field for field in numbering if field] or [""]
+    location = ""
+    if len(residue) == 4 and re.match(r"\s*0\.\d*[1-9]\d*\s+\d+\.\d\d(?!\d)", rest):  # a partly occupied site
+        location, residue = residue[0], residue[1:]
+    return Site(
+        where, position, label, residue, serial, "".join(chain_fields), location, last * ("." not in last)
+    ), rest
 
 
-def _padded(fields: list[str]) -> list[str]:
-    """Serial number, name, residue, and residue number: a chain may stand before the last, or fields be missing."""
-    return [*fields[:3], fields[-1]] if len(fields) > 3 else [*fields, "", "", "", ""][:4]
+def _are_coordinates(found: re.Match[str], line: str) -> bool:
+    """If a coordinate is lost, the occupancy moves up to take the place of z, and shows by its two decimals."""
+    decimals = [len(field.partition(".")[2]) for field in found.groups()]
+    if decimals[0] == decimals[1] == 3 and decimals[2] < 3:
+        return False
+    if _in_columns(line):
+        return found.end() >= 54 and not line[30 : found.start()].strip()
+    return not _LOST_X.search(line[: found.start()][-40:]) and (line[found.start() - 1].isspace() or found[1][0] == "-")
 
 
-def _letters(label: str) -> str:
-    return re.sub(r"^\d*([A-Za-z]{0,2}).*", r"\1", label)
-
-
-def _from_name(label: str, residue: str, two_letters_likely: bool) -> int | None:
-    """CA is a protein's carbon, and NA a haem's nitrogen, unless something says otherwise."""
-    letters = _letters(label)
-    both, first = atomic_numbers.get(letters.capitalize()), atomic_numbers.get(letters[:1].upper())
-    meant = two_letters_likely or not letters.isupper() or residue.upper().rstrip("+-0123456789") == letters
-    if both and (meant or letters[0] not in _ORGANIC):
-        return both
-    return first or element_number(label)
+def _with_charge(site: Site, rest: str) -> tuple[Site, float]:
+    """A PQR file's atom with its charge, and its radius."""
+    match = re.fullmatch(rf"\s*{_FREE}\s*{_FREE}(?:\s+([A-Za-z]\S*))?\s*", rest, re.IGNORECASE)
+    if not match:
+        raise InputError(f"{site.where}: expected a charge and a radius after x y z, not {rest.strip()[:40]!r}")
+    return replace(site, charge=as_number(match[1]), element=match[3] or ""), as_number(match[2]) or 0.0

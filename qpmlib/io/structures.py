@@ -1,7 +1,11 @@
-"""Structure files -> ase.Atoms."""
+"""Reading a structure file as `ase.Atoms`.
+
+Every reader keeps one rule: a row, a column or a unit that may carry meaning is used, warned of, or refused.
+"""
 
 import os
-import tempfile
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,106 +14,158 @@ from ase import Atoms
 from ..base import checks
 from ..base.errors import InputError, InputWarning, warn
 from .cif import parse_cif
+from .columns import Columns, given_columns
+from .elements import GivenElements
 from .fields import ANGSTROMS_PER_UNIT, MAX_ATOMS
+from .gro_and_mol2 import parse_gro, parse_mol2
 from .pdb import parse_pdb
 from .text import COMPRESSED, decode, existing_file, read_bytes
 from .xyz import parse_xyz
 
 Structure = Atoms | str | os.PathLike[str]
 
-_XYZ_SUFFIXES = (".xyz", ".extxyz", ".txt", ".csv", ".tsv")
-_PARSERS = {".pdb": parse_pdb, ".ent": parse_pdb, ".cif": parse_cif}
-_LONGEST_BOND, _NARROWEST_VACUUM = 4.0, 6.0  # Å
+_PARSERS = {"pdb": parse_pdb, "cif": parse_cif, "gro": parse_gro, "mol2": parse_mol2}
+_SUFFIXES = {kind: kind for kind in (*_PARSERS, "pqr")} | {"ent": "pdb", "mmcif": "cif", "pdbx": "cif"}
+_TABLE_SUFFIXES = ("xyz", "extxyz", "txt", "csv", "tsv")
+# These formats hold rows that would pass for those of a table, so they are known by content, whatever the file's name.
+_SIGNATURES = {
+    "mol2": r"@<TRIPOS>",
+    "lammps-dump-text": r"ITEM: NUMBER OF ATOMS",
+    "lammps-data": r"\d+[ \t]+atom types",
+    "turbomole": r"\$coord",
+    "cif": r"_atom_site[_.]",
+    "pdb": r"(?:ATOM  |HETATM)[ \d]{4}\d ",
+}
+_SWITCH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "none": None}
 _FARTHEST = 1e8  # Å; further out, a coordinate has too few digits left for a bond
 
 
 def read_structure(
-    path: str | os.PathLike[str], *, element: str | None = None, unit: str = "angstrom", frame: int | None = None
+    path: str | os.PathLike[str],
+    *,
+    element: str | Mapping[int, str] | Mapping[str, str] | None = None,
+    unit: str = "angstrom",
+    frame: int | None = None,
+    columns: str | Sequence[str] | None = None,
+    rejoin: bool | None = None,
+    pieces: int | None = None,
 ) -> Atoms:
-    """Read a structure from XYZ, extended XYZ, PDB, CIF or any other format that ASE knows. Positions come back in Å.
+    """Read a structure from XYZ, a table, PDB, PQR, CIF, mmCIF, GRO, MOL2, LAMMPS or any format that ASE knows.
 
     Args:
-        element: the element of every atom, for an XYZ file that has coordinates alone.
-        unit: the file's unit of length: "angstrom", "bohr", "nm" or "pm".
-        frame: which of several frames to take, counting from 0; −1 is the last. Without it a file of several
+        path: the file, which may be compressed.
+        element: the element of all atoms, if the file names none. Or one for each of the file's types or names of
+            atom, as in `{1: "Ag", 2: "Au"}` or `"1=Ag,2=Au"`.
+        unit: the unit of length, such as "angstrom", "bohr", "nm" or "pm", if the file does not state its own.
+        frame: which of several frames to take, counting from 0; −1 is the last. Without it, a file of several
             different frames is refused.
+        columns: what each column of a table holds, as in `"element,skip,x,y,z,charge"`.
+        rejoin: what to do with a periodic cell. By default, what it cuts through a bond is made whole, with a warning.
+            True also brings together pieces that lie on either side of its faces. False takes the atoms as they stand,
+            and as not periodic.
+        pieces: how many separate pieces the structure is meant to have, such as 2 for a dimer. The models of metals
+            warn of any more. It is kept in `atoms.info["pieces"]`.
+
+    Returns:
+        The atoms in the file's order, with positions (atoms, 3) in Å. The file's charges, in e, are their initial
+        charges.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "pair.csv")
+        ...     _ = file.write_text("type,x (nm),y (nm),z (nm)\\n1,0,0,0\\n2,0,0,0.29\\n")
+        ...     atoms = qpm.read_structure(file, element={1: "Ag", 2: "Au"})
+        >>> atoms.get_chemical_formula(), atoms.positions[1].round(2).tolist()
+        ('AgAu', [0.0, 0.0, 2.9])
     """
-    scale = ANGSTROMS_PER_UNIT[checks.choice("unit", unit, ANGSTROMS_PER_UNIT)]
-    element = None if element is None else checks.element(element)
-    frames = _read_frames(path, element)
-    if frame is None and any(other != frames[0] for other in frames[1:]):
-        raise InputError(f"{path} holds {len(frames)} frames; choose one, as in frame=-1 or -p frame -1 for the last")
-    index = checks.integer("frame", frame or 0, minimum=-len(frames))
-    if index >= len(frames):
-        raise InputError(f"frame {index} does not exist: {path} holds {len(frames)}, counting from 0")
-    atoms = frames[index]
-    if element is not None and set(atoms.get_chemical_symbols()) != {element}:
-        warn(f"element={element!r} is ignored: {path} names its own elements", InputWarning)
+    unit, given, name = checks.choice("unit", unit, ANGSTROMS_PER_UNIT), GivenElements.of(element), str(path)
+    rejoin = _SWITCH[checks.choice("rejoin", str(rejoin).lower(), _SWITCH)]
+    frames = _read_frames(path, given, None if columns is None else given_columns(columns))
+    atoms = _checked(_chosen_frame(frames, frame, name), name)
+    if given.for_all and (atoms.numbers != given.for_all).any():
+        warn(f"element={element!r} is ignored: {name} names its own elements", InputWarning)
+    if given.by_label and not set(given.by_label.values()) & set(atoms.numbers):
+        warn(f"element={element!r} is ignored: {name} has no such types or names", InputWarning)
+    scale = ANGSTROMS_PER_UNIT[_file_unit(atoms, unit, name)]
     atoms.positions *= scale
     atoms.set_cell(atoms.cell.array * scale)
-    _rejoin(_checked(atoms, str(path)), str(path))
-    return atoms
+    if (pieces := atoms.info.get("pieces") if pieces is None else pieces) is not None:
+        atoms.info["pieces"] = checks.integer("pieces", pieces)
+    return _made_whole(_checked(atoms, name), rejoin, name)
 
 
 def as_atoms(structure: Structure) -> Atoms:
-    """A checked copy of `structure`, which is read first if it is a path."""
+    """A checked copy of `structure`, which is read first if it is a path, and rejoined if its cell cuts a bond."""
     if isinstance(structure, Atoms):
-        return _checked(structure.copy(), "the structure")
+        return _made_whole(_checked(structure.copy(), "the structure"), None, "the structure")
     if isinstance(structure, str | os.PathLike):
         return read_structure(structure)
     raise InputError(f"a structure must be ase.Atoms or a file's path, not {type(structure).__name__}")
 
 
-def _read_frames(path: str | os.PathLike[str], element: str | None) -> list[Atoms]:
-    file = existing_file(path)
-    unpacked = Path(file.stem if file.suffix.lower() in COMPRESSED else file.name)
-    suffix, raw = unpacked.suffix.lower(), read_bytes(path)
-    if suffix in _XYZ_SUFFIXES:
-        frames = parse_xyz(decode(raw), str(path), element)
-    elif suffix in _PARSERS:
-        frames = _PARSERS[suffix](decode(raw), str(path))
-    else:
-        frames = _read_with_ase(raw, unpacked.stem + suffix, str(path), element)
+def _read_frames(path: str | os.PathLike[str], given: GivenElements, columns: Columns | None) -> list[Atoms]:
+    file, name, raw = existing_file(path), str(path), read_bytes(path)
+    unpacked, text = Path(file.stem if file.suffix.lower() in COMPRESSED else file.name), decode(raw)
+    suffix = unpacked.suffix.lower()
+    signed = (kind for kind, mark in _SIGNATURES.items() if re.search(rf"(?m)^[ \t]*{mark}", text[:20_000]))
+    kind = _SUFFIXES.get(suffix[1:]) or next(signed, None)
+    if kind is None and (columns or suffix[1:] in _TABLE_SUFFIXES):
+        return parse_xyz(text, name, given, columns)
+    if columns:
+        raise InputError(f"columns is for XYZ files and tables, but {name} is in the format {kind}")
+    if kind == "pqr":
+        return parse_pdb(text, name, given, with_charges=True)
+    if kind in _PARSERS:
+        return _PARSERS[kind](text, name, given)
+    from .ase_formats import read_with_ase  # ase.io is slow to import
+
+    frames = read_with_ase(raw, text, unpacked.stem + suffix, kind, name, given)
+    return parse_xyz(text, name, given) if frames is None else frames
+
+
+def _chosen_frame(frames: list[Atoms], frame: int | None, name: str) -> Atoms:
     if not frames:
-        raise InputError(f"{path} holds no structure")
-    return frames
+        raise InputError(f"{name} holds no structure")
+    if frame is None and any(other != frames[0] for other in frames[1:]):
+        raise InputError(f"{name} holds {len(frames)} frames; choose one, as in frame=-1 or -p frame -1 for the last")
+    index = checks.integer("frame", 0 if frame is None else frame, minimum=-len(frames))
+    if index >= len(frames):
+        raise InputError(f"frame {index} does not exist: {name} holds {len(frames)}, counting from 0")
+    return frames[index]
 
 
-def _read_with_ase(raw: bytes, file_name: str, name: str, element: str | None) -> list[Atoms]:
-    import ase.io  # slow to import, and XYZ files do without it
-
-    text = decode(raw)
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, file_name)  # ASE tells many formats by the name
-        copy.write_bytes(raw if "\0" in text else text.encode("ascii", "replace"))
-        try:
-            kind = ase.io.formats.filetype(str(copy))
-        except ase.io.formats.UnknownFileTypeError:
-            kind = "xyz"
-        claimed_wrongly = kind == "gamess-us-punch" and "$DATA" not in text  # ASE takes every .dat for one
-        if kind in ("xyz", "extxyz") or kind not in ase.io.formats.ioformats or claimed_wrongly:
-            return parse_xyz(text, name, element)
-        try:
-            return list(ase.io.iread(copy, format=kind, do_not_split_by_at_sign=True))
-        except Exception as error:  # ASE's readers fail with whatever their parsing hits
-            cause = " ".join(f"{type(error).__name__}: {error}".split())
-            raise InputError(f"cannot read {name} in ASE's format {kind} ({cause})") from None
+def _file_unit(atoms: Atoms, unit: str, name: str) -> str:
+    """The unit of the file's lengths. The default, Å, gives way to a unit that a reader has left in `atoms.info`."""
+    stated, mentioned = atoms.info.pop("unit", None), atoms.info.pop("mentioned_unit", None)
+    if isinstance(stated, str) and stated in ANGSTROMS_PER_UNIT:
+        if unit not in ("angstrom", stated):
+            raise InputError(
+                f"{name} gives its lengths in {stated}, not in {unit}; leave unit out, or correct the file"
+            )
+        return stated
+    if mentioned and unit == "angstrom":
+        message = f"the comment of {name} mentions {mentioned}, but its lengths were read as Å"
+        warn(f"{message}; if they are not, give unit='{mentioned}' or -p unit {mentioned}", InputWarning)
+    return unit
 
 
-def _rejoin(atoms: Atoms, name: str) -> None:
-    """A periodic code wraps a particle into its box, which may cut it at the faces. Put the pieces together."""
-    if not atoms.pbc.any() or atoms.cell.rank < 3:
-        return
-    fractions, heights = atoms.get_scaled_positions(wrap=False), 1 / atoms.cell.reciprocal().lengths()
-    shifts = np.zeros_like(fractions)
-    for axis in np.flatnonzero(atoms.pbc):
-        levels = np.sort(fractions[:, axis])
-        *gaps, across_the_face = np.diff(levels, append=levels[0] + 1) * heights[axis]
-        if 0 <= across_the_face < _LONGEST_BOND and max(gaps, default=0) > _NARROWEST_VACUUM:
-            shifts[:, axis] = fractions[:, axis] <= levels[np.argmax(gaps)]
-    if shifts.any():
-        atoms.positions += shifts @ atoms.cell.array
-        warn(f"the cell of {name} cuts the structure, so its pieces were rejoined", InputWarning)
+def _made_whole(atoms: Atoms, rejoin: bool | None, name: str) -> Atoms:
+    if rejoin is False:
+        atoms.pbc = False
+    elif (atoms.pbc & atoms.cell.any(axis=1)).any():
+        from ..geometry.periodic import gather_pieces, join_across_bonds  # SciPy is slow to import
+
+        if rejoin:
+            gather_pieces(atoms)
+        if join_across_bonds(atoms) and not rejoin:
+            message = f"the cell of {name} cuts the structure, so its pieces were rejoined"
+            warn(f"{message}; to leave them as they are, read it with rejoin=False or -p rejoin false", InputWarning)
+    elif rejoin:
+        raise InputError(
+            f'{name} has no periodic cell to rejoin across; in XYZ, give it as Lattice="a 0 0 0 b 0 0 0 c"'
+        )
+    return atoms
 
 
 def _checked(atoms: Atoms, name: str) -> Atoms:

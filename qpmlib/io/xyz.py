@@ -1,6 +1,7 @@
-"""XYZ and extended XYZ files, as programs, spreadsheets and people write them.
+"""XYZ files and other tables of atoms, as programs, spreadsheets and people write them.
 
-ASE's reader takes the count and the layout on trust, so a wrong count silently drops atoms. This one checks both.
+ASE's reader is slow to import, and takes the count and the columns on trust, so that a wrong count drops atoms. Here a
+line is passed over only if it cannot be an atom, or if the count of atoms vouches for the rest.
 """
 
 import re
@@ -9,198 +10,223 @@ from dataclasses import dataclass
 import numpy as np
 from ase import Atoms
 
-from ..base.errors import InputError
-from .fields import LABEL, MAX_ATOMS, as_number, element_number, label_number
+from ..base.errors import InputError, InputWarning, warn
+from .columns import SKIP, Columns, find_columns, stated_columns
+from .comment import apply_comment
+from .elements import GivenElements, element_number, label_number
+from .fields import MAX_ATOMS, as_number
 
-_COUNT = re.compile(r"\s*(\d{1,30})(?:\s+atoms?)?[\s,;]*(?:[#!].*)?", re.ASCII | re.IGNORECASE)
+_COUNT = re.compile(r'[\s"]*(\d{1,30})(?:\s+atoms?)?[\s,;"]*(?:[#!].*)?', re.ASCII | re.IGNORECASE)
+_SPREADSHEET_ERROR = r"#(?:N/?A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))"
+_REMARK = re.compile(rf"(?:^|(?<=[\s,;]))(?!{_SPREADSHEET_ERROR})[#!].*|(?<=\d)[#!]\s.*")
+_NO_VALUE = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:n/?a|null|none)|[^A-Za-z]*")
+_PLAIN = Columns(("element", "x", "y", "z"))
+_LAST_TYPE = 5  # numbers up to boron's alone are a simulation's types, not atomic numbers
 
 
 @dataclass(frozen=True)
-class _Layout:
-    """The columns of the element and of x. Extended XYZ may put them anywhere."""
+class _Line:
+    number: int
+    text: str
+    fields: list[str]
+    is_row: bool  # it holds three numbers in turn, and at most two words before them
 
-    element: int = 0
-    x: int = 1
-
-
-@dataclass(frozen=True)
-class _Frame:
-    comment: str
-    rows: list[tuple[int, list[str]]]  # line number, fields
-    layout: _Layout
+    @property
+    def has_element(self) -> bool:
+        return self.is_row and any(map(label_number, self.fields))
 
 
-def parse_xyz(text: str, name: str, element: str | None = None) -> list[Atoms]:
-    """Every frame in `text`. `element` stands in for a missing element column, and `name` is for messages."""
-    if plain := _plain_frame(text, name):
+def parse_xyz(text: str, name: str, given: GivenElements, columns: Columns | None = None) -> list[Atoms]:
+    """Every frame in `text`. `name` is for messages."""
+    if columns is None and not given.by_label and text.endswith("\n") and (plain := _plain_frame(text, name)):
         return [plain]
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;\xa0")]
-    frames: list[Atoms] = []
-    start = 0
-    while start < len(lines):
-        frame, start = _next_frame(lines, start, name)
-        frames.append(_atoms(frame, name, element))
-        # Programs append settings and notes. Only a count that leads to atoms opens another frame.
-        while start < len(lines) and not _opens_frame(lines, start):
-            number, line = lines[start]
-            if _is_labelled_atom(_fields(line), frame.layout):
-                raise InputError(f"{name}, line {number}: an atom follows the end of the list; correct the count")
-            start += 1
-    if not frames:
+    lines = [_line(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    if not lines:
         raise InputError(f"{name} is empty")
-    return frames
+    first_row = next((index for index, line in enumerate(lines) if line.is_row), len(lines))
+    starts = [index for index in range(len(lines)) if _opens_frame(lines, index, first_row)]
+    if starts and starts[0] < first_row:
+        frames = [_counted(lines[start:end], name) for start, end in zip(starts, [*starts[1:], None], strict=True)]
+    else:
+        frames = [_uncounted(lines, name)]
+    _check_last_number(frames[-1][1], text.split("\n"), name)
+    return [_atoms([line.text for line in heading], rows, name, given, columns) for heading, rows in frames]
 
 
 def _plain_frame(text: str, name: str) -> Atoms | None:
     """One frame just as programs write it, read ten times faster. For any other text, None."""
     header = re.match(r" *([1-9][0-9]{0,6}) *\n(.*)\n(?=\s*[A-Z])", text)
-    if not header or _layout(header[2], name) != _Layout():
+    if not header or _line(2, header[2]).is_row:
         return None
     try:
-        rows = np.loadtxt(text[header.end() :].split("\n"), [("label", "U9"), ("xyz", float, 3)], ndmin=1)
+        rows = np.loadtxt(text[header.end() :].split("\n"), [("label", "U9"), ("xyz", float, 3)], None, ndmin=1)
     except ValueError:
+        return None
+    if stated_columns([header[2]], 4, name) not in (None, _PLAIN):
         return None
     labels, kinds = np.unique(rows["label"], return_inverse=True)
     numbers = np.array([label_number(label) or 0 for label in labels])[kinds]
     if len(rows) != int(header[1]) or not numbers.all() or not np.isfinite(rows["xyz"]).all():
         return None
-    atoms = Atoms(numbers=numbers, positions=rows["xyz"])
-    _set_cell(atoms, header[2])
-    return atoms
+    return apply_comment(Atoms(numbers=numbers, positions=rows["xyz"]), header[2], name)
 
 
-def _next_frame(lines: list[tuple[int, str]], start: int, name: str) -> tuple[_Frame, int]:
-    """The frame that begins at `lines[start]`, and the index of the line after it."""
-    first = start
-    while start < len(lines) and not _COUNT.fullmatch(lines[start][1]) and not _is_row(_fields(lines[start][1])):
-        start += 1  # a title
-    if start == len(lines):
-        raise InputError(f"{name}, line {lines[first][0]}: expected a count of atoms, or an element and x y z")
-    count_line, header = lines[start][0], _COUNT.fullmatch(lines[start][1])
-    count = int(header[1]) if header else None
-    if count is not None and not 0 < count <= MAX_ATOMS:
-        raise InputError(f"{name}, line {count_line}: the count is {count:,}; it must be from 1 to {MAX_ATOMS:,}")
-
-    comment = ""
-    if header:
-        start += 1
-        while start < len(lines) and not _is_row(_fields(lines[start][1])) and "properties=" not in comment.lower():
-            comment += lines[start][1]
-            start += 1
-    layout = _layout(comment, name)
-    rows = []
-    while start < len(lines):
-        number, line = lines[start]
-        fields = _fields(line)
-        if not line.lstrip().startswith(("#", "!")):
-            if not _is_row(fields, layout):
-                break
-            rows.append((number, fields))
-        start += 1
-    if count is not None:
-        rows = _counted_rows(rows, count, count_line, bool(comment), layout)
-    if count is not None and len(rows) != count:
-        cause = f"{name}, line {count_line}: the count is {count}, but {len(rows)} atoms follow"
-        if len(rows) < count and start < len(lines):
-            cause += f"; line {lines[start][0]} is not an element and x y z: {lines[start][1].strip()[:60]!r}"
-        raise InputError(cause)
-    if (
-        count is None
-        and start < len(lines)
-        and label_number(_fields(lines[start][1])[0])
-        and not _opens_frame(lines, start)
-    ):
-        raise InputError(f"{name}, line {lines[start][0]}: expected an element and x y z")
-    return _Frame(comment, rows, layout), start
+def _line(number: int, text: str) -> _Line:
+    tokens = re.findall(r'"[^"]*"|[^\s;|"]+', _REMARK.sub("", text))
+    spaced = (len(tokens) >= 3 or ";" in text) and ',"' not in text and '",' not in text
+    fields = []
+    for token in tokens:
+        field = token.strip('"').rstrip(",")
+        # A single comma is a decimal mark, unless it is commas that separate the fields.
+        whole = field.count(",") == 1 and (spaced or token.startswith('"'))
+        fields += [field] if whole else field.replace(",", " ").split()
+    kinds = "".join("w" if as_number(field) is None else "n" for field in fields)
+    return _Line(number, text, fields, bool(re.match(r"(?:n{0,2}w){0,2}nnn", kinds)) and '="' not in text)
 
 
-def _counted_rows(
-    rows: list[tuple[int, list[str]]], count: int, count_line: int, has_comment: bool, layout: _Layout
-) -> list[tuple[int, list[str]]]:
-    """Drop what only looks like atoms: numbers on the comment line, and rows of another shape after the last atom."""
-    if len(rows) > count and not has_comment and rows[0][0] == count_line + 1:
-        first, second = rows[0][1], rows[1][1]
-        if len(first) != len(second) or (_is_labelled_atom(second, layout) and not _is_labelled_atom(first, layout)):
-            rows = rows[1:]
-    if len(rows) > count and len(rows[count][1]) != len(rows[count - 1][1]):
-        return rows[:count] + [row for row in rows[count:] if _is_labelled_atom(row[1], layout)]
-    return rows
-
-
-def _opens_frame(lines: list[tuple[int, str]], start: int) -> bool:
-    following = [line for _, line in lines[start + 1 : start + 3]]
-    return bool(_COUNT.fullmatch(lines[start][1])) and any(
-        _is_row(_fields(line)) or "properties=" in line.lower() for line in following
-    )
-
-
-def _fields(line: str) -> list[str]:
-    line = line.split("#")[0].replace('"', " ").replace(";", " ")
-    fields = [field.rstrip(",") for field in line.split()]
-    if len(fields) < 3:  # commas separate here; elsewhere they are decimal marks
-        fields = line.replace(",", " ").split()
-    return [field for field in fields if field] or [""]
-
-
-def _has_coordinates(fields: list[str], x: int) -> bool:
-    return len(fields) >= x + 3 and all(as_number(field) is not None for field in fields[x : x + 3])
-
-
-def _is_row(fields: list[str], layout: _Layout | None = None) -> bool:
-    layout = layout or _Layout()
-    if len(fields) == 3:
-        return _has_coordinates(fields, 0)
-    if len(fields) <= layout.element or not _has_coordinates(fields, layout.x):
+def _opens_frame(lines: list[_Line], index: int, first_row: int) -> bool:
+    """Whether a line is a frame's count. A comment may be a lone number too, and so may the settings after the atoms."""
+    line, previous = lines[index], lines[index - 1]
+    if not _COUNT.fullmatch(line.text) or (previous.number + 1 == line.number and _COUNT.fullmatch(previous.text)):
         return False
-    return bool(LABEL.fullmatch(fields[layout.element])) or as_number(fields[layout.element]) is not None
+    return index < first_row or any(following.is_row for following in lines[index + 1 : index + 3])
 
 
-def _is_labelled_atom(fields: list[str], layout: _Layout) -> bool:
-    return len(fields) > 3 and _is_row(fields, layout) and label_number(fields[layout.element]) is not None
+def _counted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]:
+    """The heading and the atoms of a frame that begins with its count."""
+    count, where = int(re.findall(r"\d+", lines[0].text)[0]), f"{name}, line {lines[0].number}"
+    if not 0 < count <= MAX_ATOMS:
+        raise InputError(f"{where}: the count is {count:,}; it must be from 1 to {MAX_ATOMS:,}")
+    start = 1
+    if len(lines) > count + 1 and lines[1].number == lines[0].number + 1 and lines[count + 1].is_row:
+        # There are rows enough without the first line, which is then the comment unless it looks like an atom.
+        if _is_like(lines[count + 1], lines[2]) and ("=" in lines[1].text or not _is_like(lines[1], lines[2])):
+            start = 2
+    start = next((index for index in range(start, len(lines)) if lines[index].is_row), len(lines))
+    body = [line for line in lines[start:] if line.fields]
+    length = next((index for index, line in enumerate(body) if not line.is_row), len(body))
+    if length > count and not _is_like(body[count], body[0]):
+        length = count  # a program's settings follow the atoms
+    if length != count:
+        cause = f"{where}: the count is {count}, but {length} atoms follow"
+        if length < min(count, len(body)):
+            cause += f"; line {body[length].number} is not an element and x y z: {body[length].text.strip()[:60]!r}"
+        raise InputError(cause)
+    strays = [line for line in body[count:] if line.is_row and _is_like(line, body[0])]
+    if len(strays) >= count or any(line.has_element for line in strays):
+        raise InputError(f"{name}, line {strays[0].number}: an atom follows the end of the list; correct the count")
+    return lines[1:start], body[:count]
 
 
-def _layout(comment: str, name: str) -> _Layout:
-    match = re.search(r'properties="?((?:\w+:[A-Z]:\d{1,4}:?)+)', comment, re.IGNORECASE | re.ASCII)
-    if not match:
-        return _Layout()
-    columns, column = {}, 0
-    for key, width in re.findall(r"(\w+?):[a-z]:(\d{1,4})", match[1].lower()):
-        columns[key] = column
-        column += int(width)
-    if "pos" not in columns or not {"species", "z"} & columns.keys():
-        raise InputError(f"{name}: Properties must name the columns pos and species")
-    return _Layout(columns.get("species", columns.get("z", 0)), columns["pos"])
+def _is_like(line: _Line, atom: _Line) -> bool:
+    """Whether a line that holds three numbers is an atom, judged by one that is."""
+    shapes = [[as_number(field) is None for field in row.fields] for row in (line, atom)]
+    return line.has_element or (not atom.has_element and shapes[0] == shapes[1])
 
 
-def _atoms(frame: _Frame, name: str, element: str | None) -> Atoms:
-    numbers, positions = [], []
-    bare = len(frame.rows[0][1]) == 3
-    # GAMESS puts the nuclear charge between the element and x.
-    charged = all(_has_coordinates(row, 2) and as_number(row[1]) == label_number(row[0]) for _, row in frame.rows)
-    x = 0 if bare else 2 if charged else frame.layout.x
-    for line, fields in frame.rows:
-        where = f"{name}, line {line}"
-        if (len(fields) == 3) != bare:
-            raise InputError(f"{where}: {len(fields)} columns, but line {frame.rows[0][0]} has {len(frame.rows[0][1])}")
-        if bare and element is None:
+def _uncounted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]:
+    """The heading and the atoms of a table with no count, where only a line's own look tells whether it is an atom."""
+    rows = [line for line in lines if line.is_row]
+    if not rows:
+        raise InputError(f"{name}, line {lines[0].number}: expected a count of atoms, or an element and x y z")
+    labels = {field for row in rows for field in row.fields if as_number(field) is None}
+    for line in lines:
+        if not line.fields:
+            if _line(line.number, line.text.strip().lstrip("#!")).has_element:
+                warn(f"{name}, line {line.number}: an atom that is commented out was left out", InputWarning)
+        elif not line.is_row and (rows[0].number < line.number < rows[-1].number or _may_be_atom(line, labels)):
+            raise InputError(
+                f"{name}, line {line.number}: expected an element and x y z, not {line.text.strip()[:60]!r}; correct "
+                "the line, or begin it with # if it is no atom"
+            )
+    return [line for line in lines if line.number < rows[0].number], rows
+
+
+def _may_be_atom(line: _Line, labels: set[str]) -> bool:
+    """Whether a line before or after the table could be a damaged row. `labels` are the words in the table."""
+    words = [field for field in line.fields if not _NO_VALUE.fullmatch(field) and as_number(field) is None]
+    decimals = len(re.findall(r"\d[.,]\d", " ".join(line.fields)))
+    numbers = sum(as_number(field) is not None for field in line.fields)
+    if not words:
+        return numbers > 0 or decimals > 0 or len(line.fields) >= 3
+    is_symbol = label_number(words[0]) and (words[0].isalpha() or len(line.fields) > 1)  # Ag147 alone is a title
+    if len(words) == 1 and (is_symbol or words[0] in labels):
+        return True
+    return max(numbers, decimals) >= 2 and len(words) <= 2 + any(word in labels for word in words)
+
+
+def _check_last_number(rows: list[_Line], lines: list[str], name: str) -> None:
+    """The last number was cut if it alone is short, and its line has no end or is followed by the missing digits."""
+    *others, last = (len(re.split("[.,]", f"{row.fields[-1]}.")[1]) for row in rows)
+    after = lines[rows[-1].number :]
+    is_short = len(others) > 1 and len(set(others)) == 1 and last < others[0] and others[0] > 2
+    if is_short and (not after or "".join(after).strip().isdigit()):
+        raise InputError(f"{name}, line {rows[-1].number}: the file seems cut short; if not, write this number in full")
+
+
+def _table(rows: list[_Line], name: str) -> list[tuple[str, ...]]:
+    """The columns of `rows`, which must line up. An empty cell would shift the fields after it."""
+    shapes = [(len(row.fields), [cell.strip() == "" for cell in _cells(row.text)]) for row in rows]
+    for row, shape in zip(rows, shapes, strict=True):
+        if shape != shapes[0]:
+            raise InputError(
+                f"{name}, line {row.number}: {shape[0]} columns, which do not line up with the {shapes[0][0]} of line "
+                f"{rows[0].number}; give every row the same columns"
+            )
+    return list(zip(*(row.fields for row in rows), strict=True))
+
+
+def _cells(text: str) -> list[str]:
+    """The cells of a spreadsheet's row if one within it is empty, and otherwise none."""
+    text = text.strip(" \t,;")
+    return text.split(";" if ";" in text else ",") if re.search(r"[,;]\s*[,;]", text) else []
+
+
+def _atoms(heading: list[str], rows: list[_Line], name: str, given: GivenElements, columns: Columns | None) -> Atoms:
+    table, comment = _table(rows, name), "\n".join(heading)
+    columns = find_columns(table, heading, columns, f"{name}, line {rows[0].number}")
+
+    def values(title: str) -> list[float]:
+        fields = table[columns.names.index(title)]
+        numbers = np.array([as_number(field) for field in fields], dtype=float)
+        if not (finite := np.isfinite(numbers)).all():
+            what = "a charge" if title == "charge" else "a coordinate"
+            raise InputError(f"{name}, line {rows[finite.argmin()].number}: {what} is not finite")
+        return numbers.tolist()
+
+    positions = np.transpose([values(axis) for axis in "xyz"])
+    atoms = Atoms(numbers=_elements(table, columns, rows, comment, name, given), positions=positions)
+    if "charge" in columns.names:
+        atoms.set_initial_charges(values("charge"))
+    for title in set(columns.names) - {"element", "x", "y", "z", "charge", SKIP}:
+        block = np.transpose([column for other, column in zip(columns.names, table, strict=True) if other == title])
+        atoms.arrays[f"column_{title}"] = block[:, 0] if block.shape[1] == 1 else block
+    if columns.unit:
+        atoms.info["unit"] = columns.unit
+    return apply_comment(atoms, comment, name)
+
+
+def _elements(
+    table: list[tuple[str, ...]], columns: Columns, rows: list[_Line], comment: str, name: str, given: GivenElements
+) -> list[int]:
+    names = columns.names
+    index = next((names.index(title) for title in ("element", "type") if title in names), None)
+    if index is None:
+        if given.for_all is None:
+            where = f"{name}, line {rows[0].number}"
             raise InputError(f"{where}: the atoms have no element; name it, as in element='Na' or -p element Na")
-        label = str(element) if bare else fields[frame.layout.element]
-        numbers.append(element_number(label))
-        if not numbers[-1]:
-            raise InputError(f"{where}: {label!r} is neither a chemical symbol nor an atomic number")
-        positions.append([as_number(field) for field in fields[x : x + 3]])
-    finite = np.isfinite(np.array(positions, dtype=float)).all(axis=1)
-    if not finite.all():
-        raise InputError(f"{name}, line {frame.rows[finite.argmin()][0]}: a coordinate is not finite")
-    atoms = Atoms(numbers=numbers, positions=positions)
-    _set_cell(atoms, frame.comment)
-    return atoms
-
-
-def _set_cell(atoms: Atoms, comment: str) -> None:
-    lattice = re.search(r'lattice="([^"]*)"', comment, re.IGNORECASE)
-    cell = np.array([as_number(field) for field in lattice[1].split()] if lattice else [], dtype=float)
-    if len(cell) == 9 and np.isfinite(cell).all():
-        atoms.cell = cell.reshape(3, 3)
-        flags = re.search(r'pbc="(\w+) +(\w+) +(\w+)"', comment, re.IGNORECASE)
-        atoms.pbc = [flag[0] in "Tt1" for flag in flags.groups()] if flags else True
+        return [given.for_all] * len(rows)
+    known = {label: given.by_label.get(label) or element_number(label) for label in set(table[index])}
+    codes = {as_number(label) for label in known}
+    if None not in codes and all(code and code % 1 == 0 for code in codes):
+        last = max(code or 0 for code in codes)
+        from_lammps = names[index] == "type" or comment.lstrip().startswith("Atoms. Timestep")
+        if from_lammps or last <= max(_LAST_TYPE, len(codes)):
+            return given.of_types([f"{as_number(label):g}" for label in table[index]], name)
+    for row, label in zip(rows, table[index], strict=True):
+        if not (known[label] or (given.for_all and len(known) == 1)):
+            raise InputError(
+                f"{name}, line {row.number}: {label!r} is neither a chemical symbol nor an atomic number; correct it, "
+                f"or name its element, as in element='{label}=Ag'"
+            )
+    return [known[label] or given.for_all or 0 for label in table[index]]

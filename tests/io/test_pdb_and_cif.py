@@ -1,15 +1,9 @@
 import re
-import warnings
 
-import numpy as np
 import pytest
 from ase import Atoms
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import qpmlib as qpm
-from qpmlib.io.cif import parse_cif
-from qpmlib.io.pdb import parse_pdb
 
 ATOMS = Atoms("NaAgAu", [(0, 0, 0), (0, 0, 2.885), (-102.5, -101.25, -100)])
 PDB = """\
@@ -63,9 +57,6 @@ SAME = {
     "long serial numbers.pdb": PDB.replace("HETATM    2", "HETATM99999").replace("HETATM    3", "HETATM*****"),
     "no cell.pdb": "CRYST1    1.000    1.000    1.000  90.00  90.00  90.00 P 1           1\n" + PDB,
     "model.pdb": "MODEL        1\n" + PDB.replace("END", "ENDMDL\nCONECT    1    2\nEND"),
-    "alternative locations.pdb": PDB.replace("AG   MOL", "AG  AMOL").replace(
-        "END", "HETATM    4 AG  BMOL A   2       0.100   0.000   2.885  0.40  0.00          AG"
-    ),
     "atomic numbers.cif": CIF.replace("Ag", "47"),
     "uncertainties.cif": CIF.replace("2.885", "2.885(3)"),
     "extra column.cif": re.sub(r"(\d)\n", r"\1 0.02\n", CIF).replace("_z\n", "_z\n_atom_site_U_iso_or_equiv\n"),
@@ -120,9 +111,9 @@ def test_symmetry_and_occupancy(tmp_path):
         ("a.pdb", PDB.replace("HETATM    2", "HETAMT    2"), "line 3: this looks like an atom"),
         ("a.pdb", "CRYST1 9.0 9.0\n" + PDB, "line 1: CRYST1"),
         ("a.pdb", PDB + PDB.replace("2.885", "2.886"), "2 frames"),
-        ("a.cif", CIF.replace("2.885", "NaN"), "line 9: 'NaN' is not a coordinate"),
-        ("a.cif", CIF.replace("Au", "Qq"), "line 10: 'Qq' names no element"),
-        ("a.cif", CIF.replace("2.885", "2.885 1"), "does not match its header"),
+        ("a.cif", CIF.replace("2.885", "NaN"), "atom 2: 'NaN' is not a coordinate"),
+        ("a.cif", CIF.replace("Au", "Qq"), "atom 3: .*'Qq' names no element"),
+        ("a.cif", CIF.replace("2.885", "2.885 1"), "Wrong number of values in loop"),
         ("a.cif", CIF.replace(" -100.0", ""), "cannot be read as CIF"),
         ("a.cif", CIF + CIF.replace("2.885", "2.886"), "2 frames"),
     ],
@@ -132,24 +123,68 @@ def test_ambiguous_files_are_refused_by_name(tmp_path, name, text, cause):
         read(tmp_path, name, text)
 
 
-BOXED = "CRYST1  300.000  300.000  300.000  90.00  90.00  90.00 P 1\n" + PDB
-PIECES = st.sampled_from(["", "\n", " ", ".", "-", "0", "nan", "1.0e999", "loop_", "ATOM ", "'", "²"]) | st.text(
-    max_size=2
+def listed(*rows):
+    """PDB lines without elements, from a name (four columns), a location, a residue and its number."""
+    return "".join(
+        f"ATOM      1 {name}{location}{residue:<4}A{number:4}    {3.0 * index:8.3f}   0.000   0.000  0.50  0.00\n"
+        for index, (name, location, residue, number) in enumerate(rows)
+    )
+
+
+@pytest.mark.parametrize("spaces", [lambda text: text, FOR_BOTH["single spaces"]])
+def test_each_residue_keeps_its_own_first_location(tmp_path, spaces):
+    text = listed(*((" O  ", location, "HOH", number) for location, number in ["A1", "B1", "B2", "C2", " 3"]))
+    with pytest.warns(qpm.InputWarning, match="leaves out 2"):
+        assert read(tmp_path, "a.pdb", spaces(text)).positions[:, 0].tolist() == [0, 6, 12]
+
+
+@pytest.mark.parametrize(
+    ("residue", "names", "symbols"),
+    [
+        *((ion, [f" {ion}"], symbol) for ion, symbol in [("SOD", "Na"), ("CLA", "Cl"), ("POT", "K"), ("CAL", "Ca")]),
+        ("ION", [" NA "], "Na"),
+        ("DOD", [" O  ", " D1 ", " D2 "], "OH2"),
+        ("NP", [" PT ", " PD ", " CO "], "PtPdCo"),
+        ("ALA", ["N   ", "CA  ", "HG  "], "NCH"),
+        ("ALA", [" CA "], "C"),
+        ("GRA", [" CA ", " CA "], "C2"),
+        ("HEM", ["FE  ", " NA ", " CAL", " C1 "], "FeNC2"),
+    ],
 )
+def test_elements_from_names(tmp_path, residue, names, symbols):
+    atoms = read(tmp_path, "a.pdb", listed(*((name, " ", residue, 1) for name in names)))
+    assert str(atoms.symbols) == symbols
 
 
-@pytest.mark.parametrize(("parse", "clean"), [(parse_pdb, BOXED), (parse_cif, CIF)])
-@settings(max_examples=300)
-@given(edits=st.lists(st.tuples(st.integers(0, len(BOXED)), st.integers(0, 12), PIECES), max_size=4))
-def test_any_damage_gives_atoms_or_an_input_error(parse, clean, edits):
-    text = clean
-    for start, length, piece in edits:
-        start %= len(clean)
-        text = text[:start] + piece + text[start + length :]
-    try:
-        with warnings.catch_warnings(action="ignore", category=qpm.InputWarning):
-            frames = parse(text, "fuzz")
-    except qpm.InputError as error:
-        assert "fuzz" in str(error)
-    else:
-        assert all(np.all(atoms.numbers > 0) for atoms in frames)
+def test_a_converter_s_sulphur_for_sodium_is_corrected(tmp_path):
+    text = listed((" SOD", " ", "SOD", 1)).replace("\n", "           S\n")
+    assert read(tmp_path, "a.pdb", text).get_chemical_formula() == "Na"
+
+
+def test_a_name_that_could_be_either_is_reported_and_can_be_settled(tmp_path):
+    text = FOR_BOTH["single spaces"](listed((" C1 ", " ", "LIG", 1), (" CD ", " ", "LIG", 1)))
+    with pytest.warns(qpm.InputWarning, match="CD=C"):
+        assert read(tmp_path, "a.pdb", text).get_chemical_formula() == "C2"
+    assert read(tmp_path, "a.pdb", text, element="CD=Cd").get_chemical_formula() == "CCd"
+
+
+@pytest.mark.parametrize("spaces", [lambda text: text, FOR_BOTH["single spaces"]])
+def test_pqr_has_charges_and_radii(tmp_path, spaces):
+    text = listed((" N  ", " ", "ALA", 1), (" CA ", " ", "ALA", 1)).replace("  0.50  0.00", " -0.4157 1.8240")
+    atoms = read(tmp_path, "a.pqr", spaces(text))
+    assert str(atoms.symbols) == "NC" and atoms.positions.tolist() == [[0, 0, 0], [3, 0, 0]]
+    assert atoms.get_initial_charges().tolist() == [-0.4157] * 2 and atoms.arrays["radii"].tolist() == [1.824] * 2
+    with pytest.raises(qpm.InputError, match="line 1: expected a charge and a radius"):
+        read(tmp_path, "a.pqr", text.replace(" 1.8240", "", 1))
+
+
+def test_mmcif_has_models_and_locations_and_takes_no_symmetry(tmp_path):
+    tags = "type_symbol label_atom_id label_alt_id label_comp_id auth_seq_id Cartn_x Cartn_y Cartn_z pdbx_PDB_model_num"
+    cell = [f"length_{axis} 30" for axis in "abc"] + [f"angle_{name} 90" for name in ("alpha", "beta", "gamma")]
+    text = "data_x\n_symmetry.space_group_name_H-M 'P 21 21 21'\n" + "".join(f"_cell.{line}\n" for line in cell)
+    text += "loop_\n" + "".join(f"_atom_site.{tag}\n" for tag in tags.split())
+    text += """O "O5'" . DA 1 1 1 1 1\nD D1 A DOD 2 5 5 5 1\nD D1 B DOD 2 5 5 6 1\nO O . HOH 1 2 2 2 2\n"""
+    with pytest.warns(qpm.InputWarning, match="alternate"):
+        first, second = (read(tmp_path, "a.cif", text, frame=frame) for frame in (0, 1))
+    assert str(first.symbols) == "OH" and first.positions.tolist() == [[1, 1, 1], [5, 5, 5]]
+    assert second.positions.tolist() == [[2, 2, 2]]

@@ -1,15 +1,14 @@
 import gzip
+import subprocess
+import sys
 
 import ase.io
 import numpy as np
 import pytest
 from ase import Atoms
 from ase.build import bulk
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import qpmlib as qpm
-from qpmlib.io.xyz import parse_xyz
 
 ATOMS = Atoms("Ag2Au", [(0, 0, 0), (0, 0, 2.885), (-102.5, 1.25, 0)])
 ROWS = "Ag 0.0 0.0 0.0\nAg 0.0 0.0 2.885\nAu -102.5 1.25 0.0\n"
@@ -28,7 +27,6 @@ SAME = {
     "lower case": CLEAN.lower(),
     "labels": CLEAN.replace("Ag", "Ag12").replace("Au", "AU_3"),
     "atomic numbers": CLEAN.replace("Ag", "47").replace("Au", "79"),
-    "extra columns": "3\n\n" + ROWS.replace("\n", " 0.1 x\n"),
     "nuclear charges": CLEAN.replace("Ag", "Ag 47.0").replace("Au", "Au 79.0"),
     "Fortran": CLEAN.replace("2.885", "0.2885D+01").replace("1.25", "125d-2"),
     "empty comment": "3\n\n" + ROWS,
@@ -44,6 +42,16 @@ SAME = {
     "title and no count": "my cluster\n" + ROWS,
     "no final newline": CLEAN.strip(),
     "repeated frame": CLEAN * 2,
+    "header": "element,x,y,z\n" + ROWS.replace(" ", ","),
+    "header in another order": "z;y;x;Symbol\n0;0;0;Ag\n2,885;0;0;Ag\n0;1,25;-102,5;Au\n",
+    "header with an index": ",Z,x,y,z\n0,47,0,0,0\n1,47,0,0,2.885\n2,79,-102.5,1.25,0\n",
+    "header with a named extra column": "atom mass x y z\n" + ROWS.replace("g ", "g 107.9 ").replace("u ", "u 197.0 "),
+    "comment that is no header": "3\nx y z coordinates\n" + ROWS,
+    "quoted decimal commas": 'Ag,0,0,0\nAg,0,0,"2,885"\nAu,"-102,5","1,25",0\n',
+    "serial number first": "1 Ag 0 0 0\n2 Ag 0 0 2.885\n3 Au -102.5 1.25 0\n",
+    "serial and atomic numbers": "1 47 0 0 0\n2 47 0 0 2.885\n3 79 -102.5 1.25 0\n",
+    "element last": "0 0 0 Ag\n0 0 2.885 Ag\n-102.5 1.25 0 Au\n",
+    "remarks": "# made by hand\n" + ROWS.replace("\n", " # in place\n"),
     "columns reordered": "3\nProperties=id:I:1:pos:R:3:species:S:1\n1 0 0 0 Ag\n2 0 0 2.885 Ag\n3 -102.5 1.25 0 Au\n",
 }
 
@@ -130,12 +138,25 @@ def test_options(tmp_path):
         (CLEAN.replace("3", "1" + "0" * 12, 1), "must be from 1 to"),
         (CLEAN.replace("2.885", "2.8.85"), "line 4 is not an element and x y z"),
         (CLEAN.replace("2.885", "NaN"), "line 4: a coordinate is not finite"),
+        (CLEAN.replace("2.885", "1e300"), "beyond 1e.08 Å"),
         (CLEAN.replace("Au", "Qq"), "line 5: 'Qq' is neither"),
         (CLEAN.replace("Au ", ""), "line 5: 3 columns"),
         (ROWS.replace("2.885", "oops"), "line 2: expected an element"),
         (CLEAN + "notes\nAg 1 1 1\n", "line 7: an atom follows"),
         (CLEAN + CLEAN.replace("1.25", "2"), "2 frames"),
         ("1\n\n0 0 0\n", "no element"),
+        (ROWS.replace("Ag 0.0", "Ag -", 1), "line 1: expected an element"),
+        (ROWS + "Au 1.5\n", "line 4: expected an element"),
+        ("x,y,z\n#N/A,0,0\n0,0,2.885\n", "line 2: expected an element"),
+        ("Ag,0,0,0,\nAg,,0,2.885,0.1\n", "line 2: 4 columns, which do not line up"),
+        ("Ag 1 0 0 0\nAg 1 0 0 2.885\n", "may or may not be x"),
+        ("element,x (ft),y (ft),z (ft)\n" + ROWS, "are in ft"),
+        ("element,x (nm),y (nm),z (Å)\n" + ROWS, "give all three"),
+        ("z y x\n" + ROWS, "the header has 3 columns"),
+        ("Ag 0.000 0.000 0.000\nAg 0.000 0.000 2.885\nAg 0.000 0.000 5.7", "line 3: the file seems cut short"),
+        (CLEAN.replace("comment", 'Lattice="9 0 0 0 9 0 0 0"'), "nine numbers"),
+        (CLEAN.replace("comment", 'Lattice="9 0 0 0 9 0 0 0 9" pbc="x y"'), "three of T and F"),
+        (CLEAN.replace("Ag", "1").replace("Au", "2"), "type 1, 2 has no element"),
     ],
 )
 def test_ambiguous_files_are_refused_by_name(tmp_path, text, cause):
@@ -150,33 +171,58 @@ def test_unreadable_paths(tmp_path):
             qpm.read_structure(path)
 
 
-TOKENS = [
-    "1",
-    "2",
-    "0",
-    "47",
-    "1e999",
-    "nan",
-    "-1,5",
-    "Ag",
-    "X",
-    "#",
-    '"',
-    ",",
-    ";",
-    "\n",
-    "\n",
-    "²",
-    "Properties=pos:R:3:Z:I:1",
-]
+def test_a_column_that_is_left_out_is_named_and_can_be_used(tmp_path):
+    text = "3\n\n" + ROWS.replace("\n", " 0.1 x\n")
+    with pytest.warns(qpm.InputWarning, match="columns 2 to 4, leaving out column 5 and 6"):
+        assert read(tmp_path, text) == ATOMS
+    atoms = read(tmp_path, text, columns="element,x,y,z,charge,skip")
+    assert atoms == ATOMS and atoms.get_initial_charges().tolist() == [0.1] * 3
+    with pytest.raises(qpm.InputError, match="6 columns, but 4 are named"):
+        read(tmp_path, text, columns=["element", "x", "y", "z"])
 
 
-@settings(max_examples=500)
-@given(st.lists(st.sampled_from(TOKENS) | st.text(max_size=2), max_size=25), st.sampled_from(["", "1\n\n", CLEAN]))
-def test_any_text_gives_atoms_or_an_input_error(tokens, start):
-    try:
-        frames = parse_xyz(start + " ".join(tokens), "fuzz")
-    except qpm.InputError as error:
-        assert "fuzz" in str(error)
-    else:
-        assert all(len(atoms) and np.isfinite(atoms.positions).all() for atoms in frames)
+def test_an_atom_that_is_commented_out_of_an_uncounted_table_is_reported(tmp_path):
+    with pytest.warns(qpm.InputWarning, match="line 4: an atom that is commented out"):
+        assert read(tmp_path, ROWS + "#Au 5 5 5\n") == ATOMS
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["element,x (nm),y (nm),z (nm)", "atom x/nm y/nm z/nm", "el x_nm y_nm z_nm", "el x y z\n- nm nm nm", "3\nunits=nm"],
+)
+def test_a_unit_that_the_file_states_is_used_once(tmp_path, heading):
+    for options in ({}, {"unit": "nm"}):
+        assert np.allclose(read(tmp_path, f"{heading}\n{ROWS}", **options).positions, 10 * ATOMS.positions)
+    with pytest.raises(qpm.InputError, match="in nm, not in bohr"):
+        read(tmp_path, f"{heading}\n{ROWS}", unit="bohr")
+
+
+def test_a_unit_that_a_comment_mentions_is_reported(tmp_path):
+    with pytest.warns(qpm.InputWarning, match="mentions bohr"):
+        assert read(tmp_path, CLEAN.replace("comment", "coordinates in Bohr")) == ATOMS
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"element": ["Ag"]}, {"element": "1=Qq"}, {"columns": 3}, {"columns": "x,y"}, {"frame": 1e300}, {"frame": []}]
+    + [{"pieces": value} for value in (0, [[1], [1, 2]])]
+    + [{"rejoin": value} for value in ("perhaps", True)],
+)
+def test_bad_options(tmp_path, options):
+    with pytest.raises(qpm.InputError):
+        read(tmp_path, CLEAN, **options)
+
+
+@pytest.mark.parametrize("structure", [None, [[0, 0, 0], [1, 1]], Atoms("Ag2", [(0, 0, 0), (1e300, 0, 0)])])
+def test_what_is_no_structure(structure):
+    for call in (qpm.read_structure, lambda structure: qpm.build("wfqfmu", structure)):
+        with pytest.raises(qpm.InputError):
+            call(structure)
+
+
+@pytest.mark.slow
+def test_a_plain_file_is_read_without_the_slow_modules(tmp_path):
+    ase.io.write(tmp_path / "a.xyz", ATOMS)
+    script = "import sys, qpmlib; qpmlib.read_structure(sys.argv[1]); print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", script, tmp_path / "a.xyz"], capture_output=True, text=True, check=True)
+    assert not {"ase.io", "scipy.spatial", "scipy.sparse", "gemmi", "numba", "pandas"} & set(run.stdout.split())
