@@ -2,10 +2,7 @@
 
 import logging
 import os
-import subprocess
-import threading
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -34,18 +31,16 @@ class OwnKernel(AsyncKernelManager):
     def _no_installed_kernels(self) -> KernelSpecManager:
         return KernelSpecManager(kernel_dirs=[])
 
-    def environment(self) -> dict[str, str]:
-        # Clusters often set MPLBACKEND=Agg, which would leave a report without its figures.
-        return {**os.environ, "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
-
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         if self.has_trait("transport_encryption") and zmq.has("curve"):
             self.set_trait("transport_encryption", "auto")
-        # The kernel's own log tells of such things as the interrupt that precedes every shutdown.
+        # The kernel's own log is noise to a user: it reports the interrupt that precedes every shutdown, for example.
         arguments = [*options.get("extra_arguments", ()), "--IPKernelApp.log_level=CRITICAL"]
         # IPython's own exit() lets the next cells race the kernel's end, and would pass for success.
         arguments.append("--IPKernelApp.exec_lines=from sys import exit, exit as quit")
-        await super().start_kernel(**options | {"env": self.environment(), "extra_arguments": arguments})
+        # Clusters often set MPLBACKEND=Agg, which would leave a report without its figures.
+        environment = {**os.environ, "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+        await super().start_kernel(**options | {"env": environment, "extra_arguments": arguments})
 
 
 def read_notebook(name: str) -> nbformat.NotebookNode:
@@ -64,7 +59,7 @@ def read_notebook(name: str) -> nbformat.NotebookNode:
 
 
 def route_parameters(notebook: nbformat.NotebookNode, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Names that the notebook lacks go into its `overrides`. If it has none, they are mistakes."""
+    """Parameters that the notebook lacks go into its `overrides`. If it has no `overrides`, they are refused."""
     own = own_parameters(notebook)
     if "overrides" in own:
         return with_overrides(given, own)
@@ -87,39 +82,11 @@ def _names_in(cell: nbformat.NotebookNode) -> list[str]:
     return assigned_names("\n".join(line for line in cell.source.splitlines() if not line.startswith(("%", "!"))))
 
 
-def run_notebook(
-    name: str,
-    parameters: dict[str, Any],
-    folder: Path,
-    *,
-    cwd: Path | None = None,
-    variables: Mapping[str, str] | None = None,
-    wanted: Callable[[], bool] = lambda: True,
-) -> None:
-    """Execute a notebook, and write report.ipynb and report.html into `folder`.
-
-    Args:
-        cwd, variables: the kernel's working directory, and additions to its environment.
-        wanted: asked every second; the kernel is killed once it returns false.
-    """
-
-    class Kernel(OwnKernel):
-        def environment(self) -> dict[str, str]:
-            return {**super().environment(), **(variables or {})}
-
-        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(**options)
-            process = self.provisioner.process  # type: ignore[union-attr]
-            threading.Thread(target=_kill_when_unwanted, args=(process, wanted), daemon=True).start()
-
+def run_notebook(name: str, parameters: dict[str, Any], folder: Path) -> None:
+    """Execute a notebook in the working directory, and write report.ipynb and report.html into `folder`."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    notebook = NBClientEngine.execute_notebook(
-        _parameterized(read_notebook(name), parameters),
-        "python3",
-        progress_bar=False,
-        kernel_manager_class=Kernel,
-        resources={"metadata": {"path": str(cwd or "")}},
-    )
+    notebook = _parameterized(read_notebook(name), parameters)
+    notebook = NBClientEngine.execute_notebook(notebook, "python3", progress_bar=False, kernel_manager_class=OwnKernel)
     _check_finished(notebook, Path(name).stem)
     notebook.metadata.papermill.input_path = name
     for cell in notebook.cells:
@@ -156,13 +123,6 @@ def _check_finished(notebook: nbformat.NotebookNode, title: str) -> None:
         if kind == SystemExit.__name__:
             raise NotebookError(f"the notebook {title} stopped before its end: it called sys.exit({cause})")
         raise NotebookError(f"the notebook {title} failed: {kind}: {cause}")
-
-
-def _kill_when_unwanted(process: "subprocess.Popen[bytes]", wanted: Callable[[], bool]) -> None:
-    while process.poll() is None:
-        if not wanted():
-            process.kill()
-        time.sleep(1)
 
 
 def _is_progress_bar(output: nbformat.NotebookNode) -> bool:
