@@ -1,5 +1,7 @@
 """Lattice sums over a metal's ideal crystal, which tie its atoms' parameters to a permittivity. Atomic units."""
 
+from typing import Any
+
 import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers, reference_states
@@ -17,7 +19,7 @@ _DECAY = 25
 
 def cubic_cell(element: str, bond_length: float | None = None) -> Atoms:
     """The cubic cell of the element's crystal, in the unit of `bond_length`. Without one it is the real cell, in Å."""
-    state = reference_states[atomic_numbers[element]] or {}
+    state: dict[str, Any] = reference_states[atomic_numbers[element]] or {}
     if state.get("symmetry") not in _SITES:
         raise InputError(f"{element} does not form an fcc or bcc crystal")
     sites = np.array(_SITES[state["symmetry"]])

@@ -67,7 +67,7 @@ def load_materials(elements: Collection[str], materials: Any = None, **keywords:
     for every element, or a mapping from elements to values.
     """
     checks.keywords(keywords, (*_KEYS, "materials", "oscillators", "host"))  # the last three only as suggestions
-    supplied = element_tables(materials, _KEYS)
+    supplied = element_tables(materials, _KEYS, elements)
     columns = {
         key: dict.fromkeys(elements, given) if key in _SUBTABLES else per_element(key, given, elements)
         for key, given in keywords.items()

@@ -49,6 +49,7 @@ QUANTITIES = {
     "reach": Quantity("", 1, 0.1, 5),
     "bond_length": Quantity("Å", ANGSTROM, 0.01, 1e3),
 }
+_ALL_ELEMENTS = chemical_symbols[1:]
 _PATH_KEY = "interband_polarizability"
 
 
@@ -67,8 +68,10 @@ def quantity(key: str, value: Any, name: str | None = None) -> float:
     return result
 
 
-def element_tables(materials: Any, keys: Collection[str]) -> dict[str, Table]:
-    """The `materials` argument as a table of parameters for each chemical symbol. `keys` are those that it may hold.
+def element_tables(
+    materials: Any, keys: Collection[str], elements: Collection[str] = _ALL_ELEMENTS
+) -> dict[str, Table]:
+    """The tables that the `materials` argument has for any of `elements`. `keys` are the parameters they may hold.
 
     The argument is the path of a TOML file, a mapping of the same form, or None.
     """
@@ -87,6 +90,8 @@ def element_tables(materials: Any, keys: Collection[str]) -> dict[str, Table]:
         for heading, given in materials.items():
             if (element := checks.element(heading)) in tables:
                 raise InputError(f"there are two tables for {element}")
+            if element not in elements:
+                continue
             # One atom has a charge, while the keyword that gives them all is `charges`.
             table = tables[element] = {"charges" if key == "charge" else key: value for key, value in given.items()}
             for key, value in table.items():
@@ -107,7 +112,7 @@ def per_element(key: str, given: Any, elements: Collection[str]) -> Table:
 
 
 def per_atom(
-    key: str, atoms: Atoms, given: Any, default: RealArray, elements: Collection[str] = chemical_symbols[1:]
+    key: str, atoms: Atoms, given: Any, default: RealArray, elements: Collection[str] = _ALL_ELEMENTS
 ) -> RealArray:
     """A keyword's number for each atom, in its usual unit.
 

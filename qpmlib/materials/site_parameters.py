@@ -35,7 +35,7 @@ def site_parameters(
     symbols = np.array(atoms.get_chemical_symbols())
     elements = np.unique(symbols).tolist()
     defaults = element_tables(DATA / "force_fields" / f"{built_in}.toml", _FILE_KEYS)
-    supplied = element_tables(materials, _FILE_KEYS)
+    supplied = element_tables(materials, _FILE_KEYS, elements)
     values: dict[str, RealArray] = {}
     record, borrowed = {}, np.zeros(len(atoms), dtype=bool)
     for key in keys:

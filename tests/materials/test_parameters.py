@@ -42,6 +42,16 @@ def test_a_keyword_replaces_the_carriers_of_a_file():
     assert metal.electron_density == pytest.approx(0.2**2 / (4 * np.pi))
 
 
+def test_one_file_serves_a_metal_and_a_molecule():
+    materials = {"Na": {"relaxation_time": 9}, "O": {"electronegativity": 3}}
+    metal, water = (
+        qpm.build("wfq", sphere("Na", 4), materials=materials),
+        qpm.build("fq", WATER_DIMER, materials=materials),
+    )
+    assert metal.parameters["materials"]["Na"]["relaxation_time"] == pytest.approx(9)
+    assert water.parameters["electronegativity"]["O"] == 3
+
+
 def test_holes_respond_as_electrons_do_and_are_recorded():
     holes = qpm.build("wfq", graphene_disk(6), fermi_energy=-0.3)
     assert holes.parameters["materials"]["C"]["fermi_energy"] == pytest.approx(-0.3)
