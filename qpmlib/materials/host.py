@@ -13,8 +13,7 @@ from ..base.errors import InputError
 from .contrast import scaled_with_constant
 from .crystal import Crystal
 from .metals import Material
-from .ranges import Range
-from .susceptibility import DrudeLorentz, HarmonicMean, Response
+from .susceptibility import DrudeLorentz, HarmonicMean
 
 
 def charges_in_host(material: Material, host: float) -> DrudeLorentz:
@@ -31,18 +30,11 @@ def charges_in_host(material: Material, host: float) -> DrudeLorentz:
 
 
 @dataclass(frozen=True)
-class DipolesInHost(Response):
-    """The polarizability whose response to the macroscopic field, α/(1 − tα), is that of `in_vacuum` over `host`."""
+class DipolesInHost(HarmonicMean):
+    """The polarizability whose response to the macroscopic field, α/(1 − tα), is that in vacuum divided by `host`."""
 
-    in_vacuum: HarmonicMean
-    local_field: float
+    local_field: float  # t
     host: float
 
-    def known_range(self) -> Range:
-        return self.in_vacuum.known_range()
-
-    def resonances(self) -> tuple[float, ...]:
-        return self.in_vacuum.resonances()
-
     def inverse(self, omega: RealArray) -> ComplexArray:
-        return self.local_field + self.host * (self.in_vacuum.inverse(omega) - self.local_field)
+        return self.local_field + self.host * (super().inverse(omega) - self.local_field)

@@ -180,11 +180,10 @@ def _dipole_terms(compositions: RealArray, materials: list[Material], host: floa
     terms = []
     for label, shares in enumerate(distinct):
         present = [(part, share) for part, share in zip(interbands, shares.tolist(), strict=True) if share]
-        mean = HarmonicMean(*zip(*present, strict=True))
-        response: Susceptibility = mean
+        response = HarmonicMean(*zip(*present, strict=True))
         if host != 1:
             fields = [Crystal(one.element, one.bond_length).local_field(dipole_width_of(one)) for one in materials]
-            response = DipolesInHost(mean, float(shares @ fields), host)
+            response = DipolesInHost(response.parts, response.shares, float(shares @ fields), host)
         sources = dipole_sources(np.flatnonzero(labels == label), len(compositions))
         terms.append(Term(sources, Identity(len(sources)), response))
     return terms
