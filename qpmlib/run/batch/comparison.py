@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from ...io.results import load_results, staging
 from ...report.page import render
 from ...report.plots import use_style
-from .gather import RELAXATION_TIME, absorbs, comparable, summary_table
+from .gather import RELAXATION_TIME, absorbs, comparable, summary_table, warning_counts
 
 Curve = tuple[str, np.ndarray, np.ndarray]  # a label, x and y
 Plot = tuple[str, str]  # a PNG in base 64, and its caption
@@ -54,10 +54,14 @@ def comparison_page(results: xr.Dataset, root: Path) -> str:
         panels = _panels(done[:_MOST_SIDE_BY_SIDE], root)
     times = _relaxation_times(done, root)
     unvaried = [name for name in times if times[name].nunique() == 1]  # one sentence says all about these
+    counts = warning_counts(results)
+    common = [line for line, count in counts.items() if count == len(done)]  # said once, and not in every row
+    table["warnings"] = [[line for line in text.splitlines() if line not in common] for text in table["warnings"]]
     return render(
         "comparison.html.j2",
         notebook=Path(results.attrs["notebook"]).stem,
         note=results.attrs.get("note"),
+        common_warnings=common,
         rows=table.astype(object).fillna("").to_dict("records"),
         columns={name: _heading(results, name) for name in table if name not in (*_NOT_COLUMNS, *unvaried)},
         links={folder: _link(root, folder) for folder in done["folder"]},

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,8 +50,9 @@ def comparable(results: xr.Dataset) -> xr.Dataset:
         peaks = find_peaks(results["energy"], results["absorption"].mean("field")) if absorbs(results) else []
         for name, part, unit in (("peak_energy", "energy", "eV"), ("peak_absorption", "height", "nm^2")):
             found[name] = ((), peaks[0][part] if peaks else np.nan, {"units": unit})
-    for element, table in (json.loads(results.attrs.get("parameters", "{}")).get("materials") or {}).items():
-        if "relaxation_time" in table:
+    materials = json.loads(results.attrs.get("parameters", "{}")).get("materials")
+    for element, table in materials.items() if isinstance(materials, dict) else ():
+        if table.get("relaxation_time"):
             found[RELAXATION_TIME + element] = ((), float(table["relaxation_time"]), {"units": "fs"})
     # Arrays over atoms, sources or triangles differ in length from job to job, so they stay in each job's own file.
     return results.drop_dims(set(results.dims) - set(results.indexes)).assign(found).drop_duplicates(...)
@@ -91,6 +93,11 @@ def summary_table(results: xr.Dataset) -> pd.DataFrame:
     table = results[[*_TEXT, *numbers]].to_dataframe(dims).reset_index()
     table[varied] = table[varied].replace("null", "")  # a parameter that only other jobs set
     return table[["label", "status", *varied, *numbers, "cause", "warnings", "folder"]]
+
+
+def warning_counts(results: xr.Dataset) -> Counter[str]:
+    """How many jobs of a gathered dataset gave each warning."""
+    return Counter(line for text in results["warnings"].values.flat for line in text.splitlines())
 
 
 def write_csv(table: pd.DataFrame, file: Path) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import tomllib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 from ... import __version__
 from ...base.resources import DATA
-from ...io.text import existing_file
+from ...io.text import existing_file, read_text
 from .jobs import SPECTRUM
 
 # What version 0.1.0 put into its keys: its number, its spectrum notebook, and the digests of its parameter data.
@@ -79,8 +80,17 @@ class Keys:
             return [self._with_contents(item) for item in value]
         if file := named_file(value, self._base):
             with suppress(OSError):  # the job itself will say that it cannot read the file
-                return [value, self._cached_contents(file, _stamp(file))]
+                return [value, *(self._cached_contents(each, _stamp(each)) for each in (file, *_files_named_in(file)))]
         return value
+
+
+def _files_named_in(file: Path) -> list[Path]:
+    """A materials file may name tables of its own, by paths that start from its folder."""
+    if file.suffix.lower() == ".toml":
+        with suppress(ValueError, RecursionError, AttributeError):  # the job itself will say what is wrong with it
+            values = [value for table in tomllib.loads(read_text(file)).values() for value in table.values()]
+            return [named for value in values if (named := named_file(value, file.parent))]
+    return []
 
 
 def _stamp(file: str | Path) -> tuple[int, ...]:

@@ -10,11 +10,13 @@ from ...io.results import staging, storable, write_netcdf
 from ...io.text import existing_file, read_text
 from .cluster import run_tasks, share_cores
 from .comparison import comparison_page
-from .gather import Outcome, gather, summary_table, write_csv
+from .gather import Outcome, gather, summary_table, warning_counts, write_csv
 from .jobs import SPECTRUM, Batch, Job, parse_jobs
 from .keys import Keys
 from .store import Store, open_store
 from .task import Result, Setting, Task
+
+_MOST_WARNINGS = 5  # on the terminal
 
 
 def run_batch(
@@ -65,6 +67,11 @@ def write_summary(batch: Batch, outcomes: list[Outcome], folder: Path, note: str
     if note:
         results.attrs["note"] = note
         _say(f"warning: {note}")
+    counts = warning_counts(results)
+    for line, count in counts.most_common(_MOST_WARNINGS):
+        _say(f"warning, in {count} of {len(outcomes)} jobs: {line}")
+    if len(counts) > _MOST_WARNINGS:
+        _say(f"{len(counts) - _MOST_WARNINGS} more warnings are in summary.csv and report.html")
     with staging(folder) as scratch:
         write_netcdf(results, scratch / "results.nc")
         write_csv(summary_table(results), scratch / "summary.csv")

@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,8 @@ from .store import REPORTS
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_CachedFunction: Any = type(cache(abs))  # functools has no public name for this type
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,6 @@ def _clear_caches() -> None:
     for name, module in list(sys.modules.items()):
         if name.startswith("qpmlib.") and not name.startswith("qpmlib.base"):
             for function in list(vars(module).values()):
-                is_cached = hasattr(function, "cache_clear") and function.__module__ == name
+                is_cached = isinstance(function, _CachedFunction) and function.__module__ == name
                 if is_cached and inspect.signature(function).parameters:
                     function.cache_clear()

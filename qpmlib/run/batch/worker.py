@@ -62,7 +62,7 @@ def _start(owner: tuple[Setting, int]) -> "subprocess.Popen[bytes]":
         stdout=subprocess.PIPE,
         cwd=setting.base,
         env=environment,
-        start_new_session=True,  # so that Ctrl-C reaches the command alone, which ends the batch in order
+        process_group=0,  # so that Ctrl-C reaches the command alone, which ends the batch in order
     )
     threading.Thread(target=_end_with_the_batch, args=(process, owner), daemon=True).start()
     return process

@@ -52,3 +52,11 @@ def test_the_page_says_which_relaxation_time_was_used(tmp_path):
     results, page = gathered(tmp_path / "differing", "grid: {a: [1, 2]}", [default, given])
     assert "from 4.112 to 170 fs for C." in page and "<th>relaxation time of C (fs)</th>" in page
     assert results["relaxation_time_of_C"].values.round(1).tolist() == [4.1, 170]
+
+
+def test_a_warning_that_all_jobs_share_is_given_once(tmp_path, capsys):
+    part = qpm.spectrum(medium_of(STRUCTURES["sodium"]()), [2, 3])
+    parts = [part.assign_attrs(warnings=text) for text in ("too hot", "too hot\ntoo <large>")]
+    _, page = gathered(tmp_path, "grid: {a: [1, 2]}", parts)
+    assert page.count("too hot") == 1 and "done, with a warning: too &lt;large&gt;" in page
+    assert "in 2 of 2 jobs: too hot\nwarning, in 1 of 2 jobs: too <large>" in capsys.readouterr().err

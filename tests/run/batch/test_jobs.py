@@ -162,6 +162,16 @@ def test_a_key_follows_the_contents_of_every_input(tmp_path):
     assert key() == keys[-1]
 
 
+def test_a_key_notices_a_later_change_to_a_table_that_a_materials_file_names(tmp_path):
+    (tmp_path / "inner").mkdir()
+    (tmp_path / "inner" / "silver.toml").write_text('[Ag]\ninterband_polarizability = "table.csv"')
+    keys, found = Keys("spectrum", [], tmp_path), set()
+    for text in ("1", "22"):
+        (tmp_path / "inner" / "table.csv").write_text(text)
+        found.add(keys.present({"materials": "inner/silver.toml"}))
+    assert len(found) == 2
+
+
 def test_two_batches_cannot_share_a_folder(tmp_path):
     with open_store(tmp_path), pytest.raises(qpm.InputError, match="another qpm batch"), open_store(tmp_path):
         pass
