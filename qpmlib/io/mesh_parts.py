@@ -128,6 +128,8 @@ def _triangles(kind: str, elements: IntArray, points: RealArray, solid: bool) ->
     faces = [tuple(range(elements.shape[1]))] if kind == "polygon" else _FACES.get(kind.rstrip("0123456789"))
     if faces is None:
         raise InputError(f"its elements of the type {kind} are not supported; mesh with triangles or tetrahedra")
+    if elements.shape[1] < max(3, np.concatenate(faces).max(initial=0) + 1):
+        raise InputError("an element has too few corners")
     if elements.min() < 0 or elements.max() >= len(points):
         raise InputError(f"an element names a vertex that is not among the {len(points)} given")
     fans = []

@@ -38,7 +38,6 @@ _FORMATS = {
 # How the formats start that can be known under any name.
 _SIGNATURES = {"gmsh": r"\$MeshFormat\s", "ply": r"ply\s+format\s", "stl": r"solid.*\s+facet\s"}
 _UNITS = ANGSTROMS_PER_UNIT | {"um": 1e4, "µm": 1e4, "μm": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e10}  # micro, and Greek mu
-_FARTHEST = 1e30  # in the file's unit; squares of lengths must not overflow
 _SMALLEST = 1.0  # Å; a body narrower than an atom shows that the file is in another unit
 
 
@@ -95,9 +94,9 @@ def read_mesh(
     raw = read_bytes(path)
     try:
         content, entities = _read_with_meshio(raw, kind)
-        points = checks.real_array("its vertices", content.points)
-        if points.shape[1:] != (3,) or abs(points).max(initial=0) > _FARTHEST:
-            raise InputError(f"it needs vertices, each with three coordinates below {_FARTHEST:g}")
+        points = checks.real_array("the list of vertices", content.points)
+        if points.shape[1:] != (3,):
+            raise InputError("it needs vertices, each with three coordinates")
         triangles = particle_triangles(content, entities, volume)
         width = scale * np.ptp(points[triangles.ravel()], axis=0).max()
         if width < _SMALLEST:

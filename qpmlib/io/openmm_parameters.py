@@ -17,6 +17,11 @@ from ..base.units import NANOMETRE
 
 FRAMES = ("ZThenX", "Bisector", "ZBisect", "ThreeFold", "ZOnly", "NoAxisType")
 _NEIGHBOURS = ("Covalent12", "Covalent13", "Covalent14", "Covalent15", "PolarizationCovalent11")
+# OpenMM's forces that neither move charge nor screen it. A force that is not listed may do either, and is refused.
+_MECHANICAL = re.compile(
+    r"(?:Harmonic|Periodic|RB|CMAP|Custom|CustomCompound)(?:Bond|Angle|Torsion)Force"
+    r"|Amoeba(?:TorsionTorsion|Vdw|WcaDispersion)Force|CMMotionRemover"
+)
 _IN_COLUMNS = re.compile(r"(ATOM  |HETATM)[^\t]{24}[-+ .0-9]{24}")
 
 
@@ -75,21 +80,17 @@ def water_topology(atoms: Atoms, molecules: IntArray) -> tuple[Any, IntArray]:
 
 def amoeba_sites(topology: Any, force_field: tuple[str, ...], name: str, order: IntArray) -> AmoebaSites:
     """The topology's atom k is the structure's atom `order[k]`."""
-    openmm = _openmm()
     # A user's file may be edited between two calls, so only OpenMM's own are remembered.
     own = any(Path(file).exists() for file in force_field)
     library = (_force_field.__wrapped__ if own else _force_field)(force_field)
     try:
-        system = library.createSystem(topology, nonbondedMethod=openmm.app.NoCutoff)
+        system = library.createSystem(topology, nonbondedMethod=_openmm().app.NoCutoff)
     except Exception as error:  # a ValueError for a missing template, but others for a missing type
         raise InputError(
             f"{', '.join(force_field)} has no parameters for part of {name}. OpenMM says: {error} AMOEBA needs every "
             "hydrogen, and whole residues; for a ligand, add its XML file to force_field="
         ) from None
-    forces = [force for force in system.getForces() if isinstance(force, openmm.AmoebaMultipoleForce)]
-    if not forces:
-        raise InputError(f"{', '.join(force_field)} is not an AMOEBA force field: it has no multipoles")
-    force, places = forces[0], np.argsort(order).tolist()
+    force, places = _multipole_force(system, ", ".join(force_field)), np.argsort(order).tolist()
     rows = [[getattr(value, "_value", value) for value in force.getMultipoleParameters(atom)] for atom in places]
     charges, dipoles, quadrupoles, kinds, z, x, y, tholes, _, volumes = map(np.array, zip(*rows, strict=True))
     frame_of = {getattr(force, frame): frame for frame in FRAMES}
@@ -108,6 +109,23 @@ def amoeba_sites(topology: Any, force_field: tuple[str, ...], name: str, order: 
         tholes,
         [order[np.array(listed, dtype=int).reshape(-1, 2)] for listed in pairs],
     )
+
+
+def _multipole_force(system: Any, name: str) -> Any:
+    """AMOEBA's multipoles, which must be all the electrostatics that the system has."""
+    forces = [(type(force).__name__, force) for force in system.getForces()]
+    multipoles = [force for kind, force in forces if kind == "AmoebaMultipoleForce"]
+    if not multipoles:
+        raise InputError(f"{name} is not an AMOEBA force field: it has no multipoles")
+    for kind, force in forces:
+        atoms = range(system.getNumParticles())
+        uncharged = kind == "NonbondedForce" and not any(force.getParticleParameters(atom)[0]._value for atom in atoms)
+        if force is not multipoles[0] and not uncharged and not _MECHANICAL.fullmatch(kind):
+            raise InputError(
+                f"{name} has OpenMM's {kind}, whose electrostatics amoeba does not model; leave it out of "
+                "force_field=. For an implicit solvent, combine the medium with an iefpcm or cosmo cavity"
+            )
+    return multipoles[0]
 
 
 @cache

@@ -1,41 +1,37 @@
-"""Tables of optical constants, however they were saved -> energies in eV and ε, with loss as Im ε > 0."""
+"""Tables of optical constants, however they were saved -> energies in eV and ε, with loss as Im ε > 0.
+
+No row, column or unit that may carry meaning is dropped or assumed in silence. What is not understood is refused.
+"""
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
-from ..base.energy_grid import to_electronvolts
+from ..base.energy_grid import UNITS, to_electronvolts
 from ..base.errors import InputError, InputWarning, warn
-from ..base.units import EV
-from .fields import as_number
-from .table_header import QUANTITIES, UNITS, VALUES, column_roles, roles_in
+from .table_formats import as_plain_table
+from .table_header import QUANTITIES, VALUES, Heading, headings, units_in
+from .table_rows import Block, blocks_of
 from .text import read_text
 
+Curve = tuple[RealArray, ComplexArray]
+
 MAX_TABLE_CHARACTERS = 50_000_000
-_OTHER_UNITS = {"hartree": (1 / EV, "eV"), "angstrom": (0.1, "nm"), "m": (1e9, "nm")}  # in those of an energy grid
-_YAML_BLOCK = re.compile(r"^\s*(?:-\s*)?type:\s*[\"']?(tabulated|formula) +(\w+)", re.MULTILINE)
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|[A-Z]+[!?])")
 _NOISE = 1e-3  # of |ε|: gain below this is rounding in the table
 _SAME_VALUE = 0.05  # tables that join two measurements repeat an energy
+_SAME_AXIS = 0.2  # each of two axes may be rounded to two digits
 _LIMITS = (1e-9, 1e12)
-_ASK = "add a header line, or give columns=, such as 'eV re im' or 'nm n k'"
+_ASK = "name the columns in a header line or with columns=, such as 'eV re im' or 'nm n k skip'"
+_IMAGINARY_PARTS = {"re": "im", "n": "k"}
+_OF_COLUMNS = r"(?i)\b(?:energ|wave|freq|unit|omega|lambda|column|[λω]\b)"  # words of a title that explains the axis
 
 
-@dataclass
-class _Block:
-    """Consecutive rows of numbers, their line numbers, and the text above them."""
-
-    header: list[str] = field(default_factory=list)
-    rows: list[list[float]] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
-
-
-def read_permittivity(path: str | os.PathLike[str], columns: str | None = None) -> tuple[RealArray, ComplexArray]:
+def read_permittivity(path: str | os.PathLike[str], columns: str | None = None) -> Curve:
     """Rising energies in eV, and ε. `columns`, such as "nm n k", takes the place of the file's header."""
     text = read_text(path)
     try:
@@ -44,35 +40,47 @@ def read_permittivity(path: str | os.PathLike[str], columns: str | None = None) 
         raise InputError(f"{path}: {error}") from None
 
 
-def parse_permittivity(text: str, columns: Any = None) -> tuple[RealArray, ComplexArray]:
+def parse_permittivity(text: str, columns: Any = None) -> Curve:
     if len(text) > MAX_TABLE_CHARACTERS:
         raise InputError(f"a table may hold at most {MAX_TABLE_CHARACTERS:,} characters")
-    curves: dict[str, tuple[RealArray, ComplexArray]] = {}
-    for block in _blocks(_without_yaml(text)):
-        if columns is not None:
-            block.header = [" ".join(map(str, columns)) if isinstance(columns, list | tuple) else str(columns)]
-        for role, curve in _curves(block).items():
+    curves: dict[str, Curve] = {}
+    for block in blocks_of(as_plain_table(text)):
+        for role, curve in _curves(block, columns).items():
             if curves.setdefault(role, curve) is not curve:
                 raise InputError(f"line {block.lines[0]} starts a second table; keep one in the file")
     if not curves:
         raise InputError("there are no rows of numbers, such as an energy with Re ε and Im ε")
-    real, imaginary = ("re", "im") if "re" in curves else ("n", "k")
-    if real not in curves:
-        raise InputError("the table has no column of n or of Re ε")
-    first = curves[real]
-    if imaginary not in curves:
+    # If a table has both ε and the index, a whole pair is preferred, and then ε.
+    reals = sorted(
+        (role for role in ("re", "n") if role in curves), key=lambda role: _IMAGINARY_PARTS[role] not in curves
+    )
+    if not reals or ({"im", "k"} & set(curves) and _IMAGINARY_PARTS[reals[0]] not in curves):
+        raise InputError("the table needs n and k, or Re ε and Im ε")
+    if _IMAGINARY_PARTS[reals[0]] not in curves:
         warn("the table has no k or Im ε, so the material is taken as lossless", InputWarning)
-    second = curves.get(imaginary, (first[0], 0 * first[1]))
-    # n and k may come as two tables, on grids of their own.
+    energies, values = _permittivity(curves, reals[0])
+    if {"re", "im", "n", "k"} <= set(curves):
+        misfit = abs(np.interp(energies, *_permittivity(curves, "n")) - values) / (1 + abs(values))
+        if np.median(misfit) > _SAME_VALUE:
+            raise InputError(f"its n and k disagree with its ε; {_ASK}")
+    return checked_table(energies, values)
+
+
+def _permittivity(curves: dict[str, Curve], real: str) -> Curve:
+    """The two parts may come as two tables, on grids of their own. Their common range is kept."""
+    first = curves[real]
+    second = curves.get(_IMAGINARY_PARTS[real], (first[0], 0 * first[1]))
     energies = np.union1d(first[0], second[0])
     energies = energies[(energies >= max(first[0][0], second[0][0])) & (energies <= min(first[0][-1], second[0][-1]))]
+    if len(energies) == 0:
+        raise InputError("its real and imaginary parts have no range of energies in common")
     values = np.interp(energies, *first) + 1j * np.interp(energies, *second)
     if real == "n" and (values.real < 0).any():
         raise InputError(f"n is negative at {energies[values.real.argmin()]:.4g} eV; if this column is Re ε, {_ASK}")
-    return checked_table(energies, values**2 if real == "n" else values)
+    return energies, values**2 if real == "n" else values
 
 
-def checked_table(energies: Any, values: Any) -> tuple[RealArray, ComplexArray]:
+def checked_table(energies: Any, values: Any) -> Curve:
     """The table in rising order, once it is known to describe a passive material."""
     energies = checks.real_array("the table's energies", energies)
     try:
@@ -98,7 +106,7 @@ def checked_table(energies: Any, values: Any) -> tuple[RealArray, ComplexArray]:
     return _in_order(energies, values.real + 1j * np.maximum(values.imag, 0))
 
 
-def _in_order(energies: RealArray, values: Any) -> tuple[RealArray, ComplexArray]:
+def _in_order(energies: RealArray, values: Any) -> Curve:
     distinct, labels, counts = np.unique(energies, return_inverse=True, return_counts=True)
     means = np.zeros(len(distinct), dtype=complex)
     np.add.at(means, labels, values / counts[labels])
@@ -108,101 +116,99 @@ def _in_order(energies: RealArray, values: Any) -> tuple[RealArray, ComplexArray
     return distinct, means
 
 
-def _without_yaml(text: str) -> str:
-    """Turn refractiveindex.info's YAML into plain tables on the same lines. Its wavelengths are in µm."""
-    kinds = _YAML_BLOCK.findall(text)
-    if any(kind == "formula" for kind, _ in kinds):
-        raise InputError("this entry is a dispersion formula, not a table; download it as CSV")
-    if not kinds:
-        return text
-    lines, in_data = [], False
-    for line in text.split("\n"):
-        if found := _YAML_BLOCK.match(line):
-            in_data, line = True, "um " + " ".join(found[2])
-        elif re.match(r"[A-Z]+:", line) or not in_data or ":" in line:
-            in_data, line = in_data and not re.match(r"[A-Z]+:", line), ""
-        lines.append(line)
-    return "\n".join(lines)
-
-
-def _numbers(line: str) -> list[float | None]:
-    """The line's fields, with None for each that is no number."""
-    line = re.split("[#!%]|//", _SPREADSHEET_ERROR.sub("nan", line))[0].replace("|", ";")
-    quoted = re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "" if "." in cell[0] else "."), line)
-    fields = [cell.strip(",") for cell in re.split(r"""[\s;"']+""", quoted) if cell.strip(",")]
-    if len(fields) < 2 or "." in quoted:  # commas separate here; elsewhere they are decimal marks
-        fields = re.sub(r"""[,;"']""", " ", quoted).split()
-    numbers = list(map(as_number, fields))
-    leading = [*numbers, None].index(None)
-    return numbers[:leading] if leading >= 3 else numbers  # a remark may follow a full row
-
-
-def _blocks(text: str) -> list[_Block]:
-    blocks, words = [_Block()], []
-    for number, line in enumerate(text.split("\n"), 1):
-        fields, block = _numbers(line), blocks[-1]
-        if len(fields) < 2 or None in fields:
-            numeric = sum(value is not None for value in fields)
-            if (block.rows and fields and fields[0] is not None) or numeric > max(1, len(fields) / 2):
-                raise InputError(f"line {number} is not a full row of numbers: {line.strip()[:60]!r}")
-            words.append(line[:1000])
-            continue
-        # Text between rows starts a new table only if it names other columns.
-        named = [role for role in column_roles(words, len(fields)) if role in VALUES] if words else []
-        if not block.rows:
-            block.header = words
-        elif named and named != [role for role in column_roles(block.header, len(block.rows[0])) if role in VALUES]:
-            blocks.append(block := _Block(words))
-        if block.rows and len(fields) != len(block.rows[0]):
-            raise InputError(
-                f"line {number} has {len(fields)} numbers, but line {block.lines[0]} has {len(block.rows[0])}"
-            )
-        if not all(abs(value or 0) < _LIMITS[1] for value in fields):
-            raise InputError(f"line {number} holds NaN, a failed formula or a number beyond {_LIMITS[1]:g}")
-        block.rows.append([value or 0.0 for value in fields])
-        block.lines.append(number)
-        words = []
-    return [block for block in blocks if block.rows]
-
-
-def _curves(block: _Block) -> dict[str, tuple[RealArray, ComplexArray]]:
+def _curves(block: Block, columns: Any) -> dict[str, Curve]:
     """Each column of values with its energies, rising."""
-    table = np.array(block.rows)
-    roles = column_roles(block.header, table.shape[1])
-    if not set(roles) & set(VALUES):
-        words = {role for line in block.header for role in roles_in(line)}
-        metallic = table[:, 1].min() < 0  # no n is negative
-        if table.shape[1] != 3 or not (metallic or {"n", "k"} <= words or {"re", "im"} <= words):
-            raise InputError(f"nothing says whether the columns from line {block.lines[0]} are n and k or ε; {_ASK}")
-        roles[1:] = ["re", "im"] if metallic or {"re", "im"} <= words else ["n", "k"]
-    values = {role: table[:, index] for index, role in enumerate(roles) if role in VALUES}
-    if len(values) < sum(role in VALUES for role in roles) or (len(values) == 1 and None in roles[1:]):
-        raise InputError(f"the header above line {block.lines[0]} does not tell its columns apart; {_ASK}")
-    axes = [roles.index(role) for role in (*UNITS, *QUANTITIES, None) if role in roles]
-    if not axes:
-        raise InputError(f"the rows from line {block.lines[0]} have no energy or wavelength; {_ASK}")
-    axis, unit = table[:, axes[0]], roles[axes[0]]
-    if axis.min() < 1 / _LIMITS[1]:
+    table, line = np.array(block.rows), block.lines[0]
+    titles = "\n".join(text for number, text in block.above if number != block.header_line and columns is None)
+    named = _headings(block, columns, table)
+    values: dict[str, RealArray] = {}
+    for one, column in zip(named, table.T, strict=True):
+        if one.role in VALUES:
+            column = one.sign * column + one.offset
+            parts = {one.role: column.real}
+            if column.imag.any():
+                parts[(_IMAGINARY_PARTS | {"real": "imaginary"}).get(one.role, "")] = column.imag
+            if "" in parts or parts.keys() & values.keys():
+                raise InputError(f"the heading {one.text!r} above line {line} repeats another column; {_ASK}")
+            values |= parts
+    if unnamed := [values.pop(role) for role in ("real", "imaginary") if role in values]:
+        if len(unnamed) == 1 or values:
+            raise InputError(f"the header above line {line} does not say what is real or imaginary; {_ASK}")
+        roles = _kind_of_values(*unnamed, titles, bool(block.headings), line)
+        values = dict(zip(roles, unnamed, strict=True))
+
+    axes = [index for index, one in enumerate(named) if one.role == "axis"]
+    if not axes or not values:
+        raise InputError(f"the rows from line {line} need an energy or a wavelength, and values; {_ASK}")
+    index = min(axes, key=lambda index: UNITS.index(named[index].unit or "") if named[index].unit else len(UNITS))
+    axis = table[:, index].real
+    if axis.min() < 1 / _LIMITS[1] or table[:, index].imag.any():
         raise InputError(f"line {block.lines[axis.argmin()]}: an energy or a wavelength must be positive")
-    if unit not in UNITS:
-        real = values.get("re", values.get("n", 0 * axis) ** 2 - values.get("k", 0) ** 2)
-        unit = _inferred_unit(axis, real, unit, block.lines[0])
-    factor, plain = _OTHER_UNITS.get(unit, (1, unit))
-    energies = to_electronvolts(factor * axis, plain)
+    for other in table[:, axes].real.T:  # a second axis is proportional to the first, or inversely so
+        if not any(np.ptp(ratio) < _SAME_AXIS * ratio.mean() for ratio in (other / axis, other * axis)):
+            raise InputError(f"the columns of energies or wavelengths from line {line} disagree; {_ASK}")
+    real = values.get("re", values.get("n", 0 * axis) ** 2 - values.get("k", 0) ** 2)
+    below = "\n".join(text for number, text in block.above if number > block.header_line > 0 and re.search(r"\w", text))
+    unit = named[index].unit or _unit(named[index].quantity, axis, real, titles, below, line)
+    energies = to_electronvolts(axis, unit)
+    if np.diff(axis).min(initial=0) < 0 < np.diff(axis).max(initial=0):
+        warn(f"the rows from line {line} are out of order, and were sorted; are they two sets of data?", InputWarning)
     return {role: _in_order(energies, column) for role, column in values.items()}
 
 
-def _inferred_unit(axis: RealArray, real: RealArray, quantity: str | None, line: int) -> str:
-    """From the size of the numbers and, if no quantity is named, from the end at which a metal is a mirror."""
-    if quantity is None and real.min() < -2:
-        ends = {axis.min(): "energy", axis.max(): "wavelength"}
-        quantity = ends.get(axis[real.argmin()])
-    if quantity == "energy" and axis.min() < 10 and axis.max() < 200:
-        return "eV"
-    if quantity == "wl" and axis.min() < 100:  # refractiveindex.info's own heading
+def _headings(block: Block, columns: Any, table: ComplexArray) -> list[Heading]:
+    """One heading for each column, all understood. Without a header, the columns are an axis and two parts."""
+    width, line = table.shape[1], block.lines[0]
+    found, where = block.headings, f"on line {block.header_line}"
+    if columns is not None:
+        text = " ".join(map(str, columns)) if isinstance(columns, list | tuple) else str(columns)
+        parts = {"real": "re", "imaginary": "im"}  # here, re and im are by definition those of ε
+        found = [replace(one, role=parts.get(one.role, one.role)) for one in headings(text, width)]
+        where = "in columns="
+        if not found:
+            raise InputError(f"columns={text!r} must name each of the {width} columns; 'skip' leaves one out")
+    elif not found:
+        if width + table.imag.any() != 3:
+            raise InputError(f"nothing says what the {width} columns from line {line} are; {_ASK}")
+        found = [Heading("", role) for role in ("axis", "real", "imaginary")[:width]]
+    for one, column in zip(found, table.T, strict=True):
+        if one.role == "unknown":
+            raise InputError(f"the heading {one.text[:60]!r} {where} is not understood; {_ASK}")
+        if one.role == "counter" and (np.diff(column) != 1).any():
+            raise InputError(f"the header {where} names only {width - 1} of {width} columns; {_ASK}")
+    return found
+
+
+def _kind_of_values(real: RealArray, imaginary: RealArray, titles: str, headed: bool, line: int) -> tuple[str, str]:
+    """Whether two parts that no heading names belong to ε or to the refractive index."""
+    index = re.search(r"(?i)\brefracti(?:ve|on)\b|\bn\b.*\bk\b", titles)
+    epsilon = re.search(r"(?i)permittivity|dielectric|\beps|ε", titles)
+    if real.min() < 0 and not index:  # no n is negative
+        return "re", "im"
+    if bool(index) != bool(epsilon) or (headed and not index and (imaginary < real).all()):
+        taken = "n and k" if index else "Re ε and Im ε"
+        warn(f"no heading says what the values are, and they are read as {taken}; {_ASK}", InputWarning)
+        return ("n", "k") if index else ("re", "im")
+    raise InputError(f"nothing says whether the columns from line {line} are n and k or ε; {_ASK}")
+
+
+def _unit(quantity: str | None, axis: RealArray, real: RealArray, titles: str, below: str, line: int) -> str:
+    """The unit of an axis whose heading has none. `below` is the text between the header and the rows."""
+    units = units_in(below or titles) & set(QUANTITIES[quantity][1] if quantity else UNITS)
+    if len(units) == 1 and not re.search(r"10 ?(?:\^|\*\*)|\b1e[+-]?\d|10[⁻¹²³⁶⁹]", titles):  # a factor may go with it
+        return units.pop()
+    if quantity == "wl" and axis.min() < 100 and not below:
         return "um"
-    if quantity not in ("wavelength", "wl") or not (axis.max() < 100 or 100 <= axis.min() < 1000):
-        raise InputError(f"nothing gives the unit of the energies or wavelengths from line {line}; {_ASK}")
-    unit = "um" if axis.max() < 100 else "nm"
-    warn(f"the table names no unit, and is read as wavelengths in {unit}; {_ASK}", InputWarning)
-    return unit
+    if not units and not below and not re.search(_OF_COLUMNS, titles):
+        if quantity is None and real.min() < -2:  # a metal is a mirror at low energies and long wavelengths
+            quantity = {axis.min(): "energy", axis.max(): "wavelength"}.get(axis[real.argmin()])
+        if quantity == "energy" and axis.min() < 10 and axis.max() < 200:
+            # Bare rows of a metal in eV are plasmonX's format. In hartree or rydberg, no metal is a mirror above 1.
+            if not (real[axis > 1] < -2).any() or any(headings(title, 3) for title in titles.split("\n")):
+                warn(f"the table names no unit, and is read as energies in eV; {_ASK}", InputWarning)
+            return "ev"
+        if quantity in ("wavelength", "wl") and (axis.max() < 100 or 100 <= axis.min() < 1000) and axis.max() > 0.1:
+            unit = "um" if axis.max() < 100 else "nm"
+            warn(f"the table names no unit, and is read as wavelengths in {unit}; {_ASK}", InputWarning)
+            return unit
+    raise InputError(f"nothing gives the unit of the energies or wavelengths from line {line}; {_ASK}")

@@ -14,12 +14,14 @@ from ase.data import atomic_numbers
 from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
+from .fields import as_number
 from .opening import opening_text
 from .text import read_text
 
 _ANGSTROMS_PER_UNIT = {"AA": 1.0, "AU": 1 / ANGSTROM}
 _HIGHEST_ORDER = 3
 _LARGEST = 1e8
+_COMMENT = re.compile(r"[!#](?!\d)|(?<!\S)[!#]")  # a mark in the middle of a number is damage
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ class _Lines:
 
     def __iter__(self) -> Iterator[list[str]]:
         for number, line in self._lines:
-            if words := re.split("[!#]", line, maxsplit=1)[0].replace("\u2212", "-").split():
+            if words := _COMMENT.split(line)[0].replace("\u2212", "-").split():
                 self._number = number
                 yield words
 
@@ -99,11 +101,10 @@ class _Lines:
         return InputError(f"{self.name}, line {self._number}: {cause}")
 
     def number(self, word: str) -> float:
-        try:
-            value = float(word.lower().replace("d", "e"))  # Fortran writes 1.0D-3
-        except ValueError:
+        value = as_number(word)
+        if value is None or "," in word:
             hint = "; use a decimal point, and spaces between numbers" if "," in word else ""
-            raise self.error(f"{word[:40]!r} is not a number{hint}") from None
+            raise self.error(f"{word[:40]!r} is not a number{hint}")
         if not abs(value) < _LARGEST:
             raise self.error(f"{word[:40]} is not a finite number below {_LARGEST:g}")
         return value
@@ -127,15 +128,23 @@ def _coordinates(lines: _Lines) -> Atoms:
     unit = " ".join(lines.next("the unit")).upper()
     if unit not in _ANGSTROMS_PER_UNIT:
         raise lines.error(f"expected the unit of length, AA or AU, not {unit[:40]!r}")
-    numbers, positions = [], []
+    labels, positions, widths = [], [], set()
     for site, words in enumerate(lines.rows(count), start=1):
-        if len(words) not in (4, 5):
-            raise lines.error(f"expected an element, x, y, z and optionally the site's number, not {len(words)} words")
+        widths.add(len(words))
+        if widths not in ({4}, {5}):
+            raise lines.error(
+                f"expected an element, x, y, z and, in all rows or none, a number, not {len(words)} words"
+            )
         if words[4:] and lines.number(words[4]) != site:
             raise lines.error(f"this is site {site}, but it is numbered {words[4]}; the other blocks count in order")
-        numbers.append(atomic_numbers.get(words[0].rstrip("0123456789").capitalize(), 0))
+        if as_number(words[0]) is not None and len(words) == 4:
+            raise lines.error("expected an element before x, y and z, or X for a site that is no atom")
+        labels.append(words[0].rstrip("0123456789").capitalize())
         positions.append([lines.number(word) * _ANGSTROMS_PER_UNIT[unit] for word in words[1:4]])
-    return Atoms(numbers, positions)
+    if unknown := sorted(set(labels) - set(atomic_numbers)):
+        message = f"in {lines.name}, the label {unknown[0][:40]!r} is no element, so its sites count as no atoms (X)"
+        warn(message, InputWarning)
+    return Atoms([atomic_numbers.get(label, 0) for label in labels], positions)
 
 
 def _tensors(lines: _Lines, sites: int, rank: int) -> RealArray:
@@ -155,10 +164,13 @@ def _tensors(lines: _Lines, sites: int, rank: int) -> RealArray:
 
 def _exclusions(lines: _Lines, sites: int) -> IntArray:
     """Each row is a site and those that it does not feel, padded with zeros."""
-    header = lines.next("the size of the lists")
+    count, *length = lines.next("the size of the lists")
+    lines.whole(" ".join(length) or "0", "the length of a list", 0)
     pairs, listed = set(), set()
-    for words in lines.rows(lines.whole(header[0], "the number of lists", 0, sites)):
+    for words in lines.rows(lines.whole(count, "the number of lists", 0, sites)):
         site = lines.whole(words[0], "a site", 1, sites)
+        if site in listed:
+            raise lines.error(f"site {site} appears twice in this block")
         listed.add(site)
         others = {lines.whole(word, "a site or 0", 0, sites) for word in words[1:]}
         pairs |= {(site, other) for other in others - {0, site}}

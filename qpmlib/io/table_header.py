@@ -1,82 +1,156 @@
-"""What the words above an optical table say about its columns."""
+"""What the heading of an optical table's column means.
+
+A heading is understood whole or not at all. So "-eps1" and "eps1 - 1" are never taken for "eps1", nor "Energy (kJ/mol)"
+for "Energy".
+"""
 
 import re
 import unicodedata
+from dataclasses import dataclass
+from functools import cache
 
-# A role is an axis (a unit, or a quantity whose unit is still to be found) or a value.
-UNITS = ("eV", "meV", "hartree", "THz", "cm-1", "nm", "um", "angstrom", "m")
-QUANTITIES = {"energy": UNITS[:3], "frequency": UNITS[:5], "wavelength": UNITS[5:], "wl": UNITS[5:]}
-VALUES = ("n", "k", "re", "im")
+from ..base.energy_grid import ENERGY_UNITS, FREQUENCY_UNITS, UNITS, WAVELENGTH_UNITS, normalise_spelling
 
-_EPSILON = r"(?:epsilon|eps|ε|permittivity|e)"
-_REAL, _IMAGINARY = r"re(?:al)?(?: part)?", r"im(?:ag(?:inary)?)?(?: part)?"
-_OF = r"[ _(\[{.-]*(?:of )?"
-_PATTERNS = {
-    "k": rf"{_IMAGINARY}{_OF}n|n{_OF}{_IMAGINARY}|n''|(?:extinction(?:[ _]coeff\w*)?{_OF})?(?:k|kappa|κ)|extinction",
-    "n": rf"{_REAL}{_OF}n|n{_OF}{_REAL}|(?:(?:refractive[ _])?index{_OF})?n'?|(?:refractive[ _])?index",
-    "im": rf"{_IMAGINARY}(?:{_OF}{_EPSILON})?|{_EPSILON}(?:{_OF}{_IMAGINARY}|_?(?:2|i|''|\"))",
-    "re": rf"{_REAL}(?:{_OF}{_EPSILON})?|{_EPSILON}(?:{_OF}{_REAL}|_?(?:1|r|'))|epsilon|eps|ε",
-    "meV": "mev",
-    "eV": "ev",
-    "hartree": r"hartrees?",
-    "THz": "thz",
-    "cm-1": r"cm ?[\^_]?[{(]?-1|1/cm|/cm|cm_?1|wave ?numbers?",
-    "nm": r"nm|nanomet\w+",
-    "um": r"[uμ]m|microns?|micromet\w+",
-    "angstrom": r"å|angstr\w+",
-    "m": r"(?<=[(\[])m(?=[)\]])",
-    "wl": "wl",
-    "wavelength": r"wave ?lengths?|lambda|λ|wvl",
-    "energy": r"energ\w+?|e",
-    "frequency": r"freq(?:uency)?|omega|ω",
+
+@dataclass(frozen=True)
+class Heading:
+    """One column. A value is `sign` times the column, plus `offset`."""
+
+    text: str
+    role: str  # one of VALUES, "axis", "skip", or "unknown"
+    quantity: str | None = None  # of an axis, one of QUANTITIES
+    unit: str | None = None  # of an axis, one of UNITS
+    sign: int = 1
+    offset: int = 0
+
+
+# "real" and "imaginary" are parts of something that the heading does not name.
+VALUES = ("re", "im", "n", "k", "real", "imaginary")
+
+# Each quantity's names, and the units that it may have. ω in Hz is left out, since it may or may not include 2π.
+_ENERGY_LIKE = {unit: unit for unit in ENERGY_UNITS} | {"au": "ha"}
+QUANTITIES = {
+    "energy": (r"energ(?:y|ies|ie)|e|hv|h[νω]|ħω|hbaromega", _ENERGY_LIKE),
+    "frequency": (r"freq(?:uency)?|f|nu|ν", _ENERGY_LIKE | {"1/s": "hz"} | {unit: unit for unit in FREQUENCY_UNITS}),
+    "omega": (
+        r"angularfreq(?:uency)?|omega|ω|w",
+        _ENERGY_LIKE | {"1/s": "rad/s", "rad/s": "rad/s", "rad/fs": "rad/fs"},
+    ),
+    "wavenumber": (r"wavenumbers?", {"cm-1": "cm-1", "": "cm-1"}),
+    "wl": (r"wl", {unit: unit for unit in WAVELENGTH_UNITS}),  # refractiveindex.info's heading
+    "wavelength": (r"wave(?:len(?:gths?)?)?|lam(?:b?da)?0?|λ0?|wvl|w|l", {unit: unit for unit in WAVELENGTH_UNITS}),
 }
-_ROLES = list(_PATTERNS)
-_WORDS = re.compile(r"(?<![^\W_])(?:" + "|".join(f"({pattern})" for pattern in _PATTERNS.values()) + r")(?![^\W_])")
+
+# The patterns below apply to a heading without its spaces, brackets and these words, which change no meaning.
+_FILLER = r"(?<![^\W_])(?:of|the|part|in|photon|vacuum|relative|complex|coeff\w*|mathrm|text)(?![^\W_])"
+_MATERIAL = r"(?<![^\W_])(?:ag|au|cu|al|na|pt|pd|silver|gold|copper|alumini?um|sodium|metal)(?![^\W_])"
+_ARGUMENT = r"\((?:omega|ω|w|lambda|λ|e|-|1|a\.u\.|unitless|dimensionless)\)\s*$"
+_EPSILON = r"(?:(?:var)?epsilon|eps|ε|(?:dielectric(?:function|constant)?|permittivity)(?:epsilon|eps|ε)?|e)r??"
+_INDEX = r"(?:refractiveindex|indexrefraction|index)n?|n|m"
+_VALUE = re.compile(
+    rf"(?P<minus>-)?(?P<before>re|real|im|imag|imaginary)?(?:-?(?P<epsilon>{_EPSILON})|-?(?P<index>{_INDEX}))?"
+    r"(?P<after>-?(?:re|real|im|imag|imaginary)|r|i|1|2|'|'')?(?P<less>-1)?"
+)
+_EXTINCTION = re.compile(r"(?P<minus>-)?(?:extinction(?:index)?(?:k|kappa|κ)?|k|kappa|κ)")
+# Columns that follow from the others or only annotate them.
+_SKIPPED = re.compile(
+    r"skip|r|t|(?:reflect|transmitt)(?:ance|ivity)%?|(?:absorption|alpha|α)(?:cm-1)?|loss(?:function)?|im-1/(?:eps|ε)"
+    r"|.*(?:err(?:or)?|uncertainty|std(?:dev)?)|[dδ](?:n|k|eps[12])|id|no|row|notes?|comments?|remarks?|source"
+)
 
 
-def roles_in(text: str) -> list[str]:
-    """The roles that `text` names, in order. A quantity followed by its unit counts once, as the unit."""
-    plain = unicodedata.normalize("NFKC", text).lower().translate(str.maketrans("−′’", "-''"))
-    roles: list[str] = []
-    for match in _WORDS.finditer(plain):
-        role = _ROLES[(match.lastindex or 1) - 1]
-        if roles and (role == roles[-1] or (roles[-1] in QUANTITIES and role in UNITS)):
-            roles.pop()
-        roles.append(role)
-    return roles
+def heading(text: str) -> Heading:
+    """The meaning of one column's heading, with the role "unknown" if any part of it is not understood."""
+    plain = normalise_spelling(unicodedata.normalize("NFKC", text))
+    plain = re.sub(
+        _FILLER, " ", plain.translate(str.maketrans({"′": "'", "’": "'", '"': "''", "–": "-", "$": "", "\\": ""}))
+    )
+    whole = len(re.findall(r"[(\[{]", text)) == len(re.findall(r"[)\]}]", text))
+    return (whole and (_axis(text, plain) or _value(text, plain))) or Heading(text, "unknown")
 
 
-def column_roles(lines: list[str], width: int) -> list[str | None]:
-    """The role of each of `width` columns, from the lines above them. None is a column that they do not explain."""
-    for line in reversed(lines):
-        cells = [roles_in(cell) for cell in _cells(line, width)]
-        roles: list[str | None] = [_role_of_cell(found) for found in cells] if cells else list(roles_in(line))
-        if len(roles) == width - 1 and set(roles) <= set(VALUES):
-            roles = [None, *roles]
-        if len(roles) == width and set(roles) & set(VALUES):
-            break
-    else:
-        roles = [None] * width
-    if not set(roles) & set(UNITS):
-        # The unit may be in a title, or in a row of its own. After a number it belongs to that: "a film of 30 nm".
-        axis = next((index for index, role in enumerate(roles) if role in QUANTITIES), 0)
-        words = [role for line in lines for role in roles_in(re.sub(r"(?<![\w^-])\d[\d.,]*\s*\w+", "", line))]
-        units = set(words) & set(QUANTITIES.get(roles[axis] or "", UNITS))
-        if len(units) == 1 and roles[axis] not in VALUES:
-            roles[axis] = units.pop()
-    return roles
+def _squeezed(text: str) -> str:
+    return re.sub(r"[\s_()\[\]{}.,]", "", text)
 
 
-def _cells(line: str, width: int) -> list[str]:
-    for separator in (";", "\t", r"\|", ",", r"\s\s+", r"\s+(?![(\[])"):
-        cells = [cell for cell in re.split(separator, line.strip().lstrip("#%!/ ")) if cell.strip(' "')]
-        if len(cells) == width:
-            return [
-                cell.strip().removeprefix('"').removesuffix('"') if '"' in cell.strip()[:1] else cell for cell in cells
-            ]
-    return []
+def _axis(text: str, plain: str) -> Heading | None:
+    word = _squeezed(plain)
+    if word in ("x", "w"):  # w may be a wavelength or ω
+        return Heading(text, "axis")
+    if word in UNITS and text.strip() != "m":  # m alone is a refractive index
+        return Heading(text, "axis", unit=word)
+    for quantity, (names, units) in QUANTITIES.items():
+        if found := re.fullmatch(rf"(?:{names})/?({'|'.join(units)})?", word):
+            return Heading(text, "axis", quantity, units.get(found[1] or ""))
+    return None
 
 
-def _role_of_cell(found: list[str]) -> str | None:
-    # In "index of refraction, imaginary part" the second word decides.
-    return "k" if {"n", "im"} <= set(found) else "n" if {"n", "re"} <= set(found) else found[-1] if found else None
+def _value(text: str, plain: str) -> Heading | None:
+    word = _squeezed(re.sub(_MATERIAL, " ", plain))
+    if _SKIPPED.fullmatch(word):
+        return Heading(text, "skip")
+    if not re.match(r"\W*(?:re|im)[a-z]*\W*\(e\)", plain):  # there, e is ε and not an argument
+        word = _squeezed(re.sub(f"{_MATERIAL}|{_ARGUMENT}", " ", plain))
+    if found := _EXTINCTION.fullmatch(word):
+        return Heading(text, "k", sign=-1 if found["minus"] else 1)
+    if not (found := _VALUE.fullmatch(word)):
+        return None
+    parts = [part.lstrip("-") for part in (found["before"], found["after"]) if part]
+    imaginary = {part.startswith(("i", "2", "''")) for part in parts}
+    roles = ("re", "im") if found["epsilon"] else ("n", "k") if found["index"] else ("real", "imaginary")
+    # n2 may be n², and -eps-1 may be −(ε − 1).
+    doubtful = (found["index"] and found["after"] in ("1", "2")) or (found["minus"] and found["less"])
+    if doubtful or len(imaginary) > 1 or not (found["epsilon"] or found["index"] or found["before"]):
+        return None
+    offset = int(bool(found["less"]) and True not in imaginary)
+    return Heading(text, roles[True in imaginary], sign=-1 if found["minus"] else 1, offset=offset)
+
+
+def headings(line: str, width: int) -> list[Heading]:
+    """The line as the headings of `width` columns, or an empty list if it cannot be divided into that many."""
+    line = re.sub(r"^[\s#%!/*]+", "", line)
+    line = re.sub(r"(?i)^(?:columns?|format|data|fields|variables)\s*[:=]", "", line).strip()
+    divisions = [_cells(line, separator) for separator in (";", "\t", r"\|", ",", r"\s\s+", r"\s+(?![(\[])")]
+    options = [list(map(heading, cells)) for cells in divisions if len(cells) == width]
+    words = tuple(_cells(line, r"[\s,;|]+(?:and\s+)?"))
+    options += [list(_grouped(words, width) or [])] if len(words) <= 6 * width <= 120 else []
+    return min(filter(None, options), key=lambda found: sum(one.role == "unknown" for one in found), default=[])
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """A cell may stand in quotes, inside which nothing separates."""
+    hidden = re.sub(rf'(?:^|(?<=[\s,;|]))"(?:[^"]|"")*"(?=$|{separator})', lambda cell: "x" * len(cell[0]), line)
+    edges = [0, *(edge for found in re.finditer(separator, hidden) for edge in found.span()), len(line)]
+    cells = [line[start:stop].strip() for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+    cells = [cell[1:-1].replace('""', '"') if cell[:1] in "\"'" and cell[-1:] == cell[:1] else cell for cell in cells]
+    return [cell for cell in cells if cell.strip()]
+
+
+def _grouped(words: tuple[str, ...], width: int) -> tuple[Heading, ...] | None:
+    """Join neighbouring words, as in "Energy (eV) Re eps Im eps", into `width` headings that are all understood."""
+
+    @cache
+    def rest(start: int, count: int) -> tuple[Heading, ...] | None:
+        if count == 0 or start == len(words):
+            return () if (count, start) == (0, len(words)) else None
+        for stop in range(min(start + 8, len(words)), start, -1):
+            first = heading(" ".join(words[start:stop]))
+            alone = stop == start + 1 or first.role != "skip"
+            if first.role != "unknown" and alone and (others := rest(stop, count - 1)) is not None:
+                return first, *others
+        return None
+
+    return rest(0, width)
+
+
+def is_prose(text: str) -> bool:
+    """Whether the text has a word that is common in titles, such as "Permittivity of silver"."""
+    return re.search(rf"{_FILLER}|{_MATERIAL}", text.lower()) is not None
+
+
+def units_in(text: str) -> set[str]:
+    """The units that the text gives, as in "(nm)" or "energies in eV". "A film of 30 nm" gives none."""
+    unit = rf"({'|'.join(UNITS)})(?![\w/-])"
+    introduced = r"(?:[(\[=:/]|\b(?:in|units?|energy|wavelengths?|frequency)\b)[ \t]*"
+    found = re.findall(rf"(?m){introduced}{unit}|^\W*{unit}(?!.*[a-z]{{3}})", normalise_spelling(text))
+    return {first or second for first, second in found}

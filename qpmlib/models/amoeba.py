@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
-from ..base.errors import InputError
+from ..base.errors import InputError, InputWarning, warn
 from ..coulomb.damping import CUBIC, Smearing
 from ..geometry.molecules import check_sites, find_bonds, find_molecules, in_water, pair_matrix
 from ..io.openmm_parameters import AmoebaSites, amoeba_sites, pdb_topology, water_topology
@@ -27,19 +27,23 @@ _COLLINEAR = 1e-8  # the sine of an angle that is too small to define a plane
 def amoeba(structure: Structure, **parameters: Any) -> Medium:
     """AMOEBA with mutual polarization, from a PDB file with all its hydrogens. Pure water may come in any format.
 
-    OpenMM must be installed: it assigns the parameters, and computes nothing.
+    OpenMM must be installed: it assigns the parameters, and computes nothing. A force field with further
+    electrostatics, such as an implicit solvent, is refused.
 
     Keywords:
         force_field: one of OpenMM's files (by default "amoeba2018.xml"), a file of your own, or a list of them.
         frame: which of a file's models to take, counting from 0.
+        rejoin: whether to rejoin molecules that the file's cell cuts, as for `read_structure`.
         mass: the fictitious mass, in atomic units.
     """
-    checks.keywords(parameters, ("force_field", "frame", "mass"))
+    checks.keywords(parameters, ("force_field", "frame", "rejoin", "mass"))
     mass = checked_mass(parameters.get("mass", DEFAULT_MASS))
     given = parameters.get("force_field", "amoeba2018.xml")
     files = tuple(map(str, given if isinstance(given, list | tuple) else [given]))
-    frame = parameters.get("frame")
-    atoms = read_structure(structure, frame=frame) if isinstance(structure, str | os.PathLike) else as_atoms(structure)
+    if any(Path(file).name == "iamoeba.xml" for file in files):
+        warn("iAMOEBA was fitted for direct polarization, but amoeba's dipoles are mutual", InputWarning)
+    reading = {key: parameters[key] for key in ("frame", "rejoin") if parameters.get(key) is not None}
+    atoms = read_structure(structure, **reading) if isinstance(structure, str | os.PathLike) else as_atoms(structure)
     check_sites(atoms)
     topology, order = _topology(structure, atoms)
     sites = amoeba_sites(topology, files, "the structure" if isinstance(structure, Atoms) else str(structure), order)
@@ -53,6 +57,7 @@ def amoeba(structure: Structure, **parameters: Any) -> Medium:
     )
     smearing = Smearing.thole(CUBIC, sites.polarizabilities, sites.tholes)
     moments, tensors = _laboratory_moments(sites, atoms.positions), sites.polarizabilities[:, None, None] * np.eye(3)
+    frame = reading.get("frame")
     record = {"force_field": list(files), "frame": frame if frame is None else int(float(frame)), "mass": mass}
     return dipole_medium("amoeba", atoms, moments, tensors, smearing, exclusions, record)
 

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.errors import InputError
-from ..base.units import ANGSTROM
-from ..medium.medium import Medium, check_medium, source_positions
+from ..medium.medium import Medium
+from ..response.grids import plane_through
 from ..response.near_field import real_quantity
 
 if TYPE_CHECKING:
@@ -41,36 +40,38 @@ def field_map(
     progress: bool = True,
     **style: Any,
 ) -> "Axes":
-    """Draw a quantity in a plane, with a dot on each atom within 1 Å of it. `ax.images[-1]` holds the values.
+    """Draw a quantity in a plane, with a dot on each atom within 1 Å of it.
 
     Args:
-        energy, quantity, polarization: as for `write_cube`.
+        medium: what responds to the light.
+        energy: the photon energy in eV.
+        quantity: "enhancement", "density_re" or "density_im", as for `write_cube`.
+        polarization: as for `near_field`.
         view: the horizontal and the vertical axis.
         centre: the point in the middle of the map, in Å. By default it is the middle of the medium.
         size: the map's width and height in Å, or one number for both. By default the whole medium fits.
         pixels: along the longer side.
         tol: as for `near_field`. The default is finer than a colour scale shows.
-        style: keywords for matplotlib's `imshow`, such as `norm` and `cmap`.
+        ax: the axes to draw on. By default a new figure is made.
+        colorbar: whether to add a colour scale.
+        progress: whether a run of more than two seconds shows a bar on standard error.
+        **style: keywords for matplotlib's `imshow`, such as `norm` and `cmap`.
+
+    Returns:
+        The axes. `ax.images[-1]` holds the values, and `write_field_plane` stores the same ones.
+
+    Example:
+        >>> medium = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 2))
+        >>> ax = qpm.field_map(medium, 3.5, view="xz", size=(20, 10), pixels=40)
+        >>> ax.images[-1].get_array().shape
+        (20, 40)
     """
     import matplotlib.pyplot as plt  # slow to import
     from matplotlib.colors import CenteredNorm
 
-    check_medium(medium)
     label = _LABELS[checks.choice("quantity", quantity, _LABELS)]
-    shown = ["xyz".index(axis) for axis in checks.choice("view", view, ["xy", "xz", "yx", "yz", "zx", "zy"])]
-    sites = source_positions(medium) / ANGSTROM
-    spans = np.ptp(sites, axis=0)
-    middle = sites.min(axis=0) + spans / 2 if centre is None else checks.real_array("centre", centre)
-    sides = spans[shown] + max(16, 0.4 * spans.max()) if size is None else checks.real_array("size", size)
-    if middle.shape != (3,) or sides.shape not in ((), (2,)) or sides.min() <= 0:
-        raise InputError("centre must be three numbers, and size one or two positive ones")
-    sides = sides * np.ones(2)
-    columns, rows = np.ceil(checks.integer("pixels", pixels) * sides / sides.max()).astype(int)
-    checks.memory(f"a map of {columns:,} × {rows:,} pixels", 200.0 * columns * rows, "use fewer pixels")
-    points = np.tile(middle, (rows, columns, 1))
-    points[..., shown] += ((np.indices((columns, rows)).T + 0.5) / (columns, rows) - 0.5) * sides
-
-    values = real_quantity(quantity, medium, energy, points, polarization, tol, progress)
+    plane = plane_through(medium, view, centre, size, pixels)
+    values = real_quantity(quantity, medium, energy, plane.points, polarization, tol, progress)
     defaults: dict[str, Any] = {"cmap": "magma"}
     scaled = bool({"norm", "vmin", "vmax"} & set(style))
     if quantity != "enhancement":
@@ -79,13 +80,13 @@ def field_map(
         defaults["vmax"] = typical
 
     ax = ax or plt.subplots()[1]
-    limits = middle[shown, None] + np.outer(sides, [-0.5, 0.5])
+    limits = plane.centre[plane.axes, None] + np.outer(plane.sides, [-0.5, 0.5])
     image = ax.imshow(values, origin="lower", extent=tuple(limits.ravel()), **(defaults | style))
-    offsets = abs(medium.atoms.positions - middle)
-    marked = (offsets[:, 3 - sum(shown)] < 1) & (offsets[:, shown] < sides / 2).all(axis=1)
+    offsets = abs(medium.atoms.positions - plane.centre)
+    marked = (offsets[:, 3 - sum(plane.axes)] < 1) & (offsets[:, plane.axes] < plane.sides / 2).all(axis=1)
     if marked.sum() <= _MOST_MARKED:
         colour = "white" if quantity == "enhancement" else "black"
-        across, up = medium.atoms.positions[marked][:, shown].T
+        across, up = medium.atoms.positions[marked][:, plane.axes].T
         ax.scatter(across, up, s=4, color=colour, linewidths=0)
     ax.set(xlim=limits[0], ylim=limits[1], xlabel=f"{view[0]} (Å)", ylabel=f"{view[1]} (Å)")
     if colorbar:

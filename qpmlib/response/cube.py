@@ -1,17 +1,22 @@
-"""Near fields and induced densities as Gaussian cube files, which VMD, VESTA and ParaView open."""
+"""Near fields and induced densities as files: Gaussian cubes for VMD, VESTA and ParaView, and planes as CSV."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
 
 from ..base import checks
+from ..base.arrays import RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..io.results import staging
-from ..medium.medium import Medium, check_medium, source_positions
+from ..medium.medium import Medium
+from .grids import box_around, plane_through
 from .near_field import real_quantity, unit_polarization
 
 _QUANTITIES = {
@@ -19,7 +24,7 @@ _QUANTITIES = {
     "density_re": "real part of the induced density per unit field (a.u.)",
     "density_im": "imaginary part of the induced density per unit field (a.u.)",
 }
-_DEFAULT_STEPS = 80  # along the longest edge
+_VALUES_TO_A_LINE = 6
 _MOST_ATOMS = 99_999  # the format counts them in five columns
 
 
@@ -37,34 +42,104 @@ def write_cube(
 ) -> None:
     """Write a quantity on a grid around the medium, with its atoms. A failure leaves any earlier file as it was.
 
+    The file's lengths are in bohr, as the format has them. A medium of more than 99,999 atoms is written without them.
+
     Args:
+        path: the file to write. Its folder is made if it is missing.
+        medium: what responds to the light.
         energy: the photon energy in eV.
         quantity: "enhancement" is the length of `near_field`. "density_re" and "density_im" are the parts of
-            `induced_density`; a resonance shows in the second.
-        polarization, tol: as for `near_field`.
+            `induced_density`, in atomic units; a resonance shows in the second.
+        polarization: as for `near_field`.
         spacing: of the grid, in Å. By default the longest edge has 80 steps.
         margin: the least distance from a source to a face of the box, in Å.
+        tol: as for `near_field`.
         progress: whether a run of more than two seconds shows a bar on standard error.
-    """
-    from ase.io import cube  # slow to import
 
-    check_medium(medium)
-    if not isinstance(path, str | os.PathLike) or not Path(path).name:
-        raise InputError(f"path must name a file, not {path!r}")
+    Example:
+        >>> import ase.io.cube, tempfile
+        >>> medium = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 2))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     qpm.write_cube(f"{folder}/field.cube", medium, 3.5, spacing=2)
+        ...     values, atoms = ase.io.cube.read_cube_data(f"{folder}/field.cube")
+        >>> values.ndim, len(atoms) == len(medium.atoms)
+        (3, True)
+    """
     meaning = _QUANTITIES[checks.choice("quantity", quantity, _QUANTITIES)]
     energy, incident = checks.positive("energy", energy, or_zero=True), unit_polarization(polarization)
-    sites = source_positions(medium) / ANGSTROM
-    edges = np.ptp(sites, axis=0) + 2 * checks.positive("margin", margin)
-    step = edges.max() / _DEFAULT_STEPS if spacing is None else checks.positive("spacing", spacing)
-    counts = np.ceil((edges / step).round(9)) + 1
-    checks.memory(f"a grid of {counts.prod():.3g} points", 200 * counts.prod(), "use a larger spacing")
-    origin = sites.min(axis=0) + (np.ptp(sites, axis=0) - step * (counts - 1)) / 2
-    points = origin + step * np.moveaxis(np.indices(counts.astype(int)), 0, -1)
-
-    shown = medium.atoms if len(medium.atoms) <= _MOST_ATOMS else Atoms()
-    atoms = Atoms(shown.numbers, shown.positions, cell=step * counts)  # ASE takes the steps from the cell
+    points, step = box_around(medium, spacing, margin)
+    atoms = medium.atoms if len(medium.atoms) <= _MOST_ATOMS else Atoms()
     field = ", ".join(f"{component:.4g}" for component in incident)
-    with staging(Path(path).parent) as scratch:
+    with _new_file(path) as file:
         values = real_quantity(quantity, medium, energy, points, incident, tol, progress)
-        with (scratch / Path(path).name).open("w", encoding="ascii") as file:
-            cube.write_cube(file, atoms, values, origin, f"qpmlib: {meaning} at {energy:g} eV, E0 = ({field})")
+        file.write(f"qpmlib: {meaning} at {energy:g} eV, E0 = ({field})\n")
+        file.write("OUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n")
+        file.write(_record(len(atoms), points[0, 0, 0] * ANGSTROM))
+        file.writelines(map(_record, values.shape, np.eye(3) * step * ANGSTROM))
+        file.writelines(map(_record, atoms.numbers, np.column_stack([atoms.numbers, atoms.positions * ANGSTROM])))
+        # Each run along z starts on a line of its own.
+        count = values.shape[2]
+        lines = [" %12.5E" * min(_VALUES_TO_A_LINE, count - start) for start in range(0, count, _VALUES_TO_A_LINE)]
+        np.savetxt(file, values.reshape(-1, count), fmt="\n".join(lines))
+
+
+def write_field_plane(
+    path: str | os.PathLike[str],
+    medium: Medium,
+    energy: float,
+    quantity: str = "enhancement",
+    polarization: ArrayLike = "z",
+    *,
+    view: str = "yz",
+    centre: ArrayLike | None = None,
+    size: ArrayLike | None = None,
+    pixels: int = 300,
+    tol: float = 1e-5,
+    progress: bool = True,
+) -> None:
+    """Write the values of a `field_map` as CSV. A failure leaves any earlier file as it was.
+
+    Under one line of headings, each row holds x, y and z of a pixel's centre in Å, and the quantity there. The
+    horizontal axis runs fastest.
+
+    Args:
+        path: the file to write. Its folder is made if it is missing.
+        medium: what responds to the light.
+        energy: the photon energy in eV.
+        quantity: "enhancement", "density_re" or "density_im", as for `write_cube`.
+        polarization: as for `near_field`.
+        view: the horizontal and the vertical axis.
+        centre: the point in the middle of the plane, in Å. By default it is the middle of the medium.
+        size: the width and the height in Å, or one number for both. By default the whole medium fits.
+        pixels: along the longer side.
+        tol: as for `near_field`.
+        progress: whether a run of more than two seconds shows a bar on standard error.
+
+    Example:
+        >>> import tempfile
+        >>> medium = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 2))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     qpm.write_field_plane(f"{folder}/field.csv", medium, 3.5, view="xz", size=20, pixels=10)
+        ...     table = np.genfromtxt(f"{folder}/field.csv", delimiter=",", names=True)
+        >>> table.dtype.names, len(table)
+        (('x_angstrom', 'y_angstrom', 'z_angstrom', 'enhancement'), 100)
+    """
+    points = plane_through(medium, view, centre, size, pixels).points.reshape(-1, 3)
+    with _new_file(path) as file:
+        values = real_quantity(quantity, medium, energy, points, polarization, tol, progress)
+        file.write(f"x_angstrom,y_angstrom,z_angstrom,{quantity}{'' if quantity == 'enhancement' else '_au'}\n")
+        np.savetxt(file, np.column_stack([points, values]), fmt="%.10g", delimiter=",")
+
+
+@contextmanager
+def _new_file(path: str | os.PathLike[str]) -> Iterator[TextIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    if not isinstance(path, str | os.PathLike) or not Path(path).name or Path(path).is_dir():
+        raise InputError(f"path must name a file, not {path!r}")
+    with staging(Path(path).parent) as scratch, (scratch / Path(path).name).open("w", encoding="ascii") as file:
+        yield file
+
+
+def _record(count: int, numbers: RealArray) -> str:
+    """A line of a cube's header. Large numbers lose decimals, to keep 12 columns that start with a space."""
+    return f"{count:5d}" + "".join(f" {number:11.6f}"[:12] for number in numbers) + "\n"

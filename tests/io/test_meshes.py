@@ -1,4 +1,6 @@
 import contextlib
+import gzip
+from pathlib import Path
 
 import meshio
 import numpy as np
@@ -8,7 +10,9 @@ from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
 import qpmlib as qpm
+from qpmlib.io.meshes import as_mesh
 
+INPUTS = Path(__file__).parent / "inputs"
 BALL = qpm.sphere_mesh(5, 80)
 FORMATS = [
     ("a.msh", "gmsh22", {"binary": False}),
@@ -18,6 +22,12 @@ FORMATS = [
     ("a.STL", "stl", {"binary": False}),
     ("a.stl", "stl", {"binary": True}),
     ("é a.obj", "obj", {}),
+    ("a.ply", "ply", {"binary": False}),
+    ("a.ply", "ply", {"binary": True}),
+    ("a.off", "off", {}),
+    ("a.mesh", "medit", {}),
+    ("a.vtk", "vtk", {"binary": True}),
+    ("a.vtu", "vtu", {"binary": True}),
 ]
 CUBE = "".join(f"v {x} {y} {z} 0.5 0.5 0.5\n" for x, y, z in 2 * np.indices((2, 2, 2)).reshape(3, -1).T)
 CUBE += (
@@ -54,6 +64,85 @@ def test_lines_and_repeats_are_ignored_and_tetrahedra_give_their_boundary(tmp_pa
     for cells in (extras, [("tetra", Delaunay(points).simplices)]):
         mesh = qpm.read_mesh(written(tmp_path, *FORMATS[0], cells, points))
         assert (len(mesh), mesh.volume) == pytest.approx((80, BALL.volume))
+
+
+def test_a_mesh_is_known_by_its_content_and_may_be_compressed(tmp_path):
+    assert qpm.default_model(INPUTS / "wrong_advice_a.ply") == "bem"
+    (tmp_path / "octahedron.txt.gz").write_bytes(gzip.compress((INPUTS / "wrong_advice_a.ply").read_bytes()))
+    assert qpm.read_mesh(tmp_path / "octahedron.txt.gz").volume == pytest.approx(4000 / 3)
+
+
+def test_a_mesh_that_is_smaller_than_an_atom_needs_its_unit():
+    with pytest.raises(qpm.InputError, match=r"0\.04 Å wide.*unit='um'"):
+        qpm.read_mesh(INPUTS / "mesh_size_a.obj")
+    for unit, radius in {"um": 200, "µm": 200, "mm": 2e5}.items():
+        assert qpm.read_mesh(INPUTS / "mesh_size_a.obj", unit=unit).volume == pytest.approx(4 / 3 * radius**3)
+
+
+def test_a_particle_is_never_merged_with_its_box_of_air():
+    path = INPUTS / "two_volumes_a.msh"
+    for choice in (None, "gold", []):
+        with pytest.raises(qpm.InputError, match=r"volume=.*'silver' .a volume, 10 × 10 × 10., 'air'"):
+            qpm.read_mesh(path, volume=choice)
+    for choice, volume in [("silver", 1e6), (1, 1e6), ("air", 63e6), (["air", 1, "silver"], 64e6)]:
+        assert qpm.read_mesh(path, unit="nm", volume=choice).volume == pytest.approx(volume)
+
+
+# Gmsh 4.15 wrote these. Each is a cube of 10, saved with Mesh.SaveAll and Mesh.SaveParametric.
+@pytest.mark.parametrize("name", ["saveall_a.msh", *sorted(path.name for path in INPUTS.glob("parametric_*.msh"))])
+def test_gmsh_files_that_meshio_alone_refuses(name):
+    assert qpm.read_mesh(INPUTS / name).volume == pytest.approx(1000)
+
+
+def solids(folder, boxes, groups, faces=()):
+    """A Gmsh file with one hexahedron for each box (lowest corner, side), and some faces of the first."""
+    unit = np.array([(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]])
+    points, corners = np.unique(np.vstack([low + side * unit for low, side in boxes]), axis=0, return_inverse=True)
+    corners = corners.reshape(-1, 8)
+    cells, tags = [("hexahedron", corners)], [groups]
+    for face in faces:
+        cells, tags = [*cells, ("quad", [corners[0, face]])], [*tags, [9]]
+    data = {"gmsh:physical": tags, "gmsh:geometrical": tags}
+    return written(folder, "a.msh", "gmsh22", {"binary": False, "cell_data": data}, cells, points.astype(float))
+
+
+def test_volumes_need_a_choice_only_if_they_touch_or_nest(tmp_path):
+    apart, touching = [((0, 0, 0), 2), ((3, 0, 0), 2)], [((0, 0, 0), 2), ((2, 0, 0), 2)]
+    assert qpm.read_mesh(solids(tmp_path, apart, [1, 2])).volume == pytest.approx(16)
+    assert qpm.read_mesh(solids(tmp_path, touching, [1, 1], [[1, 2, 3, 0]])).volume == pytest.approx(16)
+    for boxes in (touching, [((0, 0, 0), 2), ((-2, -2, -2), 6)]):
+        with pytest.raises(qpm.InputError, match="touch or enclose"):
+            qpm.read_mesh(solids(tmp_path, boxes, [1, 2]))
+    with pytest.raises(qpm.InputError, match="not on the outside"):
+        qpm.read_mesh(solids(tmp_path, touching, [1, 1], [[1, 2, 6, 5]]))
+
+
+def test_tetrahedra_with_one_tagged_face(tmp_path):
+    points = np.vstack([BALL.vertices, [0.1, 0.2, 0.3]])
+    cells = [("triangle", BALL.triangles[:1]), ("tetra", Delaunay(points).simplices)]
+    assert qpm.read_mesh(written(tmp_path, *FORMATS[0], cells, points)).volume == pytest.approx(BALL.volume)
+
+
+def test_a_small_surface_within_a_large_one_is_announced(tmp_path):
+    cells = [("triangle", np.vstack([BALL.triangles, BALL.triangles + len(BALL.vertices)]))]
+    path = written(tmp_path, *FORMATS[4], cells, np.vstack([BALL.vertices, 4 * BALL.vertices]))
+    with pytest.warns(qpm.InputWarning, match="only its surroundings"):
+        qpm.read_mesh(path)
+    assert qpm.read_mesh(path, volume=1).volume == pytest.approx(BALL.volume)
+
+
+def test_bad_arguments_and_concave_faces_are_refused(tmp_path):
+    (tmp_path / "dart.obj").write_text("v 0 0 0\nv 4 1 0\nv 8 0 0\nv 4 8 0\nf 1 2 3 4\n")
+    (tmp_path / "huge.obj").write_text(CUBE.replace("v 2", "v 1e300"))
+    for path, message in [
+        (None, "not NoneType"),
+        (tmp_path / "dart.obj", "convex"),
+        (tmp_path / "huge.obj", "too large"),
+    ]:
+        with pytest.raises(qpm.InputError, match=message):
+            qpm.read_mesh(path)
+    with pytest.raises(qpm.InputError, match="refine=12.*5 at most"):
+        as_mesh(BALL, 12)
 
 
 @given(st.integers(0, 1000))
@@ -95,7 +184,7 @@ PIECES = [b"", b"\n", b" ", b"-", b"nan", b"1e300", b"999999999999", b"0", b"\0"
 
 @settings(max_examples=150)
 @given(
-    st.integers(0, 6),
+    st.integers(0, len(FORMATS) - 1),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 3) | st.integers(0, 2000), st.sampled_from(PIECES)), max_size=3),
 )
 def test_a_damaged_file_raises_nothing_but_input_error(samples, which, edits):

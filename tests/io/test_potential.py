@@ -2,11 +2,12 @@ import re
 
 import numpy as np
 import pytest
+from damage import damaged_copies
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qpmlib as qpm
-from qpmlib.io.potential import parse_potential, read_potential
+from qpmlib.io.potential import is_potential, parse_potential, read_potential
 from qpmlib.units import ANGSTROM
 
 TEXT = """! Three sites
@@ -96,6 +97,25 @@ def test_errors_name_the_line_and_the_cause(old, new, message):
 def test_an_exclusion_that_runs_one_way_is_reported():
     with pytest.warns(qpm.InputWarning, match="site 3 excludes 1 but not the reverse"):
         parse_potential(TEXT.replace("3 0\n", "3 1\n"), "a.pot")
+
+
+def test_a_potential_is_known_by_its_content(tmp_path):
+    (tmp_path / "water.txt").write_text(TEXT.lower(), encoding="utf-16")
+    (tmp_path / "water.xyz").write_text("1\nno @COORDINATES here\nO 0 0 0\n")
+    assert is_potential(tmp_path / "water.txt")
+    assert not any(map(is_potential, [tmp_path / "water.xyz", tmp_path / "absent", tmp_path, None, "a\0b"]))
+    with pytest.raises(qpm.InputError):
+        read_potential(None)
+
+
+def test_a_damaged_potential_gives_the_same_sites_or_says_so():
+    clean, refused = contents(parse_potential(TEXT, "")), 0
+    for copy in damaged_copies(TEXT, 1000):
+        try:
+            assert np.array_equal(contents(parse_potential(copy, "")), clean), copy
+        except (qpm.InputError, qpm.InputWarning):  # the warnings are of unknown labels and of one-way exclusions
+            refused += 1
+    assert 0 < refused < 1000
 
 
 @settings(max_examples=200)

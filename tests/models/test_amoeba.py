@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import sys
 
@@ -100,6 +101,27 @@ def test_every_kind_of_frame_agrees_with_openmm(tmp_path):
     assert_agrees(tmp_path / "pyramids.pdb", force_field=tmp_path / "own.xml")
 
 
+@pytest.mark.parametrize(
+    ("force", "refused"),
+    [
+        ('<NonbondedForce coulomb14scale="1" lj14scale="1"><Atom class="" charge="0" sigma="0.3" epsilon="1"/>', False),
+        ('<NonbondedForce coulomb14scale="1" lj14scale="1"><Atom class="" charge="1" sigma="0.3" epsilon="1"/>', True),
+        ('<CustomNonbondedForce energy="138.9/r" bondCutoff="3"><Atom class=""/>', True),
+    ],
+    ids=["uncharged", "charged", "custom"],
+)
+def test_further_electrostatics_are_refused(tmp_path, force, refused):
+    (tmp_path / "ion.xml").write_text(
+        '<ForceField><AtomTypes><Type name="1" class="1" element="Na" mass="23"/></AtomTypes><Residues>'
+        '<Residue name="NA"><Atom name="NA" type="1"/></Residue></Residues><AmoebaMultipoleForce><Multipole type="1" '
+        'c0="1" d1="0" d2="0" d3="0" q11="0" q21="0" q22="0" q31="0" q32="0" q33="0"/><Polarize type="1" '
+        f'polarizability="1e-4" thole="0.39"/></AmoebaMultipoleForce>{force}</{force[1:].split()[0]}></ForceField>'
+    )
+    (tmp_path / "ion.pdb").write_text(records(ase.Atoms("Na"), ["NA"], " NA", 1))
+    with pytest.raises(qpm.InputError, match="does not model") if refused else contextlib.nullcontext():
+        qpm.build("amoeba", tmp_path / "ion.pdb", force_field=tmp_path / "ion.xml")
+
+
 def test_water_needs_no_residues(tmp_path):
     atoms = water_cluster(1.5)
     atoms.positions = atoms.positions.round(3)
@@ -124,6 +146,7 @@ def test_messages_say_what_to_do(tmp_path, monkeypatch):
         (tmp_path / "spaced.pdb", {}, "line 2: .*fixed columns"),
         (molecule("CH4"), {}, "path of a PDB file"),
         (molecule("H2O"), {"force_field": "tip3p.xml"}, "not an AMOEBA force field"),
+        (PEPTIDE, {"force_field": ["amoeba2018.xml", "amoeba2018_gk.xml"]}, "GeneralizedKirkwood.*does not model"),
         (molecule("H2O"), {"force_field": "absent.xml"}, "cannot load"),
         (ase.Atoms("HOH", [(-1, 0, 0), (0, 0, 0), (1, 0, 0)]), {}, "one line"),
     ]:

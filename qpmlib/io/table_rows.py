@@ -1,0 +1,126 @@
+"""The rows of a loose table, with the headings above them. No line that may be a row is ever passed over."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ..base.errors import InputError
+from .fields import as_number
+from .table_header import VALUES, Heading, headings, is_prose
+
+LARGEST = 1e30
+_COMMENT = re.compile(r"(?:^|[\s,;])\"?(?:[#!%]|//)")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|[A-Z]+[!?])")
+_UNSIGNED = r"(?:\d+[.,]?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
+_IMAGINARY_PART = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_UNSIGNED}) ?\*?[ijI]\b")
+_LONGEST_LINE = 2000
+
+
+@dataclass
+class Block:
+    """Consecutive rows of numbers, and the text above them."""
+
+    above: list[tuple[int, str]]  # each line with its number
+    rows: list[list[complex]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    headings: list[Heading] = field(default_factory=list)  # one for each column, or none
+    header_line: int = 0
+
+
+def blocks_of(text: str) -> list[Block]:
+    """A new block starts under each line that names other columns than those before.
+
+    Between rows, only comments and headers may stand. Before and after them, so may any text that does not resemble a
+    row, and the number of rows.
+    """
+    blocks: list[Block] = []
+    words: list[tuple[int, str]] = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if len(line) > _LONGEST_LINE:
+            raise InputError(f"line {number} is longer than {_LONGEST_LINE} characters; a table has a row on each line")
+        row = _row(line)
+        if row is None:
+            words += [(number, line)] if line.strip(' \t,;|"') else []
+            continue
+        if words or not blocks:
+            block = _headed(words, len(row))
+            if blocks:
+                _refuse_any([pair for pair in words if pair[0] != block.header_line], _fields)
+            if not blocks or block.headings not in ([], blocks[-1].headings):
+                blocks.append(block)
+        block, words = blocks[-1], []
+        if block.rows and len(row) != len(block.rows[0]):
+            raise InputError(
+                f"line {number} has {len(row)} numbers, but line {block.lines[0]} has {len(block.rows[0])}"
+            )
+        if not all(abs(value.real) + abs(value.imag) < LARGEST for value in row):
+            raise InputError(f"line {number} holds NaN, a failed formula or a number beyond {LARGEST:g}")
+        block.rows.append(row)
+        block.lines.append(number)
+    if blocks:
+        first = blocks[0]
+        above = [
+            pair for pair in first.above if pair[0] > first.header_line and _fields(pair[1]) != [str(len(first.rows))]
+        ]
+        _refuse_any(above + words, lambda line: _resembles_row(line, len(first.rows[0])))
+    return blocks
+
+
+def _fields(line: str) -> list[str]:
+    line = _COMMENT.split(_SPREADSHEET_ERROR.sub("nan", line))[0].replace("|", ";").replace("−", "-")
+    line = re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "" if "." in cell[0] else "."), line)
+    line = re.sub(r"\(([^()]*j)\)", r"\1", _IMAGINARY_PART.sub(r"&\1\2j", line))  # NumPy puts brackets around a+bj
+    fields = [cell.strip(",") for cell in re.split(r"""[\s;"']+""", line) if cell.strip(",")]
+    if len(fields) < 2 or "." in line:  # commas separate here; elsewhere they are decimal marks
+        fields = re.sub(r"""[,;"']""", " ", line).split()
+    return fields
+
+
+def _number(word: str) -> complex | None:
+    real, _, imaginary = word.partition("&")
+    first, second = as_number(real), as_number(imaginary[:-1]) if imaginary.endswith("j") else None
+    return first if "&" not in word else None if first is None or second is None else complex(first, second)
+
+
+def _row(line: str) -> list[complex] | None:
+    """The line's numbers if it is a row. A remark in words may follow three numbers or more."""
+    fields, row = _fields(line), []
+    for word in fields:
+        if (value := _number(word)) is None:
+            return row if len(row) >= 3 and not re.match(r"[-+.]*\d|.$", word) else None
+        row.append(value)
+    return row if len(row) >= 2 else None
+
+
+def _resembles_row(line: str, width: int) -> bool:
+    numeric = [re.match(r"\W*\d|.?[-\d]*\.\d", word) is not None for word in _fields(line)]
+    return any(numeric) and (sum(numeric) >= min(width, len(numeric) / 2) and (numeric[0] or sum(numeric) > 1))
+
+
+def _refuse_any(lines: list[tuple[int, str]], doubtful: Callable[[str], object]) -> None:
+    for number, line in lines:
+        if doubtful(line):
+            raise InputError(
+                f"line {number} is not a full row of numbers: {line.strip()[:60]!r}; correct it, or start it with #"
+            )
+
+
+def _headed(above: list[tuple[int, str]], width: int) -> Block:
+    """The block under these lines. Its header is the lowest line that names values, or else an axis."""
+    block, best = Block(above), (False, 0, 0)
+    listed = [re.match(r"(?i)\W*col(?:umn)?\W*\d+\W+(.*)", line) for _, line in above]
+    one_to_a_line = [(above[-1][0], ";".join(found[1] for found in listed if found))] if any(listed) else []
+    for number, line in [*above[-20:], *one_to_a_line]:
+        if _resembles_row(line, width):
+            continue
+        for found in (headings(line, count) for count in (width + 1, width - 1, width)):
+            roles = [one.role for one in found]
+            if len(found) == width + 1 and roles[-1] == "skip":  # a column of remarks
+                found = found[:-1]
+            elif len(found) == width - 1 and "unknown" not in roles and set(roles) & set(VALUES):
+                found = [Heading("", "counter" if "axis" in roles else "axis"), *found]
+            known = sum(one.role in (*VALUES, "axis") for one in found if one.text)
+            score = (bool(set(roles) & set(VALUES)), number, known)
+            if len(found) == width and known > is_prose(line) and score >= best:
+                block.headings, block.header_line, best = found, number, score
+    return block
