@@ -1,6 +1,7 @@
 """Progress on standard error: a bar on a terminal or in a notebook, and an occasional plain line in a log."""
 
 import math
+import shutil
 import sys
 from contextlib import ExitStack
 from time import monotonic
@@ -74,7 +75,9 @@ class Progress:
         if self._bar is None:
             from tqdm import tqdm  # most runs end before they need it
 
-            self._bar = tqdm(desc=self._task, total=1.0, initial=self._share, bar_format=_LAYOUT, dynamic_ncols=True)
+            columns, rows = shutil.get_terminal_size()  # tqdm shows nothing in a terminal that gives its size as zero
+            size = {"ncols": min(columns - 1, 100), "nrows": rows}
+            self._bar = tqdm(desc=self._task, total=1.0, initial=self._share, bar_format=_LAYOUT, **size)
             self._bar.start_t -= now - self._start
         self._bar.n = self._share
         self._bar.set_postfix_str(note)

@@ -60,7 +60,9 @@ def _picture(data: Mapping[str, str]) -> str:
 
 
 def _markdown(source: str, attachments: Mapping[str, Mapping[str, str]]) -> str:
-    page = _parser().render(source)
+    # Displayed mathematics gets a paragraph of its own, or a line of it that begins with − would start a list.
+    spaced = re.sub(r"(\n?)\$\$.*?\$\$", r"\1\g<0>", source, flags=re.DOTALL)
+    page = _parser().render(spaced)
     # The other chapters do not lie beside this page, so a link to one becomes its text.
     page = re.sub(r'<a href="[^":]*\.ipynb[^"]*"[^>]*>(.*?)</a>', r"\1", page, flags=re.DOTALL)
     return re.sub(
@@ -73,10 +75,14 @@ def _markdown(source: str, attachments: Mapping[str, Mapping[str, str]]) -> str:
 @cache
 def _parser() -> MarkdownIt:
     """Markdown as Jupyter reads it, with tables and mathematics."""
+
+    def between_dollars(tex: str, options: dict[str, Any]) -> str:
+        return _mathml(tex, options["display_mode"])
+
     return (
         MarkdownIt("commonmark")
         .enable(["table", "strikethrough"])
-        .use(dollarmath_plugin, double_inline=True, renderer=lambda tex, options: _mathml(tex, options["display_mode"]))
+        .use(dollarmath_plugin, double_inline=True, allow_labels=False, renderer=between_dollars)
         .use(amsmath_plugin, renderer=lambda tex: _mathml(tex, True))
     )
 

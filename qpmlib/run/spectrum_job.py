@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -131,6 +132,9 @@ def _medium(request: dict[str, Any]) -> Medium:
 
         return build(model or "wfqfmu", icosahedron("Ag", 3), **overrides)
     reading = {name: request[name] for name in _READING if request.get(name) is not None}
+    # A permittivity table has columns too. Those of a structure can be told by their x, y and z.
+    if "columns" in reading and not {"x", "y", "z"} <= set(re.findall(r"\w+", str(reading["columns"]).lower())):
+        overrides = {"columns": reading.pop("columns")} | overrides
     model, source = read_for_model(str(structure), model, overrides.get("materials"), **reading)
     if model == "amoeba" and "frame" in reading:  # this model reads its file itself
         overrides = {"frame": reading["frame"]} | overrides
@@ -154,7 +158,7 @@ def _picture(medium: Medium, results: Contents, progress: bool) -> dict[str, Var
         values, positions, name = charges, medium.charge_positions, "charge"
         attrs["net_charge"] = abs(charges.sum()) / (abs(charges).sum() + 1e-4)  # a share; the floor is for no charges
     if medium.mesh is not None and len(charges) == len(medium.mesh):
-        values, name = charges / (medium.mesh.areas * ANGSTROM**2), "surface charge density"
+        values, name = charges / (medium.mesh.areas * ANGSTROM**2), "charge density"
     attrs["long_name"] = f"{name} per unit field"
     return {
         "induced": Variable(("source",), values.imag if lags else values.real, attrs),

@@ -4,7 +4,7 @@ from qpmlib.report.page import notebook_page
 
 
 def test_mathematics_is_set_and_text_stays_text():
-    prose = v4.new_markdown_cell(r"See [this](04_spectra.ipynb): $\mathcal K$ and" + "\n\n$$a < \\frac12$$")
+    prose = v4.new_markdown_cell(r"See [this](04_spectra.ipynb): $\mathcal K$ and" + "\n$$\na\n- b < \\frac12\n$$")
     outputs = [
         v4.new_output("stream", name="stdout", text="<i>printed</i>"),
         v4.new_output("display_data", {"text/plain": "<i>shown</i>"}),

@@ -172,3 +172,13 @@ def test_installed_from_a_git_url(tmp_path):
         np.loadtxt(path, delimiter=",", skiprows=1) for path in (tmp_path / "out/spectrum.csv", REFERENCE / "au55.csv")
     )
     assert abs(ours[:, :7] - theirs).max() < 1e-5 * theirs.max()
+
+
+def test_columns_reach_the_structure_or_the_permittivity_table(sodium):
+    Path("eps.txt").write_text("1 -20 1\n3 -2 0.5\n5 1 0.5\n")
+    Path("atoms.txt").write_text("0 0 0 Ag\n2.9 0 0 Ag\n")
+    table = ["--model", "dim", "-p", "permittivity", "eps.txt", "--energies", "2:4:1", "--no-report", "--out", "out"]
+    assert main(["spectrum", str(REFERENCE / "au55.xyz"), *table, "-p", "columns", "eV re im"]) == 0
+    both = ["-p", "columns", "x,y,z,element", "-p", "overrides", "{columns: eV re im}"]
+    assert main(["spectrum", "atoms.txt", *table, *both]) == 0
+    assert qpm.load_results("out")["positions"].values[1].tolist() == [2.9, 0, 0]
