@@ -19,8 +19,8 @@ _NARROWEST_VACUUM = 3.0  # Å, wider than the gap between two planes of atoms
 def join_across_bonds(atoms: Atoms) -> bool:
     """Move atoms by whole cells until the cell cuts no bond, and return whether any moved.
 
-    Molecules and particles are made whole first, and then the droplets that hydrogen bonds hold together. A network that
-    runs through the cell without end, as in a crystal or a liquid, cannot be whole and is left as it is.
+    Molecules and particles are made whole first, and then the droplets that hydrogen bonds hold together. A network
+    that runs through the cell without end, as in a crystal or a liquid, cannot be whole and is left as it is.
     """
     reach = 2 * _radii(atoms.numbers).max() + BOND_MARGIN
     if atoms.cell.complete().volume < len(atoms) or _heights(atoms)[atoms.pbc].min() < reach:

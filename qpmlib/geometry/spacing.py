@@ -19,8 +19,11 @@ _GAP = 1.7  # wider than this, a gap separates two pieces
 _ENOUGH_TO_JUDGE_UNITS = 5
 
 
-def check_overlap(positions: RealArray, closest: float, others: RealArray | None = None) -> None:
-    """Refuse two of `positions` that are less than `closest` apart, or with `others`, one of each set. All are in Å."""
+def check_overlap(positions: RealArray, closest: float, others: RealArray | None = None) -> RealArray:
+    """Refuse two of `positions` that are less than `closest` apart, or with `others`, one of each set. All are in Å.
+
+    Returns the distance to its nearest neighbour of each of `others`, or else of `positions`.
+    """
     if others is None:
         distances, neighbours = KDTree(positions).query(positions, k=2)
         distances = distances[:, 1]
@@ -36,36 +39,39 @@ def check_overlap(positions: RealArray, closest: float, others: RealArray | None
             f"{pair} (counting from 1) overlap: they are {distances[atom]:.3f} Å apart; remove one, or check that the "
             "coordinates are in Å"
         )
+    return distances
 
 
 def check_geometry(atoms: Atoms, bond_length: float) -> None:
     """Refuse overlaps, the wrong unit of length and crystals, and warn of separate pieces. `bond_length` is in Å."""
     periodic = (atoms.pbc & atoms.cell.any(axis=1)).any()
     if len(atoms) > 1:
-        tree = KDTree(atoms.positions)
-        spacing = float(np.median(tree.query(atoms.positions, k=2)[0][:, 1]))
+        # Coordinates in nm put all atoms on top of each other, so the unit is judged before an overlap is refused.
+        nearest = check_overlap(atoms.positions, 0)
+        spacing = float(np.median(nearest))
         if len(atoms) >= _ENOUGH_TO_JUDGE_UNITS:
             _check_unit(spacing, bond_length)
-        check_overlap(atoms.positions, _OVERLAP * bond_length)
+        if nearest.min() < _OVERLAP * bond_length:
+            check_overlap(atoms.positions, _OVERLAP * bond_length)
         if not _USUAL_SPACING[0] < spacing / bond_length < _USUAL_SPACING[1]:
             message = f"neighbours are typically {spacing:.3g} Å apart, but the parameters assume {bond_length:.3g} Å"
             warn(message, InputWarning)
         elif not periodic:  # where the cell is known, what it cut has been rejoined
-            _check_pieces(tree, max(spacing, bond_length), checks.integer("pieces", atoms.info.get("pieces", 1)))
+            _check_pieces(atoms, max(spacing, bond_length))
     if periodic:
         _check_cell(atoms, bond_length)
 
 
-def _check_pieces(tree: KDTree, bond_length: float, expected: int) -> None:
+def _check_pieces(atoms: Atoms, bond_length: float) -> None:
     """A particle that a simulation's box has cut looks like several, if the file does not give the box."""
-    first, second = tree.query_pairs(_GAP * bond_length, output_type="ndarray").T
-    links = sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(tree.n, tree.n))
+    first, second = KDTree(atoms.positions).query_pairs(_GAP * bond_length, output_type="ndarray").T
+    links = sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(len(atoms), len(atoms)))
     count, pieces = csgraph.connected_components(links, directed=False)
-    if count > expected:
+    if count > checks.integer("pieces", atoms.info.get("pieces", 1)):
         sizes = ", ".join(map(str, np.sort(np.bincount(pieces))[::-1][:8])) + (", …" if count > 8 else "")
         warn(
-            f"the structure is in {count} separate pieces, of {sizes} atoms. If a periodic box cut it, give the box, as "
-            f'in XYZ\'s Lattice="a 0 0 0 b 0 0 0 c". If it is meant so, read it with pieces={count} or -p pieces '
+            f"the structure is in {count} separate pieces, of {sizes} atoms. If a periodic box cut it, give the box, "
+            f'as in XYZ\'s Lattice="a 0 0 0 b 0 0 0 c". If it is meant so, read it with pieces={count} or -p pieces '
             f"{count}, or set atoms.info['pieces'] = {count}",
             InputWarning,
         )

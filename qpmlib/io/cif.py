@@ -94,7 +94,7 @@ def _frames(table: _Table, name: str, given: GivenElements) -> list[Atoms]:
     shares = zip(column("occupancy"), column("label_alt_id"), strict=True)
     if any(_number(share) not in (1, None) and not location for share, location in shares):
         warn(f"{name} has partly occupied sites; each is taken as full", InputWarning)
-    # mmCIF, known by its residues, lists a molecule. CIF lists the part of a crystal from which symmetry makes the rest.
+    # mmCIF, known by its residues, lists a molecule. CIF lists part of a crystal, and symmetry makes the rest.
     return (
         [_with_symmetry(atoms, table, name) for atoms in frames]
         if cell and not any(column("label_comp_id"))

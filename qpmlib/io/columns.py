@@ -141,6 +141,8 @@ def _inferred(table: list[tuple[str, ...]], where: str) -> Columns:
     if element is not None:
         names[element] = "element"
     labels = () if element is None else table[element]
+    if len({tuple(map(label_number, column)) for column in table[:x] if all(map(label_number, column))}) > 1:
+        raise InputError(f"{where}: more than one column could hold the elements; {_ADVICE}")
     unused = [
         str(index + 1)
         for index, column in enumerate(table)
@@ -148,8 +150,8 @@ def _inferred(table: list[tuple[str, ...]], where: str) -> Columns:
     ]
     if unused:
         warn(
-            f"{where}: x, y and z were read from columns {x + 1} to {x + 3}, leaving out column {' and '.join(unused)}. "
-            f"To use or skip what is left out, {_ADVICE}",
+            f"{where}: x, y and z were read from columns {x + 1} to {x + 3}, leaving out column "
+            f"{' and '.join(unused)}. To use or skip what is left out, {_ADVICE}",
             InputWarning,
         )
     return Columns(tuple(names))
@@ -163,7 +165,7 @@ def _element_column(table: list[tuple[str, ...]]) -> int | None:
 
 def _is_serial(column: tuple[str, ...]) -> bool:
     values = np.array([as_number(field) for field in column], dtype=float)
-    return len(values) > 1 and values[0].is_integer() and bool((np.diff(values) == 1).all())
+    return len(values) > 1 and values[0].is_integer() and bool((np.diff(np.sort(values)) == 1).all())
 
 
 def _repeats_elements(column: tuple[str, ...], labels: tuple[str, ...]) -> bool:

@@ -1,22 +1,27 @@
-"""What the comment line of an XYZ file says: the cell, the count of pieces and the unit of length."""
+"""What the comments of an XYZ file say: the cell, the count of pieces and the unit of length."""
 
 import re
 
 import numpy as np
 from ase import Atoms
 
-from ..base.errors import InputError
+from ..base.errors import InputError, InputWarning, warn
 from .fields import as_number, as_unit
 
 # A value is in quotes of either kind, in brackets, or a single word.
 _VALUE = r"""("+[^"]*"|'[^']*'|\[\[.*?\]\]|[\[{(].*?[\]})]|\S+)"""
+CELL_VECTOR = re.compile(r"^ *(?:Tv|VEC\d) (.*)", re.MULTILINE)  # after the atoms, as Gaussian and ASE may write it
+_FRACTIONAL = re.compile(r"\b(?:fractional|fract?_x|xs|alat)\b|POSITIONS\W+crystal", re.IGNORECASE)
 _FLAG = re.compile(r"\.?(?:(t|true|1)|f|false|0)\.?", re.IGNORECASE)
 _MENTIONED_UNIT = re.compile(r"(?:\bin |\bunits? |[(\[]|(?=bohr))(bohr|nm|pm|nanomet\w+|atomic units)", re.IGNORECASE)
 
 
 def apply_comment(atoms: Atoms, comment: str, name: str) -> Atoms:
     """Set the cell of `atoms`, and put in its `info` the pieces, and a unit that is stated or merely mentioned."""
-    if len(lattice := _words("lattice", comment)) > 1:  # a single word is a remark, as in lattice=fcc
+    if _FRACTIONAL.search(comment):
+        warn(f"{name} speaks of fractional coordinates, but its numbers were read as lengths", InputWarning)
+    lattice = _words("lattice", comment) or " ".join(CELL_VECTOR.findall(comment)).split()
+    if len(lattice) > 1:  # a single word is a remark, as in lattice=fcc
         cell = np.array([as_number(word) for word in lattice], dtype=float)
         if len(cell) != 9 or not np.isfinite(cell).all():
             raise InputError(f"{name}: Lattice must be nine numbers, not {' '.join(lattice)[:80]!r}")

@@ -46,7 +46,7 @@ class GivenElements:
 
     def of_types(self, types: list[str], name: str) -> list[int]:
         """The atomic numbers for a simulation's numbered types, which say nothing of the elements themselves."""
-        kinds = sorted(set(types))
+        kinds = sorted(set(types), key=lambda kind: (len(kind), kind))
         if self.for_all and len(kinds) == 1:
             return [self.for_all] * len(types)
         if unnamed := [kind for kind in kinds if kind not in self.by_label]:

@@ -30,7 +30,7 @@ _TO_PYTHON_NUMBER = str.maketrans({",": ".", "d": "e", "−": "-"})
 
 
 def as_number(field: str) -> float | None:
-    """The number in `field`, which may have a decimal point or comma and an exponent E or D. None if it is no number."""
+    """The number in `field`, if it is one. It may have a decimal point or comma, and an exponent E or D."""
     text = field.lower().translate(_TO_PYTHON_NUMBER)
     return float(text) if _NUMBER.fullmatch(text) else None
 

@@ -23,6 +23,7 @@ _COORDINATES = [
     re.compile(rf"{_FIXED}\s*{_FIXED}\s*{_FIXED}(?![\ded])", re.IGNORECASE | re.ASCII),
     re.compile(rf"{_FREE}(?:\s+|(?=-)){_FREE}(?:\s+|(?=-)){_FREE}(?![\d.])", re.IGNORECASE | re.ASCII),
 ]
+_PQR_TAIL = re.compile(r"\s*-?\d\.\d{4,}\s+\d\.\d{3,}\s*[A-Za-z]*\s*")  # an occupancy has only two decimals
 _FIRST_DECIMAL = re.compile(r"[+-]?\d*\.\d", re.ASCII)
 # What would stand before y if x were no decimal number.
 _LOST_X = re.compile(r"(?:nan|inf|infinity|[*-]|\s\d+\s+-?\d+)\s*$", re.IGNORECASE)
@@ -74,6 +75,7 @@ def _atoms(
     lines: list[tuple[str, str]], cell: list[float] | None, name: str, given: GivenElements, with_charges: bool
 ) -> Atoms:
     rows = [_site(line, where) for where, line in lines]
+    with_charges = with_charges or all(_PQR_TAIL.fullmatch(rest) for _, rest in rows)
     # The format starts a name in column 13 only if its element has two letters, but some programs start all there.
     if with_charges or any(site.two_letters and not spells_two_letters(site.name[:2]) for site, _ in rows):
         rows = [(replace(site, two_letters=None), rest) for site, rest in rows]

@@ -1,4 +1,4 @@
-"""Atoms as biomolecular formats list them, each with a name and a residue from which its element may have to be told."""
+"""Atoms as biomolecular formats list them, with names and residues from which the elements may have to be told."""
 
 import re
 from collections import defaultdict

@@ -32,7 +32,8 @@ _SIGNATURES = {
     "mol2": r"@<TRIPOS>",
     "lammps-dump-text": r"ITEM: NUMBER OF ATOMS",
     "lammps-data": r"\d+[ \t]+atom types",
-    "turbomole": r"\$coord",
+    "turbomole": r"\$coord\b",
+    "gro": r"\d{1,5}[A-Za-z].{9}[ \d]{4}\d(?:[ \d-]{4}\.\d{3}){3}",
     "cif": r"_atom_site[_.]",
     "pdb": r"(?:ATOM  |HETATM)[ \d]{4}\d ",
 }
@@ -120,8 +121,20 @@ def _read_frames(path: str | os.PathLike[str], given: GivenElements, columns: Co
         return _PARSERS[kind](text, name, given)
     from .ase_formats import read_with_ase  # ase.io is slow to import
 
+    _refuse_other_kinds(path)
     frames = read_with_ase(raw, text, unpacked.stem + suffix, kind, name, given)
     return parse_xyz(text, name, given) if frames is None else frames
+
+
+def _refuse_other_kinds(path: str | os.PathLike[str]) -> None:
+    """Meshes and potentials have rows of coordinates too, and an OBJ file's "v 0 0 0" would pass for vanadium."""
+    from .meshes import is_mesh
+    from .potential import is_potential
+
+    if is_mesh(path):
+        raise InputError(f"{path} is a mesh, not atoms; read it with read_mesh, for the model bem")
+    if is_potential(path):
+        raise InputError(f"{path} is an embedding potential; give its path to the model pe")
 
 
 def _chosen_frame(frames: list[Atoms], frame: int | None, name: str) -> Atoms:

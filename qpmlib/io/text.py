@@ -55,6 +55,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def decode(raw: bytes) -> str:
+    """The text in `raw`, as `read_text` gives it."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = raw.decode("utf-32", errors="replace")
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

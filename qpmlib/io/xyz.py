@@ -5,14 +5,14 @@ line is passed over only if it cannot be an atom, or if the count of atoms vouch
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from ase import Atoms
 
 from ..base.errors import InputError, InputWarning, warn
 from .columns import SKIP, Columns, find_columns, stated_columns
-from .comment import apply_comment
+from .comment import CELL_VECTOR, apply_comment
 from .elements import GivenElements, element_number, label_number
 from .fields import MAX_ATOMS, as_number
 
@@ -20,6 +20,7 @@ _COUNT = re.compile(r'[\s"]*(\d{1,30})(?:\s+atoms?)?[\s,;"]*(?:[#!].*)?', re.ASC
 _SPREADSHEET_ERROR = r"#(?:N/?A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))"
 _REMARK = re.compile(rf"(?:^|(?<=[\s,;]))(?!{_SPREADSHEET_ERROR})[#!].*|(?<=\d)[#!]\s.*")
 _NO_VALUE = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:n/?a|null|none)|[^A-Za-z]*")
+_CHARGE_AND_SPIN = re.compile(r"\s*(?:\* *xyz)?\s*([+-]?[0-9]) +[1-9]\s*")  # as in a quantum chemistry input
 _PLAIN = Columns(("element", "x", "y", "z"))
 _LAST_TYPE = 5  # numbers up to boron's alone are a simulation's types, not atomic numbers
 
@@ -85,7 +86,7 @@ def _line(number: int, text: str) -> _Line:
 
 
 def _opens_frame(lines: list[_Line], index: int, first_row: int) -> bool:
-    """Whether a line is a frame's count. A comment may be a lone number too, and so may the settings after the atoms."""
+    """Whether a line is a frame's count. A comment may be a lone number too, and so may a setting after the atoms."""
     line, previous = lines[index], lines[index - 1]
     if not _COUNT.fullmatch(line.text) or (previous.number + 1 == line.number and _COUNT.fullmatch(previous.text)):
         return False
@@ -97,11 +98,9 @@ def _counted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]:
     count, where = int(re.findall(r"\d+", lines[0].text)[0]), f"{name}, line {lines[0].number}"
     if not 0 < count <= MAX_ATOMS:
         raise InputError(f"{where}: the count is {count:,}; it must be from 1 to {MAX_ATOMS:,}")
-    start = 1
-    if len(lines) > count + 1 and lines[1].number == lines[0].number + 1 and lines[count + 1].is_row:
-        # There are rows enough without the first line, which is then the comment unless it looks like an atom.
-        if _is_like(lines[count + 1], lines[2]) and ("=" in lines[1].text or not _is_like(lines[1], lines[2])):
-            start = 2
+    start = 2 if _comment_looks_like_row(lines, count) else 1
+    if start == 2 and lines[1].has_element and len(lines[1].fields) == len(lines[2].fields):
+        warn(f"{name}, line {lines[1].number}: this was taken as the comment, but could be an atom", InputWarning)
     start = next((index for index in range(start, len(lines)) if lines[index].is_row), len(lines))
     body = [line for line in lines[start:] if line.fields]
     length = next((index for index, line in enumerate(body) if not line.is_row), len(body))
@@ -115,7 +114,19 @@ def _counted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]:
     strays = [line for line in body[count:] if line.is_row and _is_like(line, body[0])]
     if len(strays) >= count or any(line.has_element for line in strays):
         raise InputError(f"{name}, line {strays[0].number}: an atom follows the end of the list; correct the count")
-    return lines[1:start], body[:count]
+    return _settings(body[count:]) + lines[1:start], body[:count]
+
+
+def _comment_looks_like_row(lines: list[_Line], count: int) -> bool:
+    """Whether the line after the count is unlike the atoms, and there are enough of those without it."""
+    if len(lines) <= count + 1 or lines[1].number != lines[0].number + 1:
+        return False
+    comment, first, last = lines[1], lines[2], lines[count + 1]
+    # A comment may begin with an element too, as in "Ag 13 0 1", but it lacks the atoms' decimal points.
+    is_unlike = (
+        not _is_like(comment, first) or "=" in comment.text or comment.text.count(".") + 3 <= first.text.count(".")
+    )
+    return last.is_row and _is_like(last, first) and is_unlike
 
 
 def _is_like(line: _Line, atom: _Line) -> bool:
@@ -134,12 +145,20 @@ def _uncounted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]
         if not line.fields:
             if _line(line.number, line.text.strip().lstrip("#!")).has_element:
                 warn(f"{name}, line {line.number}: an atom that is commented out was left out", InputWarning)
+        elif labels and line.number < rows[0].number and (state := _CHARGE_AND_SPIN.fullmatch(line.text)):
+            if int(state[1]):
+                warn(f"{name}, line {line.number}: the total charge of {state[1]} was left out", InputWarning)
         elif not line.is_row and (rows[0].number < line.number < rows[-1].number or _may_be_atom(line, labels)):
             raise InputError(
                 f"{name}, line {line.number}: expected an element and x y z, not {line.text.strip()[:60]!r}; correct "
                 "the line, or begin it with # if it is no atom"
             )
-    return [line for line in lines if line.number < rows[0].number], rows
+    return _settings(lines[lines.index(rows[-1]) + 1 :]) + lines[: lines.index(rows[0])], rows
+
+
+def _settings(notes: list[_Line]) -> list[_Line]:
+    """Those of the lines after the atoms that give the cell or the unit, and so belong with the comment."""
+    return [line for line in notes if CELL_VECTOR.match(line.text) or re.match(r"(?i)\s*units?\b", line.text)]
 
 
 def _may_be_atom(line: _Line, labels: set[str]) -> bool:
@@ -160,12 +179,17 @@ def _check_last_number(rows: list[_Line], lines: list[str], name: str) -> None:
     *others, last = (len(re.split("[.,]", f"{row.fields[-1]}.")[1]) for row in rows)
     after = lines[rows[-1].number :]
     is_short = len(others) > 1 and len(set(others)) == 1 and last < others[0] and others[0] > 2
-    if is_short and (not after or "".join(after).strip().isdigit()):
+    if is_short and (not after or "".join(after).strip().lstrip(".,").isdigit()):
         raise InputError(f"{name}, line {rows[-1].number}: the file seems cut short; if not, write this number in full")
 
 
 def _table(rows: list[_Line], name: str) -> list[tuple[str, ...]]:
     """The columns of `rows`, which must line up. An empty cell would shift the fields after it."""
+    width = min(len(row.fields) for row in rows)
+    noted = [row for row in rows if len(row.fields) > width]
+    if noted and all(field.isalpha() and as_number(field) is None for row in noted for field in row.fields[width:]):
+        warn(f"{name}, line {noted[0].number}: words that only some rows end in were left out", InputWarning)
+        rows = [replace(row, fields=row.fields[:width]) for row in rows]
     shapes = [(len(row.fields), [cell.strip() == "" for cell in _cells(row.text)]) for row in rows]
     for row, shape in zip(rows, shapes, strict=True):
         if shape != shapes[0]:

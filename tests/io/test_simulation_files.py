@@ -129,3 +129,9 @@ def test_gro_has_ions_frames_and_a_slanted_box(tmp_path):
     atoms = qpm.read_structure(tmp_path / "a.gro", frame=-1)
     assert str(atoms.symbols) == "Na2ClOC" and atoms.positions[1].tolist() == [10, 10, 20]
     assert atoms.cell.array.tolist() == [[90, 0, 0], [10, 80, 0], [20, 30, 70]]
+
+
+@pytest.mark.parametrize("name", ["md_names_a.gro", "not_xyz_a.mol2", "mmcif_a.cif", "altloc_a.pdb"])
+def test_a_format_is_known_by_its_content(tmp_path, name):
+    (tmp_path / "a.txt").write_text((FILES / name).read_text())
+    assert qpm.read_structure(tmp_path / "a.txt") == qpm.read_structure(FILES / name)

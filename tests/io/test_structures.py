@@ -51,6 +51,7 @@ SAME = {
     "serial number first": "1 Ag 0 0 0\n2 Ag 0 0 2.885\n3 Au -102.5 1.25 0\n",
     "serial and atomic numbers": "1 47 0 0 0\n2 47 0 0 2.885\n3 79 -102.5 1.25 0\n",
     "element last": "0 0 0 Ag\n0 0 2.885 Ag\n-102.5 1.25 0 Au\n",
+    "quantum chemistry input": "! B3LYP\n* xyz 0 1\n" + ROWS + "*\n",
     "remarks": "# made by hand\n" + ROWS.replace("\n", " # in place\n"),
     "columns reordered": "3\nProperties=id:I:1:pos:R:3:species:S:1\n1 0 0 0 Ag\n2 0 0 2.885 Ag\n3 -102.5 1.25 0 Au\n",
 }
@@ -152,6 +153,7 @@ def test_options(tmp_path):
         ("Ag 1 0 0 0\nAg 1 0 0 2.885\n", "may or may not be x"),
         ("element,x (ft),y (ft),z (ft)\n" + ROWS, "are in ft"),
         ("element,x (nm),y (nm),z (Å)\n" + ROWS, "give all three"),
+        (ROWS.replace("Ag", "NP Ag").replace("Au", "NP Au"), "more than one column could hold the elements"),
         ("z y x\n" + ROWS, "the header has 3 columns"),
         ("Ag 0.000 0.000 0.000\nAg 0.000 0.000 2.885\nAg 0.000 0.000 5.7", "line 3: the file seems cut short"),
         (CLEAN.replace("comment", 'Lattice="9 0 0 0 9 0 0 0"'), "nine numbers"),
@@ -181,9 +183,26 @@ def test_a_column_that_is_left_out_is_named_and_can_be_used(tmp_path):
         read(tmp_path, text, columns=["element", "x", "y", "z"])
 
 
-def test_an_atom_that_is_commented_out_of_an_uncounted_table_is_reported(tmp_path):
-    with pytest.warns(qpm.InputWarning, match="line 4: an atom that is commented out"):
-        assert read(tmp_path, ROWS + "#Au 5 5 5\n") == ATOMS
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (ROWS + "#Au 5 5 5\n", "line 4: an atom that is commented out"),
+        ("3\nAg 3 0 1\n" + ROWS, "line 2: this was taken as the comment"),
+        ("-1 2\n" + ROWS, "total charge of -1"),
+        (CLEAN.replace("2.885", "2.885 fixed"), "line 4: words that only some rows end in"),
+        (CLEAN.replace("comment", "coordinates in Bohr"), "mentions bohr"),
+        (ROWS + "units bohr\n", "mentions bohr"),
+        ("ATOMIC_POSITIONS crystal\n" + ROWS, "fractional"),
+    ],
+)
+def test_what_is_not_used_is_reported(tmp_path, text, cause):
+    with pytest.warns(qpm.InputWarning, match=cause):
+        assert read(tmp_path, text) == ATOMS
+
+
+def test_cell_vectors_after_the_atoms(tmp_path):
+    atoms = read(tmp_path, CLEAN + "Tv 300 0 0\nTv 0 20 0\nTv 0 0 30\n")
+    assert atoms.cell.lengths().tolist() == [300, 20, 30] and atoms.pbc.all()
 
 
 @pytest.mark.parametrize(
@@ -197,9 +216,11 @@ def test_a_unit_that_the_file_states_is_used_once(tmp_path, heading):
         read(tmp_path, f"{heading}\n{ROWS}", unit="bohr")
 
 
-def test_a_unit_that_a_comment_mentions_is_reported(tmp_path):
-    with pytest.warns(qpm.InputWarning, match="mentions bohr"):
-        assert read(tmp_path, CLEAN.replace("comment", "coordinates in Bohr")) == ATOMS
+def test_other_kinds_of_file_are_refused_by_their_kind(tmp_path):
+    with pytest.raises(qpm.InputError, match="is a mesh"):
+        read(tmp_path, "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n", name="a.obj")
+    with pytest.raises(qpm.InputError, match="the model pe"):
+        read(tmp_path, "@COORDINATES\n1\nAA\nO 0 0 0 1\n@MULTIPOLES\nORDER 0\n1\n1 -0.8\n", name="a.pot")
 
 
 @pytest.mark.parametrize(
