@@ -3,14 +3,22 @@
 from . import builders, plots, units
 from .base.energy_grid import energy_grid
 from .base.errors import ApproximationWarning, ConvergenceWarning, InputError, InputWarning, RangeWarning
+from .coulomb import GaussianSources, MatrixFreeCoulomb, coulomb_of
+from .environments.retardation import PlaneWave, Retardation
 from .geometry.mesh import Mesh
 from .geometry.shapes import rod_mesh, sphere_mesh, spheroid_mesh
 from .io.meshes import read_mesh
 from .io.results import load_results, save_results
 from .io.structures import read_structure
 from .materials.permittivity import permittivity
+from .materials.susceptibility import DrudeLorentz
+from .medium.couplings import Identity, Laplacian
+from .medium.drive import Drive, Pattern, UniformField
+from .medium.environment import Environment
+from .medium.fitted import as_oscillators
 from .medium.magnetic import in_magnetic_field
-from .medium.medium import Medium
+from .medium.medium import Medium, Term
+from .medium.validity import known_energies
 from .models.combined import combine
 from .models.lattice_permittivity import lattice_permittivity
 from .models.registry import build, default_model
@@ -19,16 +27,22 @@ from .quantum.master_equation import heom, lindblad
 from .quantum.rates import EmitterRates, emitter_rates
 from .quantum.reaction import green_tensor
 from .report.maps import field_map
+from .report.summary import summary_table
+from .report.tables import Table, parameter_table, residual
 from .report.viewer import view
 from .response.cube import write_cube
-from .response.dichroism import circular_dichroism
+from .response.equations import equation_of_motion
 from .response.equilibrium import Equilibrium, equilibrium
 from .response.modes import Modes, modes
 from .response.near_field import induced_density, near_field
-from .response.polarizability import induced_sources, polarizability
+from .response.polarizability import circular_dichroism, induced_sources, polarizability
 from .response.pulses import gaussian_pulse, kick_response, pulse_response
-from .response.radiative import radiative_cross_sections
+from .response.radiative import Scattering, radiative_cross_sections
 from .response.spectrum import cross_sections, find_peaks, spectrum
+from .run.parameters import parse_parameters
+from .run.spectrum_job import spectrum_of_file
+from .solvers.oscillator_form import OscillatorForm
+from .solvers.solve import Solution, solve
 from .theory.gauge_bath import GaugeBath, repaired_transform
 from .theory.oscillators import Oscillators
 from .theory.phase_space import PhaseSpace
@@ -40,29 +54,48 @@ __version__: str
 __all__ = [
     "ApproximationWarning",
     "ConvergenceWarning",
+    "Drive",
+    "DrudeLorentz",
     "Emitter",
     "EmitterRates",
+    "Environment",
     "Equilibrium",
     "GaugeBath",
+    "GaussianSources",
+    "Identity",
     "InputError",
     "InputWarning",
+    "Laplacian",
+    "MatrixFreeCoulomb",
     "Medium",
     "Mesh",
     "Modes",
+    "OscillatorForm",
     "Oscillators",
+    "Pattern",
     "PhaseSpace",
+    "PlaneWave",
     "PseudoBosons",
     "RangeWarning",
+    "Retardation",
+    "Scattering",
+    "Solution",
+    "Table",
+    "Term",
     "ThermalBath",
+    "UniformField",
     "WignerState",
+    "as_oscillators",
     "build",
     "builders",
     "circular_dichroism",
     "combine",
+    "coulomb_of",
     "cross_sections",
     "default_model",
     "emitter_rates",
     "energy_grid",
+    "equation_of_motion",
     "equilibrium",
     "field_map",
     "find_peaks",
@@ -73,11 +106,14 @@ __all__ = [
     "induced_density",
     "induced_sources",
     "kick_response",
+    "known_energies",
     "lattice_permittivity",
     "lindblad",
     "load_results",
     "modes",
     "near_field",
+    "parameter_table",
+    "parse_parameters",
     "permittivity",
     "plots",
     "polarizability",
@@ -86,11 +122,15 @@ __all__ = [
     "read_mesh",
     "read_structure",
     "repaired_transform",
+    "residual",
     "rod_mesh",
     "save_results",
+    "solve",
     "spectrum",
+    "spectrum_of_file",
     "sphere_mesh",
     "spheroid_mesh",
+    "summary_table",
     "units",
     "view",
     "write_cube",

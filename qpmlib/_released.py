@@ -27,8 +27,8 @@ MOVED = {
     "response.direct": ["solvers.direct"],
     "response.oscillator_form": ["solvers.oscillator_form"],
     "response.reaction": ["quantum.reaction"],
-    "response.solution": ["solvers.solution"],
-    "response.sweep": ["solvers.sweep"],
+    "response.solution": ["solvers.request"],
+    "response.sweep": ["_released"],
     "slider": ["report.slider"],
     "tables": ["report.tables"],
 }
@@ -49,6 +49,8 @@ class _Forwarder:
             for home in () if name.startswith("__") else MOVED[module.__name__.removeprefix("qpmlib.")]:
                 if name in (names := vars(importlib.import_module(f"qpmlib.{home}"))):
                     message = f"{module.__name__}.{name} has moved to qpmlib.{home}"
+                    if home == "_released":
+                        message = f"{module.__name__}.{name} is kept only for old programs; use qpmlib.solve"
                     warnings.warn(message, DeprecationWarning, stacklevel=2)
                     return names[name]
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
@@ -60,3 +62,8 @@ def forward_old_names(public: Callable[[str], Any]) -> Callable[[str], Any]:
     """Start forwarding. Returns the package's `__getattr__`: the `public` names, and old modules such as `checks`."""
     sys.meta_path.append(_Forwarder())
     return lambda name: importlib.import_module(f"qpmlib.{name}") if name in MOVED else public(name)
+
+
+def sweep(request: Any, method: str = "auto", max_basis: int | None = None) -> Any:
+    """What `solve` has replaced."""
+    return importlib.import_module("qpmlib.solvers.sweep").sweep(request, method, max_basis)[0]

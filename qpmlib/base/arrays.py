@@ -1,7 +1,10 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and products of real operators with complex arrays."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 # The names tell the reader the element type. They do not tell mypy, which loses it in mixed arithmetic.
@@ -10,3 +13,15 @@ RealArray = NDArray[Any]
 ComplexArray = NDArray[Any]
 IntArray = NDArray[Any]
 BoolArray = NDArray[Any]
+
+
+def on_complex(linear_map: Callable[[RealArray], RealArray], array: ComplexArray) -> ComplexArray:
+    """Apply a real map of columns to `array` along its first axis. NumPy would make the map's matrix complex."""
+    columns = np.ascontiguousarray(array, dtype=complex).reshape(len(array), math.prod(array.shape[1:])).view(float)
+    mapped = np.ascontiguousarray(linear_map(columns), dtype=float)
+    return mapped.view(complex).reshape(len(mapped), *array.shape[1:])
+
+
+def real_times_complex(matrix: RealArray, array: ComplexArray) -> ComplexArray:
+    """`matrix` @ `array` along its first axis, in half the time of a complex product."""
+    return on_complex(matrix.__matmul__, array)

@@ -88,7 +88,9 @@ def number_array(name: str, values: Any, *, real: bool = False, largest: float =
             raise TypeError
         result = np.array(values, dtype=float if real else complex)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be {'real ' * real}numbers, in rows of equal length") from None
+        raise InputError(
+            f"{name} must be {'real' if real else 'an array of'} numbers, in rows of equal length"
+        ) from None
     if not np.isfinite(result).all():
         raise InputError(f"{name} must be finite, with no NaN or infinity")
     if abs(result).max(initial=0) > largest:

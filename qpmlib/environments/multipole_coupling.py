@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from ..base.arrays import ComplexArray, IntArray, RealArray
 from ..medium.couplings import Laplacian
-from ..medium.medium import Medium, source_positions
+from ..medium.medium import Medium, extent
 
 # Retardation is smooth on the scale of the medium, so beyond this many sites neighbours are lumped into cells.
 _MOST_SITES = 1400
@@ -23,13 +23,6 @@ _DEPENDENT = 1e-10
 _OWN_CELL = 3.3
 # The series in kr ends where its terms are this small beside the first that radiates.
 _LAST_TERM = 1e-13
-
-
-def extent(medium: Medium) -> tuple[RealArray, float]:
-    """The centre of the sources and the largest distance from it, at least 1 bohr."""
-    sites = source_positions(medium)
-    centre = sites.mean(axis=0)
-    return centre, max(1.0, float(np.linalg.norm(sites - centre, axis=1).max()))
 
 
 class MultipoleCoupling:

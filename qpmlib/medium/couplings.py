@@ -4,12 +4,12 @@ from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
-from numba import njit, prange
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from ..base import jit  # noqa: F401
 from ..base.arrays import IntArray, RealArray
+from ..base.jit import kernel
+from ..base.threads import split_range
 
 Matrix: TypeAlias = RealArray | sparse.csr_array
 
@@ -38,7 +38,13 @@ class Coupling(Protocol):
 
 
 class Identity:
-    """Sources that each respond to their own field alone."""
+    """Sources that each respond to their own field alone: B is the unit matrix on `size` sources.
+
+    Example:
+        >>> qpm.Identity(2).matrix().toarray()
+        array([[1., 0.],
+               [0., 1.]])
+    """
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -60,10 +66,19 @@ class Identity:
 
 
 class Laplacian:
-    """Charge that flows along weighted links. Each connected piece of the graph keeps its total charge."""
+    """Charge that flows along weighted links. Each connected piece of the graph keeps its total charge.
+
+    Args:
+        weights: a sparse matrix (n, n), symmetric and non-negative, with an empty diagonal. Atomic units.
+
+    Example:
+        >>> qpm.Laplacian.from_links(2, np.array([[0, 1]]), np.array([3.0])).matrix().toarray()
+        array([[ 3., -3.],
+               [-3.,  3.]])
+    """
 
     def __init__(self, weights: sparse.csr_array) -> None:
-        self.weights = weights  # (n, n), symmetric and non-negative, with an empty diagonal
+        self.weights = weights
         self._matrix = sparse.csr_array(sparse.diags_array(weights.sum(axis=1)) - weights)
         self.piece_count, self.pieces = csgraph.connected_components(weights, directed=False)
         sizes = np.bincount(self.pieces)
@@ -82,7 +97,9 @@ class Laplacian:
     def apply(self, vectors: RealArray) -> RealArray:
         matrix = self._for_products
         if isinstance(matrix, sparse.csr_array) and matrix.nnz > _WORTH_THREADS:
-            return _sparse_product(matrix.indptr, matrix.indices, matrix.data, np.ascontiguousarray(vectors))
+            columns, result = np.array(vectors.T, dtype=float, order="C"), np.zeros(vectors.shape[::-1])
+            split_range(_sparse_product, len(result), result, matrix.indptr, matrix.indices, matrix.data, columns)
+            return result.T
         return (matrix @ vectors.T).T
 
     @cached_property
@@ -119,16 +136,31 @@ class Laplacian:
         return Laplacian(raised)
 
 
-@njit(parallel=True, cache=True, fastmath=True)
-def _sparse_product(starts: IntArray, columns: IntArray, entries: RealArray, vectors: RealArray) -> RealArray:
-    result = np.empty_like(vectors)
-    for row in prange(len(starts) - 1):
-        for k in range(len(vectors)):
-            total = 0.0
-            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                total += entries[entry] * vectors[k, np.uint64(columns[entry])]
-            result[k, row] = total
-    return result
+@kernel(fastmath=True)
+def _sparse_product(
+    first: int,
+    stop: int,
+    result: RealArray,
+    starts: IntArray,
+    indices: IntArray,
+    entries: RealArray,
+    columns: RealArray,
+) -> None:
+    """Some rows of a CSR matrix times `columns`. The longer loop is the inner one, so that it vectorises."""
+    count = np.uint64(columns.shape[1])
+    for row in range(first, stop):
+        begin, end, sums = np.uint64(starts[row]), np.uint64(starts[row + 1]), result[row]
+        if count >= 8:
+            for entry in range(begin, end):
+                weight, other = entries[entry], columns[np.uint64(indices[entry])]
+                for k in range(count):
+                    sums[k] += weight * other[k]
+        else:
+            for k in range(count):
+                total = 0.0
+                for entry in range(begin, end):
+                    total += entries[entry] * columns[np.uint64(indices[entry]), k]
+                sums[k] = total
 
 
 def _cheapest_form(matrix: sparse.csr_array) -> Matrix:

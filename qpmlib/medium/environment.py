@@ -1,5 +1,58 @@
-"""What surrounds a medium."""
+"""What a medium's surroundings add to the interaction between its sources."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.errors import InputError
+from ..coulomb import Coulomb
+from .drive import Drive
+from .medium import Medium
 
 
 class Environment:
-    """The ΔT(ω) that surroundings add to a medium's Coulomb matrix."""
+    """ΔT(ω), as scalar functions times fixed operators. It is made for one medium, and `medium.within` attaches it.
+
+        ΔT(ω) = Σₖ strengthsₖ(ω)·operatorsₖ − channels·kernel(ω)·channelsᵀ
+
+    A subclass fills in either part or both. The first suits a mirror, in which every source has its own image. The
+    second suits an interaction that is smooth across the medium, as retardation is, and costs almost nothing.
+    Everything is in atomic units. Surroundings that absorb have Im ΔT ≤ 0, which the solvers' error bound assumes.
+
+    Attributes:
+        operators: real symmetric maps of the n sources. Each has `size`, `apply`, `matrix` and `within`, as T has.
+        channels: real, (n, r), or None.
+
+    Example:
+        >>> class RadiationDamping(qpm.Environment):  # the total dipole feels its own field, (2/3)·ik³
+        ...     def __init__(self, medium):
+        ...         self.channels = medium.dipole_map
+        ...     def kernel(self, omega):
+        ...         return 2j / 3 * (omega[:, None, None] / qpm.units.SPEED_OF_LIGHT) ** 3 * np.eye(3)
+        >>> ball = qpm.build("bem", qpm.sphere_mesh(200, 80), permittivity=4.0)
+        >>> bool(qpm.polarizability(ball.within(RadiationDamping(ball)), 3.0)[0, 0, 0].imag > 1e3)
+        True
+    """
+
+    operators: Sequence[Coulomb] = ()
+    channels: RealArray | None = None
+
+    def strengths(self, omega: Array) -> ComplexArray:
+        """The factor of each operator, (len(omega), len(operators))."""
+        return np.zeros((len(omega), 0), dtype=complex)
+
+    def kernel(self, omega: Array) -> ComplexArray:
+        """The field on each channel per unit moment of each, (len(omega), r, r)."""
+        raise NotImplementedError(f"{type(self).__name__} has channels, so it needs a method `kernel`")
+
+    def reflect(self, drive: Drive) -> Drive:
+        """The drive together with what the surroundings send back of it."""
+        return drive
+
+
+def refuse_environments(medium: Medium, job: str) -> None:
+    """For a job that needs T to be the same at every frequency."""
+    if medium.environments:
+        name = type(medium.environments[0]).__name__
+        raise InputError(f"{job} cannot include the environment {name}; use the medium without it")

@@ -22,10 +22,21 @@ _CHECKED_FOR_GAIN = np.geomspace(1e-4, 1e4, 8000) * EV
 def in_magnetic_field(
     medium: Medium, tesla: float, direction: ArrayLike = "z", *, effective_mass: float = 1.0
 ) -> Medium:
-    """A copy of `medium` whose dipoles feel a field of `tesla` along `direction`, in place of any earlier field.
+    """Put a medium's dipoles in a uniform magnetic field, in place of any earlier one.
 
-    The dipoles must be oscillators, and are taken to be bound electrons of `effective_mass` electron masses. Charges
-    that flow between atoms feel no Lorentz force: there is no Hall effect.
+    The dipoles must be oscillators. Charges that flow between atoms feel no Lorentz force: there is no Hall effect.
+
+    Args:
+        tesla, direction: the field.
+        effective_mass: of the bound electrons that make up the dipoles, in electron masses.
+
+    Returns:
+        A copy of `medium` that is no longer reciprocal: α(B) = α(−B)ᵀ.
+
+    Example:
+        >>> gold = qpm.build("wfqfmu", qpm.builders.icosahedron("Au", 1), oscillators=2)
+        >>> qpm.in_magnetic_field(gold, 10, "z").reciprocal
+        False
     """
     check_medium(medium)
     field = checks.number("tesla", tesla) * checks.direction("direction", direction)

@@ -187,6 +187,13 @@ def source_positions(medium: Medium) -> RealArray:
     return np.vstack([medium.charge_positions, medium.dipole_positions])
 
 
+def extent(medium: Medium) -> tuple[RealArray, float]:
+    """The centre of the sources and the largest distance from it, at least 1 bohr."""
+    sites = source_positions(medium)
+    centre = sites.mean(axis=0)
+    return centre, max(1.0, float(np.linalg.norm(sites - centre, axis=1).max()))
+
+
 def dipole_sources(dipoles: IntArray, charge_count: int = 0) -> IntArray:
     """The indices in u of x, y and z of these dipoles."""
     return charge_count + (3 * dipoles[:, None] + np.arange(3)).ravel()
@@ -201,8 +208,9 @@ def static_limit(medium: Medium) -> Medium:
     """A medium with the same response at exactly 0 eV, and well conditioned there. It may be `medium` itself.
 
     Given unlimited time, charge crosses the weakest link, so only the graph's connected pieces matter. The
-    conducting terms therefore merge into one, and its bottlenecks widen.
+    conducting terms therefore merge into one, and its bottlenecks widen. Nothing moves, so a magnetic field drops out.
     """
+    medium = medium if medium.reciprocal else replace(medium, cyclotron=np.zeros(3))
     graphs = {term: term.coupling for term in medium.terms if isinstance(term.coupling, Laplacian) and term.conducts()}
     if not graphs:
         return medium

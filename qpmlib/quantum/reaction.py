@@ -15,7 +15,7 @@ from ..medium.fitted import as_oscillators
 from ..medium.magnetic import polarized_impedances
 from ..medium.medium import Medium, check_medium, impedances
 from ..medium.validity import warn_if_extrapolated
-from ..solvers.solution import Request
+from ..solvers.request import Request
 from ..solvers.sweep import sweep
 from ..theory.fluctuations import Fluctuations
 from .emitter import probe_outside
@@ -60,7 +60,7 @@ class Reaction:
     def _solve(self, z: Array) -> ComplexArray:
         imaginary = np.iscomplexobj(z)
         tol = min(self.tol * _IMAGINARY_SLACK, 0.1) if imaginary else self.tol
-        values = sweep(Request(self.medium, self._drive, z, tol, Progress("emitter", self.progress))).response
+        values = sweep(Request(self.medium, self._drive, z, tol, Progress("emitter", self.progress)), "auto", None)[0].response
         if imaginary:
             own = np.diagonal(values.real, axis1=1, axis2=2)[z.imag < _STABLE_BELOW]
             if (np.diff(own, axis=0) > _RISE * abs(own).max(initial=0)).any():

@@ -12,9 +12,20 @@ from ..theory.oscillators import Oscillators
 
 
 def equation_of_motion(medium: Medium) -> tuple[Oscillators, RealArray, RealArray]:
-    """ü + 2Γu̇ + Ku + f = 0 in atomic units, the f (n, 3) of a unit field along each axis, and R (n, 3).
+    """ü + 2Γu̇ + Ku + f = 0 in atomic units, as the paper writes it.
 
-    The dipole is Rᵀu. The coordinates are ordered as in `Modes.vectors`.
+    f (n, 3) is that of a unit field along each axis, and the dipole is Rᵀu. The order of u is that of `Modes.vectors`.
+
+    Args:
+        medium: a small one that is made of oscillators.
+
+    Returns:
+        The `Oscillators` that hold K and Γ, then f, then R.
+
+    Example:
+        >>> system, f, R = qpm.equation_of_motion(qpm.build("wfq", qpm.builders.icosahedron("Na", 1)))
+        >>> system.K.shape, f.shape
+        ((13, 13), (13, 3))
     """
     lines = families(medium)
     sources = np.concatenate([line.term.sources for line in lines])

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..base.arrays import IntArray, RealArray
-from ..base.progress import Progress
 from ..base.units import ANGSTROM, EV
+from ..medium.drive import Given
+from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium, source_positions
 from ..medium.permanent import Permanent
-from ..solvers.solution import Request
-from ..solvers.sweep import sweep
+from ..solvers.solve import solve
 
 _TOLERANCE = 1e-9  # on the sources; the energy's error is its square
 _ROUNDING = 1e-13
@@ -28,6 +28,10 @@ class Equilibrium:
         dipoles: (sites, 3), the induced dipoles in atomic units; zero where a site has no polarizability.
         energy: in eV, that of the permanent charges and multipoles included.
         polarization_energy: in eV, the part of `energy` that is gained by letting the sources relax.
+
+    Example:
+        >>> qpm.equilibrium(qpm.build("wfq", qpm.builders.icosahedron("Na", 1)))
+        Equilibrium(13 sites, 0 eV)
     """
 
     positions: RealArray
@@ -44,8 +48,21 @@ def equilibrium(medium: Medium, *, progress: bool = True) -> Equilibrium:
     """The charges, induced dipoles and energy of a medium at rest. They do not depend on any mass or damping.
 
     A medium with nothing permanent, such as a neutral metal particle, rests with no sources and no energy.
+
+    Args:
+        medium: any medium without an environment.
+
+    Returns:
+        Its `Equilibrium`.
+
+    Example:
+        >>> import ase
+        >>> ion = ase.Atoms("Na", charges=[1])
+        >>> round(qpm.equilibrium(qpm.build("iefpcm", ion, radii=2.0)).energy, 2)  # Born's energy in water, in eV
+        -3.55
     """
     check_medium(medium)
+    refuse_environments(medium, "equilibrium")
     permanent = medium.permanent or Permanent(np.zeros(medium.size))
     sources, drive, energy = np.zeros(medium.size), permanent.drive, permanent.energy
     energy_drive = drive if permanent.energy_drive is None else permanent.energy_drive
@@ -59,9 +76,9 @@ def equilibrium(medium: Medium, *, progress: bool = True) -> Equilibrium:
     # A potential that is level across a fragment moves nothing.
     felt = max(abs(term.coupling.deflate(drive[None, term.sources])).max() for term in medium.terms)
     if felt > _ROUNDING * abs(drive).max():
-        bar = Progress("equilibrium", progress)
-        request = Request(medium, drive[:, None], np.zeros(1), _TOLERANCE**2, bar, keep_sources=True)
-        induced = sweep(request).sources[0, :, 0].real
+        solution = solve(medium, Given(drive), 0, _TOLERANCE, sources=True, extrapolate=True, progress=progress)
+        assert solution.sources is not None
+        induced = solution.sources[0, :, 0].real
         sources, gain = sources + induced, -energy_drive @ induced / 2
 
     positions, charge_sites, dipole_sites = _sites(medium)

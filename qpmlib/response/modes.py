@@ -12,26 +12,48 @@ from scipy.spatial import KDTree
 from ..base import checks
 from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from ..base.errors import InputError
+from ..base.progress import Progress
 from ..base.threads import thread_map
 from ..base.units import EV
 from ..medium.medium import Medium, check_medium
+from ..medium.validity import warn_if_extrapolated
 from ..solvers.oscillator_form import BYTES_PER_ORDER_SQUARED, OscillatorForm, basis_for, families
+from .caveats import fit_misfit
 from .ranking import select_by_contribution
 
 # Eigenvalues closer than this share of the largest count as one. Coordinates with six decimals split them by less.
 _DEGENERATE = 1e-7
 _TERMS_AT_ONCE = 2_000_000
 _VECTORS_AT_ONCE = 256
+_CHECKED_ENERGIES = 141  # at which a fit is compared with its material, if the user names none
 
 
-def modes(medium: Medium, axis: ArrayLike = "z", *, energies: ArrayLike | None = None, tol: float = 1e-6) -> "Modes":
-    """Every eigenpair of √𝒦, weighted for a field along `axis`: "x", "y", "z" or a real vector.
+def modes(
+    medium: Medium,
+    axis: ArrayLike = "z",
+    *,
+    energies: ArrayLike | None = None,
+    tol: float = 1e-6,
+    progress: bool = True,
+) -> "Modes":
+    """The free oscillations of a medium: the eigenpairs of the paper's matrix √𝒦.
 
-    The medium must be made of oscillators, so silver and gold need `build(..., oscillators=n)`. It may be
-    in a magnetic field; a line that the field splits then appears twice.
+    The medium must be made of oscillators, so silver and gold need `build(..., oscillators=n)`. It may be in a magnetic
+    field; a line that the field splits then appears twice.
 
-    With `energies` (eV), the modes are those of a reduced model that gives α along the axis to `tol` at these
-    energies. That works at any size. Its isolated lines are true bright modes; each of the others stands for many.
+    Args:
+        axis: the direction of the field for which the modes are weighted: "x", "y", "z" or a real vector.
+        energies: in eV. If they are given, the modes are those of a reduced model that gives α along the axis to `tol`
+            at these energies. That works at any size. Its isolated lines are true bright modes; each of the others
+            stands for many.
+
+    Returns:
+        The `Modes`, which can be filtered, and summed to a spectrum.
+
+    Example:
+        >>> (plasmon,) = qpm.modes(qpm.build("wfq", qpm.builders.graphene_disk(10))).strongest(1)
+        >>> plasmon.energies.real.max().round(2)
+        np.float64(0.55)
     """
     check_medium(medium)
     direction = checks.direction("axis", axis)
@@ -42,8 +64,16 @@ def modes(medium: Medium, axis: ArrayLike = "z", *, energies: ArrayLike | None =
         basis = None
     else:
         drive, omega = medium.dipole_map @ direction[:, None], checks.energies(energies) * EV
-        basis = basis_for(medium, drive, omega, checks.relative_error("tol", tol))
-    system = _Eigensystem(OscillatorForm(medium, basis), direction)
+        warn_if_extrapolated(medium, omega)
+        basis = basis_for(medium, drive, omega, checks.relative_error("tol", tol), progress)
+    with Progress("modes", progress) as bar:
+        bar.advance(0.1, "diagonalising")
+        system = _Eigensystem(OscillatorForm(medium, basis), direction)
+    if energies is None:
+        lines = system.eigenvalues.real
+        warn_if_extrapolated(medium, lines[lines > system.resolution])
+        energies = np.linspace(*medium.spectral_range, _CHECKED_ENERGIES)
+    system.misfit = fit_misfit(medium, direction, energies)
     return Modes(system, np.lexsort((system.eigenvalues.imag, system.eigenvalues.real)))
 
 
@@ -51,7 +81,7 @@ class _Eigensystem:
     """What all selections from one medium's modes share. Atomic units; the conserved charges' modes come last."""
 
     def __init__(self, form: OscillatorForm, direction: RealArray) -> None:
-        self.form, self.direction = form, direction
+        self.form, self.direction, self.misfit = form, direction, 0.0
         drive = form.project(form.medium.dipole_map @ direction[:, None])[:, 0]
         self.poles = poles = form.poles(drive)
         conserved = form.conserved_eigenvalues()
@@ -98,6 +128,12 @@ class Modes:
     An eigenvalue q belongs to a motion exp(iqt), and adds (I − iωA)/(ω² − q²) = −iA/(ω + q) to the polarizability
     along the axis. It comes with a partner −q*. Among degenerate modes only the sums of I and A have meaning.
     Filters keep or drop a whole group: an eigenspace together with its partner.
+
+    Example:
+        >>> every = qpm.modes(qpm.build("wfq", qpm.builders.graphene_disk(10)))
+        >>> few = every.contribution_filter(0.01, np.linspace(0, 2, 101))
+        >>> len(few) < len(every) / 5
+        True
     """
 
     def __init__(self, system: _Eigensystem, indices: IntArray) -> None:
@@ -123,6 +159,11 @@ class Modes:
     def axis(self) -> RealArray:
         """The unit vector of the field and of the measured dipole."""
         return self._system.direction
+
+    @property
+    def misfit(self) -> float:
+        """How far the medium's fitted oscillators miss the material's α, relative to its peak. It is 0 with no fit."""
+        return self._system.misfit
 
     @property
     def energies(self) -> ComplexArray:

@@ -11,12 +11,11 @@ from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError
 from ..base.progress import Progress
-from ..base.units import ANGSTROM, EV
-from ..coulomb.field_sum import density_sum, field_sum
+from ..base.units import ANGSTROM
+from ..coulomb.field_sum import density_sum
+from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium
-from ..medium.validity import warn_if_extrapolated
-from ..solvers.solution import Request
-from ..solvers.sweep import sweep
+from .polarizability import sources_in_uniform_field
 
 # Pairs of a point and a source between two steps of the progress bar: about a second, and a chance to interrupt.
 _PAIRS_AT_ONCE = 5e8
@@ -32,7 +31,7 @@ def near_field(
     *,
     progress: bool = True,
 ) -> ComplexArray:
-    """The total field per unit incident field, complex and of the shape of `points`. It varies as exp(−iωt).
+    """The total field around a medium in uniform light, per unit incident field.
 
     The field is finite everywhere, on the atoms too. It is quasi-static, so it holds well within a wavelength of the
     medium. The field of permanent sources is left out.
@@ -43,10 +42,17 @@ def near_field(
         points: (..., 3), in Å.
         polarization: "x", "y", "z" or three numbers, whose length is ignored. (1, 1j, 0) turns from x to y.
         tol: the relative error of the induced sources, as for `induced_sources`.
-        progress: whether a run of more than two seconds shows a bar on standard error.
+
+    Returns:
+        The complex amplitudes of exp(−iωt), in the shape of `points`.
+
+    Example:
+        >>> silver = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 3))
+        >>> abs(qpm.near_field(silver, 3.63, [0, 0, 12], "z")).round(1)
+        array([0. , 0. , 2.9])
     """
     incident = unit_polarization(polarization)
-    return incident + _at_points(field_sum, (3,), medium, energy, points, incident, tol, progress)
+    return incident + _at_points(_field, (3,), medium, energy, points, incident, tol, progress)
 
 
 def induced_density(
@@ -58,12 +64,21 @@ def induced_density(
     *,
     progress: bool = True,
 ) -> ComplexArray:
-    """The charge density that a unit field induces, in atomic units, complex (...) for `points` (..., 3) in Å.
+    """The charge density that a unit field induces. Charges and dipoles both contribute.
 
-    Charges and dipoles both contribute. At a resonance the density lags the field, and is mostly imaginary. The
-    arguments are those of `near_field`.
+    Args:
+        energy, points, polarization, tol: as for `near_field`.
+
+    Returns:
+        The density in atomic units, complex (...) for `points` (..., 3). At a resonance it lags the field, and is
+        mostly imaginary.
+
+    Example:
+        >>> sodium = qpm.build("wfq", qpm.builders.icosahedron("Na", 1))
+        >>> np.sign(qpm.induced_density(sodium, 0, [[0, 0, -3], [0, 0, 3]]).real)
+        array([-1.,  1.])
     """
-    return _at_points(density_sum, (), medium, energy, points, unit_polarization(polarization), tol, progress)
+    return _at_points(_density, (), medium, energy, points, polarization, tol, progress)
 
 
 def real_quantity(
@@ -82,47 +97,42 @@ def unit_polarization(value: Any) -> ComplexArray:
     return checks.direction("polarization", value, real=False)
 
 
+def _field(medium: Medium, points: RealArray, sources: ComplexArray) -> ComplexArray:
+    return medium.field(points, sources)
+
+
+def _density(medium: Medium, points: RealArray, sources: ComplexArray) -> ComplexArray:
+    charges, dipoles = medium.split(sources)
+    of_charges = density_sum(points, medium.charge_positions, medium.charge_widths, charges)
+    return of_charges + density_sum(points, medium.dipole_positions, medium.dipole_widths, dipoles)
+
+
 def _at_points(
-    kernel: Callable[[RealArray, RealArray, RealArray, ComplexArray], ComplexArray],
+    quantity: Callable[[Medium, RealArray, ComplexArray], ComplexArray],
     components: tuple[int, ...],
     medium: Medium,
     energy: ArrayLike,
     points: ArrayLike,
-    incident: ComplexArray,
+    polarization: ArrayLike,
     tol: float,
     progress: bool,
 ) -> ComplexArray:
     check_medium(medium)
-    grid = checks.real_array("points", points)
+    refuse_environments(medium, "a near field")
+    grid, energies = checks.real_array("points", points), checks.energies(energy)
     if grid.shape[-1:] != (3,):
         raise InputError(f"points must have shape (..., 3), with x, y and z last, not {grid.shape}")
     flat = grid.reshape(-1, 3)
-    omega = checks.energies(energy) * EV
-    job = f"a field at {len(flat):,} points and {len(omega):,} energies"
-    checks.memory(job, len(omega) * (96.0 * len(flat) + 64.0 * medium.size), "use fewer of either")
-    warn_if_extrapolated(medium, omega)
-    charges, dipoles = medium.split(_sources(medium, omega, incident, tol, progress))
-    families = [
-        (medium.charge_positions, medium.charge_widths, charges),
-        (medium.dipole_positions, medium.dipole_widths, dipoles),
-    ]
-    values = np.zeros((len(omega), len(flat), *components), dtype=complex)
+    job = f"a field at {len(flat):,} points and {len(energies):,} energies"
+    checks.memory(job, 96.0 * len(energies) * len(flat), "use fewer of either")
+    sources = sources_in_uniform_field(medium, energies, polarization, tol, progress)
+    values = np.empty((len(energies), len(flat), *components), dtype=complex)
     step = int(np.clip(_PAIRS_AT_ONCE / medium.size, _FEWEST_POINTS, _MOST_POINTS))
-    chunks = list(product(range(len(omega)), range(0, len(flat), step)))
+    chunks = list(product(range(len(energies)), range(0, len(flat), step)))
     with Progress("points", progress) as bar:
         for done, (index, start) in enumerate(chunks, 1):
-            part = slice(start, start + step)
-            for positions, widths, strengths in families:
-                values[index, part] += kernel(flat[part] * ANGSTROM, positions, widths, strengths[index])
+            values[index, start : start + step] = quantity(
+                medium, flat[start : start + step] * ANGSTROM, sources[index]
+            )
             bar.advance(done / len(chunks))
     return values.reshape(np.shape(energy) + grid.shape[:-1] + components)
-
-
-def _sources(medium: Medium, omega: RealArray, incident: ComplexArray, tol: float, progress: bool) -> ComplexArray:
-    """u (len(omega), n). Solvers take real drives, so an elliptical field goes in as its two parts."""
-    parts = np.column_stack([incident.real, incident.imag])
-    used = parts.any(axis=0)
-    squared = checks.relative_error("tol", tol) ** 2  # the error of the response is quadratic in that of the sources
-    drive = medium.dipole_map @ parts[:, used]
-    request = Request(medium, drive, omega, squared, Progress("sources", progress), keep_sources=True)
-    return sweep(request).sources @ np.array([1, 1j])[used]

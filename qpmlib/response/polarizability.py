@@ -1,17 +1,15 @@
-"""The response to a uniform field: the polarizability tensor, and the sources behind it."""
+"""The response to a uniform field: the polarizability tensor, the sources behind it, and circular dichroism."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import ComplexArray
-from ..base.progress import Progress
-from ..base.units import EV
-from ..medium.medium import Medium, check_medium
-from ..medium.validity import warn_if_extrapolated
-from ..solvers.direct import solve_directly
-from ..solvers.solution import Request
-from ..solvers.sweep import METHODS, sweep
+from ..base.arrays import ComplexArray, RealArray
+from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
+from ..medium.drive import UniformField
+from ..medium.medium import Medium
+from ..solvers.solve import solve
+from .caveats import fit_misfit, warn_if_too_large
 
 
 def polarizability(
@@ -23,47 +21,87 @@ def polarizability(
     max_basis: int | None = None,
     progress: bool = True,
 ) -> ComplexArray:
-    """The tensor α(ω) in atomic units, complex (len(energies), 3, 3). Fields vary as exp(−iωt): loss is Im α > 0.
+    """The quasi-static polarizability tensor α(ω): the induced dipole per unit of a uniform field.
 
     Args:
         energies: photon energies in eV, in any order. 0 eV is the exact static limit.
-        tol: at each energy, the largest error of an entry relative to the largest entry. If it cannot be met, a
-            `ConvergenceWarning` gives the error that remains.
-        method: "reduced" projects on a basis that grows until an error bound meets `tol`. "complete" diagonalises
-            once, and is exact. "auto" is "reduced", changing to "complete" if that becomes cheaper. "direct"
-            factorises the full matrix at each energy, as a reference. In a magnetic field, all but "direct" reduce.
-        max_basis: the most vectors that the basis may hold.
-        progress: whether a run of more than two seconds shows a bar on standard error.
+        tol, method, max_basis, progress: as for `solve`, which also reports the route and the error.
+
+    Returns:
+        Complex (len(energies), 3, 3), in atomic units. Fields vary as exp(−iωt), so loss is Im α > 0.
+
+    Example:
+        >>> silver = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 3))
+        >>> energies = np.linspace(3, 4, 101)
+        >>> float(energies[qpm.polarizability(silver, energies)[:, 2, 2].imag.argmax()])
+        3.63
     """
-    check_medium(medium)
-    omega = checks.energies(energies) * EV
-    tol = checks.relative_error("tol", tol)
-    max_basis = None if max_basis is None else checks.integer("max_basis", max_basis)
-    warn_if_extrapolated(medium, omega)
-    drive = medium.dipole_map
-    if checks.choice("method", method, (*METHODS, "direct")) != "direct":
-        return sweep(Request(medium, drive, omega, tol, Progress("spectrum", progress)), method, max_basis).response
-    alpha = np.empty((len(omega), 3, 3), dtype=complex)
-    with Progress("direct solves", progress) as bar:
-        for index, frequency in enumerate(omega):
-            alpha[index] = drive.T @ solve_directly(medium, drive, frequency)
-            bar.advance((index + 1) / len(omega))
+    energies = checks.energies(energies)
+    alpha = solve(medium, UniformField(), energies, tol, method=method, max_basis=max_basis, progress=progress).response
+    fit_misfit(medium, None, energies)
     return alpha
 
 
 def induced_sources(
     medium: Medium, energy: float, polarization: ArrayLike = "z", tol: float = 1e-5, *, progress: bool = True
 ) -> tuple[ComplexArray, ComplexArray]:
-    """The charges (N,) and dipoles (N, 3) that a unit field induces, as complex amplitudes in atomic units.
+    """The charges and dipoles that a uniform field of one atomic unit induces.
 
-    `energy` is in eV. `polarization` is "x", "y", "z" or a real vector, whose length is ignored. `tol` is the
-    relative error of the sources in the norm of their dissipation.
+    Args:
+        energy: the photon energy in eV.
+        polarization: "x", "y", "z" or three numbers, which may be complex. Their length is ignored.
+        tol: the relative error of the sources, in the norm of their dissipation.
+
+    Returns:
+        The charges (N,) and the dipoles (N, 3), as complex amplitudes of exp(−iωt) in atomic units.
+
+    Example:
+        >>> silver = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 1))
+        >>> charges, dipoles = qpm.induced_sources(silver, 3.5, (1, 1j, 0))
+        >>> charges.shape, dipoles.shape, bool(abs(charges.sum()) < 1e-10)
+        ((13,), (13, 3), True)
     """
-    check_medium(medium)
-    omega = np.array([checks.positive("energy", energy, or_zero=True) * EV])
-    drive = medium.dipole_map @ checks.direction("polarization", polarization)[:, None]
-    warn_if_extrapolated(medium, omega)
-    # The bound is on the response, whose error is quadratic in that of the sources.
-    squared = checks.relative_error("tol", tol) ** 2
-    request = Request(medium, drive, omega, squared, Progress("sources", progress), keep_sources=True)
-    return medium.split(sweep(request).sources[0, :, 0])
+    energies = [checks.positive("energy", energy, or_zero=True)]
+    sources = sources_in_uniform_field(medium, energies, polarization, tol, progress)[0]
+    return medium.split(sources)
+
+
+def sources_in_uniform_field(
+    medium: Medium, energies: ArrayLike, polarization: ArrayLike, tol: float, progress: bool
+) -> ComplexArray:
+    """u, (len(energies), n), for one polarization."""
+    energies, field = checks.energies(energies), checks.direction("polarization", polarization, real=False)
+    solution = solve(medium, UniformField(field), energies, tol, sources=True, progress=progress)
+    warn_if_too_large(medium, energies, solution.response)
+    fit_misfit(medium, field, energies)
+    assert solution.sources is not None
+    return solution.sources[..., 0]
+
+
+def circular_dichroism(
+    medium: Medium, energies: ArrayLike, direction: ArrayLike = "z", tol: float = 1e-9, *, progress: bool = True
+) -> RealArray:
+    """The difference that a magnetic field makes between the absorptions of the two circular polarizations.
+
+    It vanishes without a magnetic field, even for a chiral particle: natural dichroism needs the light's field to vary
+    across the particle.
+
+    Args:
+        energies: photon energies in eV.
+        direction: in which the light travels.
+        tol: relative to α, of which the difference is a small part.
+
+    Returns:
+        σ₊ − σ₋ in nm², (len(energies),). The field of σ₊ turns anticlockwise about `direction`.
+
+    Example:
+        >>> sodium = qpm.build("wfq", qpm.builders.icosahedron("Na", 1))
+        >>> bool(abs(qpm.circular_dichroism(sodium, 3.0)) < 1e-12)
+        True
+    """
+    axis, energies = checks.direction("direction", direction), checks.energies(energies)
+    alpha = polarizability(medium, energies, tol, progress=progress)
+    warn_if_too_large(medium, energies, alpha)
+    antisymmetric = (alpha - alpha.mT)[:, [1, 2, 0], [2, 0, 1]]
+    wavenumbers = np.sqrt(medium.ambient) * energies * EV / SPEED_OF_LIGHT
+    return 4 * np.pi * wavenumbers * (antisymmetric @ axis).real / NANOMETRE**2

@@ -17,29 +17,45 @@ from ..base.errors import InputError
 from ..base.units import ANGSTROM, EV, FEMTOSECOND
 from ..materials.susceptibility import DrudeLorentz
 from ..medium.medium import Medium, check_medium
+from ..medium.validity import warn_if_extrapolated
 from ..solvers.oscillator_form import OscillatorForm, basis_for, families
 from ..theory.propagation import check_times, propagate
+from .caveats import fit_misfit
 
 _FREQUENCY_COUNT = (40, 600)
 # η times the length of the run. A smoother α saves more vectors than the tighter tolerance costs.
 _EXTRA_DECAY = 4.0
 _SAMPLE_COUNT = (1500, 200_000)
 _FAINT = 1e-2  # a margin, since a resonance magnifies a weak part of the field
+_NOTICEABLE = 0.05  # of the field's strongest frequency; weaker ones may lie where the material is unknown
+_CHECKED_FREQUENCIES = 1000
 _POWER_STEPS, _TOP_MARGIN = 12, 1.2
 
 
 def kick_response(
     medium: Medium, times: ArrayLike, polarization: ArrayLike = "z", tol: float = 1e-6, *, progress: bool = True
 ) -> RealArray:
-    """The induced dipole in atomic units, (len(times), 3), after the field δ(t) of unit area in atomic units.
+    """The dipole after a kick: the field δ(t), of unit area in atomic units. The medium must be made of oscillators.
 
-    `times` is in fs. The transform ∫ dipole·exp(iωt) dt, in atomic units, is α(ω)·polarization. The medium must be made
-    of oscillators. `tol` is the error aimed at, relative to the peak of the dipole.
+    Args:
+        times: in fs.
+        polarization: "x", "y", "z" or a real vector.
+        tol: the error aimed at, relative to the peak of the dipole.
+
+    Returns:
+        The induced dipole in atomic units, (len(times), 3). Its transform ∫ dipole·exp(iωt) dt is α(ω)·polarization.
+
+    Example:
+        >>> sodium = qpm.build("wfq", qpm.builders.icosahedron("Na", 1))
+        >>> np.sign(qpm.kick_response(sodium, [0, 0.3, 0.9])[:, 2])  # it swings out and back
+        array([ 0.,  1., -1.])
     """
     check_medium(medium)
     instants, axis = check_times(times) * FEMTOSECOND, checks.direction("polarization", polarization)
     tol = checks.relative_error("tol", tol)
-    rates, inputs, outputs = _modal_form(medium, instants.max(), _highest_frequency(medium), tol, progress)
+    top = _highest_frequency(medium)
+    _check_material(medium, axis, np.linspace(0, top, _CHECKED_FREQUENCIES)[1:])  # a kick holds every frequency
+    rates, inputs, outputs = _modal_form(medium, instants.max(), top, tol, progress)
     dipole = propagate(rates, inputs @ axis, np.maximum(instants, 0), outputs=outputs).real
     return np.where(instants[:, None] > 0, dipole, 0.0)
 
@@ -53,11 +69,22 @@ def pulse_response(
     *,
     progress: bool = True,
 ) -> RealArray:
-    """The induced dipole in atomic units, (len(times), 3), at `times` in fs, under a uniform field in V/Å.
+    """The dipole under a uniform field that varies in time. The medium must be made of oscillators.
 
-    `field` is a function of the time in fs, or its values at `times`, which a cubic spline then joins. A value is one
-    number, the field along `polarization`, or a vector of three. A function acts from t = 0, or from the earliest
-    time if that is negative; values act from the earliest time. Until then the medium is at rest.
+    Args:
+        times: in fs.
+        field: in V/Å. It is a function of the time in fs, or its values at `times`, which a cubic spline then joins. A
+            value is one number, the field along `polarization`, or a vector of three. A function acts from t = 0, or
+            from the earliest time if that is negative; values act from the earliest time. Until then nothing moves.
+        polarization, tol: as for `kick_response`.
+
+    Returns:
+        The induced dipole in atomic units, (len(times), 3).
+
+    Example:
+        >>> sodium = qpm.build("wfq", qpm.builders.icosahedron("Na", 1))
+        >>> qpm.pulse_response(sodium, np.linspace(0, 20, 201), qpm.gaussian_pulse(3.0, 2.0)).shape
+        (201, 3)
     """
     check_medium(medium)
     instants, axis = check_times(times), checks.direction("polarization", polarization)
@@ -73,7 +100,10 @@ def pulse_response(
 
     force(0.0)  # a faulty field should fail before the model is built
     elapsed = (instants - start) * FEMTOSECOND
-    top = _bandwidth(force, elapsed, _highest_frequency(medium), tol)
+    omega, amplitudes = _field_spectrum(force, elapsed, highest := _highest_frequency(medium))
+    # Above this frequency the field holds nothing that matters. A jump reaches all the way.
+    top = min(highest, omega[amplitudes >= _FAINT * tol * amplitudes.max()].max() + omega[1])
+    _check_material(medium, None, omega[amplitudes > _NOTICEABLE * amplitudes.max()])
     rates, inputs, outputs = _modal_form(medium, elapsed.max(), top, tol, progress)
     return propagate(rates, np.zeros(len(rates)), elapsed, force, inputs, outputs).real
 
@@ -81,10 +111,20 @@ def pulse_response(
 def gaussian_pulse(
     energy: float, duration: float, centre: float | None = None, amplitude: float = 1e-3
 ) -> Callable[[ArrayLike], RealArray]:
-    """The field in V/Å, as a function of time in fs, of a pulse with photon `energy` in eV and peak `amplitude`.
+    """A pulse of light with a Gaussian envelope, for `pulse_response`.
 
-    `duration` is the full width at half maximum of the intensity, in fs. `centre` is the time of the peak; by default
-    it is four durations, so that the pulse starts from nothing at t = 0.
+    Args:
+        energy: the photon energy in eV.
+        duration: the full width at half maximum of the intensity, in fs.
+        centre: the time of the peak in fs. By default it is four durations, so that the pulse starts from nothing.
+        amplitude: the peak field in V/Å.
+
+    Returns:
+        The field in V/Å, as a function of the time in fs.
+
+    Example:
+        >>> float(qpm.gaussian_pulse(energy=3.0, duration=5.0)(20.0))
+        0.001
     """
     frequency = checks.positive("energy", energy, or_zero=True) * EV * FEMTOSECOND
     width, peak = checks.positive("duration", duration), checks.number("amplitude", amplitude)
@@ -108,16 +148,21 @@ def _spline(times: RealArray, field: ArrayLike) -> CubicSpline:
     return CubicSpline(times, values)
 
 
-def _bandwidth(force: Callable[[float], RealArray], times: RealArray, top: float, tol: float) -> float:
-    """The frequency, at most `top`, above which the field holds nothing that matters. A jump reaches all the way."""
+def _field_spectrum(force: Callable[[float], RealArray], times: RealArray, top: float) -> tuple[RealArray, RealArray]:
+    """Evenly spaced frequencies from 0, and the field's amplitude at each. It is taken as flat if it cannot be found."""
     span = times.max()
     count = max(int(span * top), 2 * len(times), _SAMPLE_COUNT[0])  # three samples to half the shortest period
     if span == 0 or count > _SAMPLE_COUNT[1]:
-        return top
+        return np.linspace(0, top, _CHECKED_FREQUENCIES), np.ones(_CHECKED_FREQUENCIES)
     samples = np.array([force(time) for time in np.linspace(0, span, count + 1)])
-    spectrum = abs(np.fft.rfft(samples, 2 * count, axis=0)).max(axis=1)
-    last = np.flatnonzero(spectrum >= _FAINT * tol * spectrum.max())[-1]
-    return float(min(top, (last + 1) * np.pi / span))
+    return np.arange(count + 1) * np.pi / span, abs(np.fft.rfft(samples, 2 * count, axis=0)).max(axis=1)
+
+
+def _check_material(medium: Medium, polarization: RealArray | None, omega: RealArray) -> None:
+    """Warn if the material is unknown or badly fitted at the frequencies that a field holds."""
+    if len(omega):
+        warn_if_extrapolated(medium, omega)
+        fit_misfit(medium, polarization, omega / EV)
 
 
 def _modal_form(medium: Medium, span: float, top: float, tol: float, progress: bool) -> tuple[ComplexArray, ...]:

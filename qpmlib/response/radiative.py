@@ -1,4 +1,4 @@
-"""The self-consistent response to a plane wave, with the medium's own radiation fed back to all orders."""
+"""The cross-sections of a plane wave, with the medium's own radiation fed back to all orders."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,19 +8,15 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
-from ..base.errors import InputError, InputWarning, warn
-from ..base.progress import Progress
-from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
-from ..environments.multipole_coupling import MultipoleCoupling, extent
+from ..base.units import EV, NANOMETRE
+from ..environments.multipole_coupling import MultipoleCoupling
+from ..environments.retardation import PlaneWave, Retardation
+from ..medium.drive import Given, Pattern
+from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium
-from ..medium.validity import warn_if_extrapolated
-from ..solvers.solution import Request
-from ..solvers.sweep import sweep
-from .near_field import unit_polarization
+from ..solvers.solve import solve
+from .caveats import fit_misfit
 
-# Of wavenumber times radius. Past the first, a sphere's missing magnetic response shows; past the second it rules.
-_DOUBTFUL_SIZE, _LARGEST_SIZE = 0.5, 3.0
-_HIGHEST_ORDER = 12
 _ENTRIES_AT_ONCE = 4_000_000
 
 
@@ -42,34 +38,57 @@ def radiative_cross_sections(
     tol: float = 1e-6,
     progress: bool = True,
 ) -> CrossSections:
-    """`extinction`, `absorption` and `scattering` of a plane wave in nm², with retardation and radiation damping.
-
-    Each is computed by its own route, so their balance tests the solution. Currents round closed loops are left out,
-    and with them the magnetic response: the medium should be smaller than about a sixth of the wavelength.
+    """The cross-sections of a plane wave, with retardation and radiation damping. See `Retardation` for the range.
 
     Args:
         energies: photon energies in eV.
-        polarization: "x", "y", "z" or three numbers, which may be complex.
-        direction: of travel, at right angles to the polarization. By default it is the first of x, y and z that comes
-            nearest to that; for elliptical light it is Re e × Im e, which makes the helicity positive.
+        polarization, direction: as for `PlaneWave`.
         order: the highest electric multipole that couples to light: 1 is the dipole. The Coulomb coupling is always
             complete.
-        tol: the relative error of the quasi-static response, as for `polarizability`.
-        progress: whether a run of more than two seconds shows a bar on standard error.
+        tol, progress: as for `solve`.
+
+    Returns:
+        `extinction`, `absorption` and `scattering` in nm², each (len(energies),). Each is computed by its own route, so
+        their balance tests the solution.
+
+    Example:
+        >>> gold = qpm.build("bem", qpm.sphere_mesh(250, 180), permittivity="Au", host="water")
+        >>> extinction, absorption, scattering = qpm.radiative_cross_sections(gold, 2.34)
+        >>> np.allclose(extinction, absorption + scattering)
+        True
     """
-    problem = Scattering.of(medium, energies, polarization, direction, order=order, tol=tol, progress=progress)
-    return problem.cross_sections(problem.local_field())
+    wave, (omega, retardation) = PlaneWave(polarization, direction), _retardation(medium, energies, order)
+    solution = solve(medium.within(retardation), [wave, _channels(retardation)], energies, tol, progress=progress)
+    fit_misfit(medium, polarization, energies)
+    wavenumbers, multipoles = retardation.wavenumbers(omega), retardation.multipoles
+    incident, moments = wave.on_multipoles(retardation, omega), solution.response[:, 1:, 0] / retardation.weakening
+    local = incident + (multipoles.kernel(wavenumbers) @ moments[..., None])[..., 0]
+    return _cross_sections(multipoles, wavenumbers, incident, local, moments)
 
 
 @dataclass(frozen=True, eq=False)
 class Scattering:
-    """The equation e = e₀ + Π·α·e for the field e on p multipoles, at each frequency. Atomic units."""
+    """The parts of the equation e = e₀ + Π·α·e for the field e on p multipoles, laid open for study. Atomic units.
+
+    Attributes:
+        coupling: the multipoles.
+        wavenumbers: (frequencies,), in the medium's host.
+        incident: e₀, (frequencies, p).
+        response: α, (frequencies, p, p), with the Coulomb coupling already in it.
+        kernel: Π(ω) − Π(0), (frequencies, p, p).
+
+    Example:
+        >>> problem = qpm.Scattering.of(qpm.build("wfq", qpm.builders.icosahedron("Na", 1)), 3.0)
+        >>> first_order = problem.cross_sections(problem.incident)  # it takes nothing from the beam to scatter
+        >>> bool(first_order.extinction == first_order.absorption)
+        True
+    """
 
     coupling: MultipoleCoupling
-    wavenumbers: RealArray  # (frequencies,), in the medium's surroundings
-    incident: ComplexArray  # e₀, (frequencies, p)
-    response: ComplexArray  # α, (frequencies, p, p), with the Coulomb coupling already in it
-    kernel: ComplexArray  # Π(ω) − Π(0), (frequencies, p, p)
+    wavenumbers: RealArray
+    incident: ComplexArray
+    response: ComplexArray
+    kernel: ComplexArray
 
     @classmethod
     def of(
@@ -83,26 +102,12 @@ class Scattering:
         tol: float = 1e-6,
         progress: bool = False,
     ) -> "Scattering":
-        check_medium(medium)
-        omega, tol = checks.energies(energies) * EV, checks.relative_error("tol", tol)
-        field = unit_polarization(polarization)
-        travel = _direction_of_travel(field, direction)
-        if (order := checks.integer("order", order)) > _HIGHEST_ORDER:
-            raise InputError(f"order must be at most {_HIGHEST_ORDER}, not {order}")
-        wavenumbers = np.sqrt(medium.ambient) * omega / SPEED_OF_LIGHT
-        size = wavenumbers.max() * extent(medium)[1]
-        _check_size(size, omega.max() / EV)
-        entries = order * (order + 2) * (10 * medium.size + 10 * order * (order + 2) * len(omega))
-        checks.memory(f"multipoles up to order {order}", 8.0 * entries, "use a lower order or fewer energies")
-        warn_if_extrapolated(medium, omega)
-        coupling = MultipoleCoupling(medium, order, wavenumbers.max())
-        # Light reaches a quadrupole by a factor of `size` less than a dipole, and the rest by its square at most.
-        # Weighting the drives to match spares the solver digits that would not show.
-        weights = np.clip(size ** np.minimum(coupling.orders - 1, 2), 1e-3, 1)
-        request = Request(medium, coupling.drives * weights, omega, tol, Progress("multipoles", progress))
-        response = sweep(request).response / np.outer(weights, weights)
-        incident = field @ coupling.plane_waves(wavenumbers, travel[None])[:, 0]
-        return cls(coupling, wavenumbers, incident, response, coupling.kernel(wavenumbers))
+        """The equation for a medium. The arguments are those of `radiative_cross_sections`."""
+        wave, (omega, retardation) = PlaneWave(polarization, direction), _retardation(medium, energies, order)
+        response = solve(medium, _channels(retardation), energies, tol, progress=progress).response
+        response /= np.outer(retardation.weakening, retardation.weakening)
+        multipoles, k = retardation.multipoles, retardation.wavenumbers(omega)
+        return cls(multipoles, k, wave.on_multipoles(retardation, omega), response, multipoles.kernel(k))
 
     def local_field(self) -> ComplexArray:
         """e = (1 − Πα)⁻¹e₀, (frequencies, p): the sum of all orders, whether or not their series converges."""
@@ -110,43 +115,33 @@ class Scattering:
         return np.linalg.solve(matrices, self.incident[..., None])[..., 0]
 
     def cross_sections(self, field: ComplexArray) -> CrossSections:
-        """For the multipoles α·`field`: the incident wave's work, the local field's work, and the far field's flux."""
-        k, moments = self.wavenumbers, np.einsum("wpq,wq->wp", self.response, field)
-        extinction, absorption = (4 * np.pi * k * np.vecdot(e, moments).imag for e in (self.incident, field))
-        directions, weights = _sphere_rule(self.coupling.degree)
-        flux = np.empty(len(k))
-        step = 1 + _ENTRIES_AT_ONCE // (directions.size * moments.shape[1])
-        for part in (slice(start, start + step) for start in range(0, len(k), step)):
-            amplitudes = np.einsum("wdap,wp->wda", self.coupling.plane_waves(k[part], -directions), moments[part])
-            flux[part] = (abs(np.cross(directions, amplitudes)) ** 2).sum(axis=2) @ weights
-        return CrossSections(*(area / NANOMETRE**2 for area in (extinction, absorption, k**4 * flux)))
+        """The cross-sections if the field on the multipoles is `field`, (frequencies, p)."""
+        moments = (self.response @ field[..., None])[..., 0]
+        return _cross_sections(self.coupling, self.wavenumbers, self.incident, field, moments)
 
 
-def _direction_of_travel(field: ComplexArray, direction: ArrayLike | None) -> RealArray:
-    if direction is not None:
-        travel = checks.direction("direction", direction)
-        if abs(travel @ field) > 1e-6:
-            raise InputError("light is a transverse wave: direction must be at right angles to polarization")
-        return travel
-    travel = np.cross(field.real, field.imag)
-    if np.linalg.norm(travel) < 1e-9:
-        axis = np.argmin(abs(field).round(9))
-        travel = np.eye(3)[axis] - (field * field[axis].conjugate()).real
-    return travel / np.linalg.norm(travel)
+def _retardation(medium: Medium, energies: ArrayLike, order: int) -> tuple[RealArray, Retardation]:
+    check_medium(medium)
+    refuse_environments(medium, "radiative_cross_sections")
+    energies = checks.energies(energies)
+    return energies * EV, Retardation(medium, energies.max(), order)
 
 
-def _check_size(size: float, energy: float) -> None:
-    cause = f"at {energy:g} eV the medium is {size / np.pi:.2g} wavelengths across"
-    if size > _LARGEST_SIZE:
-        raise InputError(f"{cause}, which needs a full solution of Maxwell's equations; use lower energies")
-    if size > _DOUBTFUL_SIZE:
-        message = f"{cause}; unless it is thin, the magnetic response that is left out will matter"
-        warn(message, InputWarning)
+def _channels(retardation: Retardation) -> Given:
+    return Given(Pattern(retardation.channels, np.eye(len(retardation.weakening))[None]))
 
 
-def _sphere_rule(degree: int) -> tuple[RealArray, RealArray]:
-    """Unit vectors and weights that integrate polynomials of this degree over the sphere exactly."""
-    z, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
-    around = np.sqrt(1 - z**2)[:, None] * np.exp(2j * np.pi * np.arange(degree + 1) / (degree + 1))
-    directions = np.column_stack([around.real.ravel(), around.imag.ravel(), np.repeat(z, degree + 1)])
-    return directions, np.repeat(weights, degree + 1) * 2 * np.pi / (degree + 1)
+def _cross_sections(
+    multipoles: MultipoleCoupling, k: RealArray, incident: ComplexArray, local: ComplexArray, moments: ComplexArray
+) -> CrossSections:
+    """The work of the incident field, the work of the local field, and the flux of the far field."""
+    from scipy.integrate import lebedev_rule  # slow to import
+
+    extinction, absorption = (4 * np.pi * k * np.vecdot(field, moments).imag for field in (incident, local))
+    degree = multipoles.degree | 1  # SciPy has every odd degree up to 31, and then every sixth
+    points, weights = lebedev_rule(degree if degree <= 31 else degree + (5 - degree) % 6)
+    flux, step = np.empty(len(k)), 1 + _ENTRIES_AT_ONCE // (points.size * moments.shape[1])
+    for part in (slice(start, start + step) for start in range(0, len(k), step)):
+        amplitudes = np.einsum("wdap,wp->wda", multipoles.plane_waves(k[part], -points.T), moments[part])
+        flux[part] = (abs(np.cross(points.T, amplitudes)) ** 2).sum(axis=2) @ weights
+    return CrossSections(*(area / NANOMETRE**2 for area in (extinction, absorption, k**4 * flux)))

@@ -2,22 +2,24 @@
 
 import json
 import math
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import __version__
 from ..base import checks
 from ..base.arrays import RealArray
 from ..base.energy_grid import energy_grid
 from ..base.errors import InputError
 from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
-from ..io.results import FORMAT_VERSION
+from ..io.results import FORMAT_VERSION, Contents, Variable
 from ..materials.solvents import host_permittivity
+from ..medium.drive import UniformField
 from ..medium.medium import Medium, check_medium
 from ..medium.validity import known_energies
-from .polarizability import polarizability
+from ..solvers.solve import solve
+from .caveats import fit_misfit, warn_if_too_large
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,15 +28,25 @@ _DEFAULT_POINTS = 400  # at least; the step is then rounded down to 1, 2 or 5
 
 
 def cross_sections(energies: ArrayLike, alpha: ArrayLike, host: float | str = 1.0) -> tuple[RealArray, RealArray]:
-    """Absorption and scattering in nm², each (len(energies), 3), for light polarised along x, y and z.
+    """The quasi-static cross-sections of a polarizability. The particle must be small beside the wavelength.
 
-    `energies` is in eV and `alpha` (len(energies), 3, 3) in atomic units. The mean over the last axis is the
-    average over all orientations. Both formulas are quasi-static: the particle is small beside the wavelength.
-    `host` is the surrounding dielectric that `alpha` was computed in, which shortens that wavelength.
+    Args:
+        energies: photon energies in eV.
+        alpha: (len(energies), 3, 3), in atomic units.
+        host: the surrounding dielectric that `alpha` was computed in, which shortens the wavelength.
+
+    Returns:
+        Absorption and scattering in nm², each (len(energies), 3), for light polarized along x, y and z. The mean over
+        the last axis is the average over all orientations.
+
+    Example:
+        >>> absorption, scattering = qpm.cross_sections([3.0], [1000j * np.eye(3)])
+        >>> absorption.round(3)
+        array([[0.028, 0.028, 0.028]])
     """
     index = math.sqrt(host_permittivity(host, optical=True))
     wavenumber = index * checks.energies(energies)[:, None] * EV / SPEED_OF_LIGHT
-    alpha = np.asarray(alpha)
+    alpha = checks.number_array("alpha", alpha, largest=1e100)
     if alpha.shape != (len(wavenumber), 3, 3):
         raise InputError(f"alpha must have shape ({len(wavenumber)}, 3, 3), one tensor per energy, not {alpha.shape}")
     absorption = 4 * np.pi * wavenumber * np.einsum("kii->ki", alpha).imag
@@ -58,57 +70,95 @@ def default_energies(medium: Medium) -> RealArray:
 
 
 def spectrum(medium: Medium, energies: Any = None, tol: float = 1e-6, *, progress: bool = True) -> "xr.Dataset":
-    """The polarizability and cross-sections with their units, the structure, and every parameter used.
+    """The quasi-static spectrum of a medium, with its units, its structure and every parameter used.
 
-    `energies` is anything that `energy_grid` takes; by default it suits the medium's elements. `save_results` writes
-    the dataset, and the reference chapter lists its variables.
+    An `ApproximationWarning` says when the medium is so large that retardation would matter.
+
+    Args:
+        energies: anything that `energy_grid` takes. By default they suit the medium's materials.
+        tol, progress: as for `solve`.
+
+    Returns:
+        A dataset with `alpha_re` and `alpha_im` in atomic units, and `absorption` and `scattering` in nm². Its
+        attributes hold the solver's `route` and `error`. `save_results` writes it, and the manual lists all its variables.
+
+    Example:
+        >>> results = qpm.spectrum(qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 3)), "3:4:0.01")
+        >>> float(results["absorption"].mean("field").idxmax())
+        3.64
     """
-    import xarray as xr  # slow to import
+    return spectrum_contents(medium, energies, tol, progress=progress).dataset()
 
+
+def spectrum_contents(medium: Medium, energies: Any = None, tol: float = 1e-6, *, progress: bool = True) -> Contents:
+    """What `spectrum` holds, without xarray."""
     check_medium(medium)
     energies = default_energies(medium) if energies is None else energy_grid(energies)
-    alpha = polarizability(medium, energies, tol, progress=progress)
+    solution = solve(medium, UniformField(), energies, tol, progress=progress)
+    alpha = solution.response
+    warn_if_too_large(medium, energies, alpha)
     absorption, scattering = cross_sections(energies, alpha, medium.ambient)
-    tensor, by_field, axes = ("energy", "component", "field"), ("energy", "field"), list("xyz")
-    return xr.Dataset(
-        {
-            "alpha_re": (tensor, alpha.real, {"units": "bohr^3", "long_name": "polarizability, real part"}),
-            "alpha_im": (tensor, alpha.imag, {"units": "bohr^3", "long_name": "polarizability, imaginary part"}),
-            "absorption": (by_field, absorption, {"units": "nm^2", "long_name": "absorption cross-section"}),
-            "scattering": (by_field, scattering, {"units": "nm^2", "long_name": "scattering cross-section"}),
-            "positions": (("atom", "component"), medium.atoms.positions, {"units": "angstrom"}),
-            "atomic_numbers": ("atom", medium.atoms.numbers),
-        },
-        coords={"energy": ("energy", energies, {"units": "eV"}), "component": axes, "field": axes},
-        attrs={
-            "format_version": FORMAT_VERSION,
-            "qpmlib_version": version("qpmlib"),
-            "model": medium.model,
-            "parameters": json.dumps(medium.parameters),
-            "tolerance": float(tol),
-            "ambient_permittivity": float(medium.ambient),
-            "convention": "fields vary as exp(-i omega t); polarizabilities are in atomic units",
-        },
-    )
+    tensor, by_field = ("energy", "component", "field"), ("energy", "field")
+    variables = {
+        "alpha_re": Variable(tensor, alpha.real, {"units": "bohr^3", "long_name": "polarizability, real part"}),
+        "alpha_im": Variable(tensor, alpha.imag, {"units": "bohr^3", "long_name": "polarizability, imaginary part"}),
+        "absorption": Variable(by_field, absorption, {"units": "nm^2", "long_name": "absorption cross-section"}),
+        "scattering": Variable(by_field, scattering, {"units": "nm^2", "long_name": "scattering cross-section"}),
+        "positions": Variable(("atom", "component"), medium.atoms.positions, {"units": "angstrom"}),
+        "atomic_numbers": Variable(("atom",), medium.atoms.numbers, {}),
+        "energy": Variable(("energy",), energies, {"units": "eV"}),
+        **{name: Variable((name,), np.array(list("xyz")), {}) for name in ("component", "field")},
+    }
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "qpmlib_version": __version__,
+        "model": medium.model,
+        "parameters": json.dumps(medium.parameters),
+        "tolerance": float(tol),
+        "route": solution.route,
+        "error": solution.error,
+        "fit_misfit": fit_misfit(medium, None, energies),
+        "ambient_permittivity": float(medium.ambient),
+        "convention": "fields vary as exp(-i omega t); polarizabilities are in atomic units",
+    }
+    return Contents(variables, attributes)
 
 
 def find_peaks(energies: ArrayLike, values: ArrayLike, prominence: float = 0.02) -> list[dict[str, float]]:
-    """The maxima of a sampled curve, most prominent first, each with its "energy", "height" and "width".
+    """The maxima of a sampled curve, most prominent first.
 
-    A peak must rise above its surroundings by `prominence` times the curve's maximum. Its width is measured halfway
-    up that rise, which for a lone line is the full width at half maximum.
+    Args:
+        energies, values: the curve, with its energies in eV and in any order.
+        prominence: a peak must rise above its surroundings by this share of the curve's maximum.
+
+    Returns:
+        The "energy", "height" and "width" of each peak. The width is measured halfway up its rise, which for a lone
+        line is the full width at half maximum.
+
+    Example:
+        >>> qpm.find_peaks([1, 2, 3, 4, 5], [0, 1, 2, 1, 0])
+        [{'energy': 3.0, 'height': 2.0, 'width': 2.0}]
     """
-    from scipy import signal  # slow to import
-
     energies, values = checks.energies(energies), checks.real_array("values", values)
     if values.shape != energies.shape:
         raise InputError(f"there are {len(energies)} energies, but values has shape {values.shape}")
     energies, order = np.unique(energies, return_index=True)
     values = values[order]
     least = checks.positive("prominence", prominence, or_zero=True) * abs(values).max()
-    indices, found = signal.find_peaks(values, prominence=least, width=0)
-    left, right = (np.interp(found[side], np.arange(len(values)), energies) for side in ("left_ips", "right_ips"))
-    return [
-        {"energy": float(energies[indices[k]]), "height": float(values[indices[k]]), "width": float(right[k] - left[k])}
-        for k in np.argsort(-found["prominences"])
-    ]
+    # This is what scipy.signal.find_peaks does, but importing that takes longer than a small job's whole command.
+    steps = np.flatnonzero(np.diff(values))
+    rising = np.diff(values)[steps] > 0
+    tops = ((steps[:-1] + 1 + steps[1:]) // 2)[rising[:-1] & ~rising[1:]]  # the middle, if a top is flat
+    peaks = [_rise_and_peak(energies, values, top) for top in tops if values[top] - values.min() >= least]
+    return [peak for rise, peak in sorted(peaks, key=lambda pair: -pair[0]) if rise >= least]
+
+
+def _rise_and_peak(energies: RealArray, values: RealArray, top: int) -> tuple[float, dict[str, float]]:
+    sides = [(values[outward], energies[outward]) for outward in (slice(top, None, -1), slice(top, None))]
+    # Each side's base is its lowest point before the curve climbs above the peak.
+    rise = values[top] - max(side[: np.argmax(np.append(side, np.inf) > values[top])].min() for side, _ in sides)
+    half, edges = values[top] - rise / 2, []
+    for side, grid in sides:
+        crossing = np.argmax(side <= half) - np.arange(2)
+        edges.append(np.interp(half, side[crossing], grid[crossing]))
+    return rise, {"energy": float(energies[top]), "height": float(values[top]), "width": float(edges[1] - edges[0])}

@@ -1,4 +1,7 @@
-"""The projection on a complete basis, which is exact: for modes, and for spectra too rough for a small basis."""
+"""The route "complete": the projection on a basis that spans everything, by one diagonalisation.
+
+It gives all the modes, and it is the cheapest way to a spectrum that is too rough for a small basis.
+"""
 
 from contextlib import nullcontext
 
@@ -11,7 +14,7 @@ from ..base.threads import blas_threads, thread_map
 from ..medium.medium import Medium
 from .blocks import blocks_of
 from .reduced import ReducedModel
-from .solution import Request, Solution
+from .request import Answers, Request
 
 _WORTH_THREADS = 1000  # sources; on a smaller matrix BLAS's threads mostly wait for each other
 
@@ -54,10 +57,10 @@ def working_memory(size: int) -> float:
     return 6 * 8.0 * size**2
 
 
-def solve_completely(request: Request) -> Solution:
+def complete(request: Request) -> Answers:
     medium = request.medium
+    request.progress.advance(0.5, "solving in full")
     checks.memory(f"diagonalising {medium.size:,} sources", working_memory(medium.size), "use method='reduced'")
     with blas_threads(1) if medium.size < _WORTH_THREADS else nullcontext():
         basis = CompleteBasis(medium)
-        model = ReducedModel(basis.blocks, basis.labels, basis.coulomb(), basis.project(request.drive), basis.expand)
-        return model.respond(request)
+        return ReducedModel(request, basis, basis.coulomb(), basis.project(request.drive)).answer_everywhere()

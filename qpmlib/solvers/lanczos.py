@@ -1,64 +1,128 @@
-"""Block Lanczos, for a medium with one term: the Krylov space of T·B serves every frequency at once."""
+"""The route "lanczos", for a medium with one term.
+
+The frequency then only shifts the matrix T·B, and a shift leaves the space spanned by d, TB·d, (TB)²·d, … unchanged.
+So that one space serves every frequency. Block Lanczos makes a basis of it, on which T is a band matrix; the result is
+the matrix Padé approximant of Freund and Feldmann's SyMPVL (ICCAD 1996). The error is bounded at every frequency.
+"""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
-from ..base.threads import thread_map
+from ..base.arrays import ComplexArray, IntArray, RealArray, real_times_complex
+from ..base.jit import kernel
+from ..base.threads import split_range
 from .recurrence import Recurrence
-from .reduced import real_times_complex
-from .solution import Request, Solution
-from .subspace import Subspace
+from .reduced import ReducedModel, answers_from, inner_products, static_losses
+from .request import Answers, Request
+from .subspace import Rows, Subspace
 
-# A check diagonalises the projection, so checks thin out as the basis grows, and aim at the predicted end.
-_FIRST_CHECK = 24
-_GROWTH_BETWEEN_CHECKS = (1.06, 1.6)
+# A check solves the projection. So checks thin out as the basis grows, and aim at the predicted end.
+_FIRST_CHECK = 12
+_GROWTH_BETWEEN_CHECKS = (1.04, 1.6)
 _SCOUTS = 120  # frequencies that must pass before all are tried
-# Beyond this many sources, orthogonalising against the whole basis costs more than the products that it saves.
-_LARGEST_STORED = 20_000
+_LARGEST_DIAGONALISED = 250  # vectors; beyond that, eliminating within the band is faster
+_AMPLITUDES_AT_ONCE = 2_000_000
 
 
-def lanczos(request: Request, max_basis: int) -> tuple[Solution, Subspace]:
-    """Grow the basis until each frequency meets the tolerance, or it holds `max_basis` vectors."""
-    space = (Subspace if request.medium.size <= _LARGEST_STORED else Recurrence)(request.medium, request.drive)
+def lanczos(request: Request, max_basis: int, keep: bool) -> tuple[Answers, Subspace]:
+    """Grow the basis until each frequency meets the tolerance, or it holds `max_basis` vectors.
+
+    With `keep`, every vector is stored and stays orthogonal to all the others. Without it, only the last few are.
+    """
+    space = (Subspace if keep else Recurrence)(request.medium, request.drive)
     scout = replace(request, omega=request.omega[:: 1 + len(request.omega) // _SCOUTS], keep_sources=False)
-    span = space.blocks[0].span
-    potentials = space.extend(0, request.drive[span].T)
-    next_check, previous = float(min(_FIRST_CHECK, max_basis)), (0, np.inf)
+    width, span = 2 * request.drive.shape[1], space.blocks[0].span
+    band = Rows(width)  # row i holds the entries (i, i), (i, i − 1), … of U T Uᵀ
+    potentials, next_check, previous = request.drive.T, float(min(_FIRST_CHECK, max_basis)), (0, np.inf)
     while True:
         size = space.size
-        potentials = space.extend(0, potentials[:, span], recent=2 * request.drive.shape[1])
-        last = len(potentials) == 0 or space.size > max_basis
+        potentials = space.extend(0, potentials[:, span], recent=width)
+        newest = np.zeros((len(potentials), width))
+        for row, (own, entries) in enumerate(zip(newest, space.coulomb_rows[-1], strict=True)):
+            leftward = entries[: len(entries) - len(newest) + row + 1][::-1][:width]
+            own[: len(leftward)] = leftward
+        band.append(newest)
+        last = len(potentials) == 0 or (space.size > max_basis and size > 0)
         if size < next_check and not last:
             continue
-        excess = float(_solve(scout, space, size).excess(request.tol).max())
+        excess = float(_solve(scout, space, band.array, size).excess(request.tol).max())
         if excess <= 1 or last:
-            solution = _solve(request, space, size)
-            excess = float(solution.excess(request.tol).max())
+            answers = _solve(request, space, band.array, size)
+            excess = float(answers.excess(request.tol).max())
             if excess <= 1 or last:
-                return solution, space
+                return answers, space
         request.progress.converging(size, excess)
         next_check, previous = _next_check(previous, (size, excess)), (size, excess)
 
 
-def _solve(request: Request, space: Subspace, size: int) -> Solution:
+def _solve(request: Request, space: Subspace, band: RealArray, size: int) -> Answers:
     """Solve on the first `size` vectors. The residual lies in the span of the others, so its norm comes free."""
-    model, impedances = space.model(size), request.impedances
-    outflow = space.coulomb()[size:, :size]
-    losses = model.losses(impedances)
+    drive, newest = space.projected_drive.array[:size], space.coulomb_rows[-1]
+    outflow = newest[:, : newest.shape[1] - len(newest)][:, -band.shape[1] :]
+    if size <= max(_LARGEST_DIAGONALISED, 10 * band.shape[1]):
+        model = ReducedModel(request, space, space.coulomb()[:size, :size], drive)
+        losses = model.losses
 
-    def solve_chunk(chunk: slice) -> Solution:
-        amplitudes = model.solve(impedances[chunk])
-        residuals = (abs(real_times_complex(outflow, amplitudes)) ** 2).sum(axis=0)
-        return model.solution(request, amplitudes, (residuals / losses[chunk]).max(axis=1))
+        def amplitudes_at(where: IntArray) -> ComplexArray:
+            return model.on_basis(model.solve(where)[0])
+    else:
+        upper = band[:size].T[::-1]  # as LAPACK stores it
+        losses = static_losses(
+            request, space.blocks, lambda _: linalg.eigvals_banded(upper, select="i", select_range=(0, 0))[0]
+        )
 
-    chunks = [slice(None)] if request.keep_sources else model.chunks(len(impedances))  # one pass over the basis
-    return Solution.join(thread_map(solve_chunk, chunks))
+        def amplitudes_at(where: IntArray) -> ComplexArray:
+            y = np.empty((size, len(where), drive.shape[1]), dtype=complex)
+            split_range(_solve_banded, len(where), y, band[:size], drive, request.impedances[where, 0], least=8)
+            return y
+
+    # Sources come from one pass over the basis, so they are found at all frequencies at once.
+    count = 1 if request.keep_sources else 1 + len(request.omega) * drive.size // _AMPLITUDES_AT_ONCE
+    parts, norm = [], 2 * abs(band).sum(axis=1).max(initial=0)
+    for where in np.array_split(np.arange(len(request.omega)), count):
+        y = amplitudes_at(where)
+        residuals = real_times_complex(outflow, y[size - outflow.shape[1] :])
+        bounds = (inner_products(residuals, residuals) / losses[where]).max(axis=1)
+        parts.append(answers_from(request, space, drive, y, y, bounds, norm))
+    return Answers.join(parts)
+
+
+@kernel(fastmath=True)
+def _solve_banded(
+    start: int, stop: int, y: ComplexArray, band: RealArray, drive: RealArray, shifts: ComplexArray
+) -> None:
+    """Solve (band + shift)·y = drive for some of the shifts, by L·D·Lᵀ. Loss keeps the pivots away from zero."""
+    size, width = band.shape
+    lower, inverse_pivots = np.empty((size, width), np.complex128), np.empty(size, np.complex128)
+    scaled, x = np.empty(width, np.complex128), np.empty(drive.shape, np.complex128)
+    for index in range(start, stop):
+        for i in range(size):
+            reach, pivot = min(width - 1, i), band[i, 0] + shifts[index]
+            for k in range(reach, 0, -1):
+                entry = complex(band[i, k])
+                for further in range(k + 1, reach + 1):
+                    entry -= scaled[further] * lower[i - k, further - k]
+                scaled[k], lower[i, k] = entry, entry * inverse_pivots[i - k]
+                pivot -= entry * lower[i, k]
+            inverse_pivots[i] = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
+            for column in range(drive.shape[1]):
+                value = complex(drive[i, column])
+                for k in range(1, reach + 1):
+                    value -= lower[i, k] * x[i - k, column]
+                x[i, column] = value if abs(value.real) + abs(value.imag) > 1e-100 else 0  # subnormal numbers are slow
+        for i in range(size - 1, -1, -1):
+            for column in range(drive.shape[1]):
+                value = x[i, column] * inverse_pivots[i]
+                for k in range(1, min(width, size - i)):
+                    value -= lower[i + k, k] * x[i + k, column]
+                y[i, index, column] = x[i, column] = value
 
 
 def _next_check(earlier: tuple[int, float], latest: tuple[int, float]) -> float:
     """The size at which the error, falling geometrically, should meet the tolerance."""
     size, excess = latest
-    rate = np.log(earlier[1] / excess) / (size - earlier[0])
+    rate = np.log(earlier[1] / excess) / (size - earlier[0]) if excess < np.inf else 0
     predicted = size + np.log(excess) / rate if 0 < rate < np.inf else np.inf
     return float(size * np.clip(predicted / size, *_GROWTH_BETWEEN_CHECKS))

@@ -4,26 +4,26 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..base import checks
-from ..base.arrays import Array, ComplexArray, IntArray, RealArray
+from ..base.arrays import Array, ComplexArray, IntArray, RealArray, on_complex
 from ..base.errors import InputError
 from ..base.progress import Progress
+from ..base.units import EV
 from ..materials.susceptibility import DrudeLorentz
+from ..medium.environment import refuse_environments
 from ..medium.magnetic import has_dipoles, turn
 from ..medium.medium import Medium, Term
 from ..theory.poles import Poles, find_poles, oscillator_roots
 from .complete import CompleteBasis
-from .nonreciprocal import closed_under_turns, grow_nonreciprocal
-from .projection import Projection, reduced_basis
-from .reduced import on_complex
-from .solution import Request
-from .sweep import warn_if_missed
+from .reduced import Projection
+from .request import Request
+from .sweep import reduced_basis
 
 # A growth rate under this share of the largest eigenvalue is rounding error.
 _GROWING = 1e-7
-_NEARLY_STATIC = 1e-6  # a.u.
 BYTES_PER_ORDER_SQUARED = 48  # the generator, its complex eigenvectors and their LU factors
 
 
@@ -40,6 +40,7 @@ class Family:
 
 def families(medium: Medium) -> list[Family]:
     """In the order of the paper's coordinates u: term by term, and within a term oscillator by oscillator."""
+    refuse_environments(medium, "modes and motion in time")
     result = []
     for label, term in enumerate(medium.terms):
         fit = term.susceptibility
@@ -50,15 +51,8 @@ def families(medium: Medium) -> list[Family]:
 
 
 def basis_for(medium: Medium, drive: RealArray, omega: RealArray, tol: float, progress: bool = False) -> Projection:
-    """As `reduced_basis`, but also for a medium in a magnetic field."""
-    if medium.reciprocal:
-        return reduced_basis(medium, drive, omega, tol, progress)
-    omega = np.unique(np.maximum(omega, _NEARLY_STATIC))  # its error bound needs some loss, and at rest there is none
-    request = Request(medium, drive, omega, tol, Progress("reduced model", progress))
-    with request.progress:
-        solution, space = grow_nonreciprocal(request)
-    warn_if_missed(request, solution)
-    return closed_under_turns(space)
+    """A small basis on which dᵀu meets `tol`, for the columns d of `drive` (n, p) at the frequencies `omega` (a.u.)."""
+    return reduced_basis(Request(medium, drive, omega, tol, Progress("reduced model", progress)))
 
 
 class OscillatorForm:
@@ -66,6 +60,16 @@ class OscillatorForm:
 
     The coordinates x omit conserved charges, which a field cannot excite. The paper's coordinates u keep them.
     In a magnetic field γ becomes γ − `gyration()`, which `poles` takes into account.
+
+    Args:
+        medium: one that is made of oscillators.
+        basis: a reduced one; `OscillatorForm.reduced` makes it.
+
+    Example:
+        >>> disk = qpm.build("wfq", qpm.builders.graphene_disk(20))
+        >>> form = qpm.OscillatorForm.reduced(disk, "z", np.linspace(0.2, 1, 41))
+        >>> len(form.masses) < disk.size / 5
+        True
     """
 
     def __init__(self, medium: Medium, basis: Projection | None = None) -> None:
@@ -79,6 +83,12 @@ class OscillatorForm:
         strengths, self._frequencies, self.dampings = table[self._family].T
         self.masses = 1 / strengths
         self._offsets = np.cumsum([0] + [len(family.term.sources) for family in self.families])
+
+    @classmethod
+    def reduced(cls, medium: Medium, axis: ArrayLike, energies: ArrayLike, tol: float = 1e-6) -> "OscillatorForm":
+        """A few oscillators that give α along `axis` to `tol`, at `energies` in eV."""
+        drive, omega = medium.dipole_map @ checks.direction("axis", axis)[:, None], checks.energies(energies) * EV
+        return cls(medium, basis_for(medium, drive, omega, checks.relative_error("tol", tol)))
 
     @cached_property
     def _coulomb(self) -> RealArray:

@@ -26,16 +26,15 @@ class Recurrence(Subspace):
         added = basis.extend(candidates)
         basis.keep_last(self._newest + len(added))
         self._newest = len(added)
-        potentials = self.potentials(label, added)
+        potentials = self.medium.coulomb.apply(self.spread(label, added))
         self.labels = np.zeros(self.size + len(added), dtype=int)
-        band = potentials[:, basis.block.span] @ basis.sources.array.T
-        self._coulomb_rows.append(np.pad(band, [(0, 0), (self.size - band.shape[1], 0)]))
-        self._projected_drive.append(added @ self.drive[basis.block.span] * first)
+        self.coulomb_rows.append(potentials[:, basis.block.span] @ basis.sources.array.T)
+        self.projected_drive.append(added @ self.drive[basis.block.span] * first)
         return potentials
 
     def project(self, potentials: RealArray) -> RealArray:
         if np.array_equal(potentials, self.drive):
-            return self._projected_drive.array.copy()
+            return self.projected_drive.array.copy()
         return np.vstack([sources @ potentials[self.blocks[0].span] for _, sources in self._replay(self.size)])
 
     def expand(self, label: int, amplitudes: Array) -> Array:
@@ -48,13 +47,13 @@ class Recurrence(Subspace):
     def _replay(self, count: int) -> Iterator[tuple[int, RealArray]]:
         """Each block's first index and its sources, up to `count` vectors."""
         again, potentials = Recurrence(self.medium, self.drive), self.drive.T
-        for band in self._coulomb_rows:
+        for band in self.coulomb_rows:
             if again.size >= count:
                 return
             with blas_threads(1):
                 potentials = again.extend(0, potentials[:, self.blocks[0].span])
             # The recurrence magnifies rounding, so the second pass must round as the first did.
-            repeated = again._coulomb_rows[-1]
+            repeated = again.coulomb_rows[-1]
             if repeated.shape != band.shape or abs(repeated - band).max(initial=0) > 1e-8 * abs(band).max(initial=0):
                 raise RuntimeError("this machine's BLAS does not repeat its results; with MKL, set MKL_CBWR=AUTO")
             yield again.size - len(band), again.bases[0].sources.array[-len(band) :]

@@ -1,24 +1,34 @@
-"""The residuals of a reduced model, and the bound on its error that they give."""
+"""The residuals of a reduced model, and the bound on its error that they give.
+
+The residual r = d − (T + ΔT)·u − w/g is what a solution leaves over of the equation. The error of dᵀu is at most
+Σ r†Br/δ over the terms (see `Request.losses`). So r says both how wrong a solution is and what its basis lacks.
+"""
 
 import numpy as np
 
-from ..base.arrays import ComplexArray, IntArray, RealArray
+from ..base.arrays import ComplexArray, IntArray, RealArray, on_complex, real_times_complex
 from ..base.threads import thread_map
-from .reduced import ReducedModel, real_times_complex
-from .solution import Request, Solution
+from ..medium.magnetic import has_dipoles, turn
+from .blocks import Block
+from .reduced import ReducedModel, inner_products
+from .remainder import Varying
+from .request import Answers, Request
 from .subspace import Rows, Subspace
 
-# For each block, r/√δ and B·r/√δ, each (sources, frequencies, drives). Their product is the error bound.
+# For each block, r/√δ and B·r/√δ, each (sources, frequencies, columns). Their product is the error bound.
 Residuals = list[tuple[ComplexArray, ComplexArray]]
+
+_ENTRIES_AT_ONCE = 300_000  # of a residual, so that it stays in the cache
 
 
 class ResidualSubspace(Subspace):
-    """A subspace that keeps T·u for each of its vectors, so that a residual costs no product with T."""
+    """A subspace that keeps the potential of each of its vectors, so that a residual costs no product with T."""
 
     def __init__(self, request: Request) -> None:
         super().__init__(request.medium, request.drive)
         self.request = request
-        # For each block: the drives and then each vector's potential, and the same multiplied by B.
+        # For each block, as rows: the drives, and then each vector's potential under T and under each operator of ΔT.
+        # The currents are the same rows multiplied by B.
         self._potentials = [Rows(len(block.sources)) for block in self.blocks]
         self._currents = [Rows(len(block.sources)) for block in self.blocks]
         self._keep(self.drive.T)
@@ -27,7 +37,10 @@ class ResidualSubspace(Subspace):
 
     def extend(self, label: int, candidates: RealArray, recent: int = 0) -> RealArray:
         potentials = super().extend(label, candidates, recent)
-        self._keep(potentials)
+        stored = self.bases[label].sources.array
+        added = self.spread(label, stored[len(stored) - len(potentials) :]) if self.request.operators else potentials
+        rows = np.stack([potentials, *(operator.apply(added) for operator in self.request.operators)], axis=1)
+        self._keep(rows.reshape(-1, self.medium.size))
         return potentials
 
     def _keep(self, rows: RealArray) -> None:
@@ -37,51 +50,87 @@ class ResidualSubspace(Subspace):
             if not block.is_local:
                 currents.append(block.coupling.apply(own))
 
-    def solve(self, model: ReducedModel, losses: RealArray, where: IntArray) -> tuple[Solution, Residuals]:
-        """Solve at the frequencies with indices `where`."""
-        impedances, losses = self.request.impedances[where], losses[where]
-        amplitudes = model.solve(impedances)
-        weights = _weights(amplitudes)
-        bound, residuals = np.zeros(amplitudes.shape[1:]), []
+    def model(self) -> ReducedModel:
+        """The request, projected on the present basis."""
+        varying = [part for label in range(len(self.blocks)) for part in self._varying_impedance(label)]
+        if count := len(self.request.operators):
+            matrices = np.empty((count, self.size, self.size))
+            for label, basis in enumerate(self.bases):
+                projected = self._potentials[label].array[self.drive.shape[1] :] @ basis.sources.array.T
+                by_operator = projected.reshape(self.size, 1 + count, projected.shape[1]).transpose(1, 2, 0)
+                matrices[:, self.labels == label] = by_operator[1:]
+            varying.append(Varying(np.arange(self.size), (matrices + matrices.mT) / 2, self.request.strengths))
+        return ReducedModel(self.request, self, self.coulomb(), self.projected_drive.array, varying)
+
+    def _varying_impedance(self, label: int) -> list[Varying]:
+        """A block's projected impedance, unless it is one number: if terms share it, or a magnetic field turns it."""
+        block, basis, request = self.blocks[label], self.bases[label], self.request
+        rows, pairs = basis.vectors.array, []
+        if len(block.terms) > 1:
+            pairs.append((rows, request.impedances))
+        for factors in request.turning if self._is_turned(block) else ():
+            pairs.append((rows := turn(self.medium, block.sources, rows), factors))
+        if not pairs or len(rows) == 0:
+            return []
+        owned = [block.owners == term for term in block.terms]
+        matrices = np.array([basis.sources.array[:, own] @ rows[:, own].T for rows, _ in pairs for own in owned])
+        factors = np.hstack([factors[:, block.terms] for _, factors in pairs])
+        return [Varying(np.flatnonzero(self.labels == label), matrices, factors)]
+
+    def _is_turned(self, block: Block) -> bool:
+        return not self.medium.reciprocal and has_dipoles(self.medium, self.medium.terms[block.terms[0]])
+
+    def residuals(self, model: ReducedModel, where: IntArray, y: ComplexArray) -> tuple[Residuals, RealArray]:
+        """The residuals of the amplitudes `y` at the frequencies with indices `where`, and the bound that they give."""
+        weights, residuals = self._weights(where, y), []
         for label, (block, basis) in enumerate(zip(self.blocks, self.bases, strict=True)):
-            own = amplitudes[self.labels == label]
             pair = []
-            routes = [(self._potentials, basis.vectors), (self._currents, basis.sources)]
-            for potentials, vectors in routes[: 1 if block.is_local else 2]:
+            stores = [(self._potentials, basis.vectors), (self._currents, basis.sources)]
+            for potentials, vectors in stores[: 1 if block.is_local else 2]:
                 residual = real_times_complex(potentials[label].array.T, weights)
-                residual -= block.per_source(impedances) * real_times_complex(vectors.array.T, own)
-                residual *= block.per_source(losses**-0.5)
+                residual -= self._impeded(block, where, real_times_complex(vectors.array.T, y[self.labels == label]))
+                residual *= block.per_source(model.losses[where] ** -0.5)
                 pair.append(residual)
-            bound += _inner(pair[0], pair[-1])
             residuals.append((pair[0], pair[-1]))
-        return model.solution(self.request, amplitudes, bound.max(axis=1)), residuals
+        return residuals, np.sum([inner_products(*pair) for pair in residuals], axis=0).max(axis=1)
 
-    def sweep(self, model: ReducedModel, losses: RealArray, where: IntArray, result: Solution) -> None:
-        """Solve at the frequencies with indices `where`, into `result`."""
-        if len(where) == 0:
-            return
-        impedances, drives = self.request.impedances, self.drive.shape[1]
-        model.anticipate(impedances[where])
-        shortcut = len(where) * drives > self.size and len(self.blocks) == len(self.medium.terms)
-        outflows = [self._outflow(label) for label in range(len(self.blocks))] if shortcut else []
+    def _impeded(self, block: Block, where: IntArray, w: ComplexArray) -> ComplexArray:
+        """The block's impedance times w, (sources, frequencies, columns)."""
+        result = block.per_source(self.request.impedances[where]) * w
+        for factors in self.request.turning if self._is_turned(block) else ():
+            sense = np.repeat([1, -1], self.drive.shape[1])  # the second half of the columns has the field reversed
+            w = sense * on_complex(lambda columns: turn(self.medium, block.sources, columns.T).T, w)
+            result += block.per_source(factors[where]) * w
+        return result
 
-        def solve_part(part: IntArray) -> Solution:
-            if not shortcut:
-                return self.solve(model, losses, part)[0]
-            amplitudes = model.solve(impedances[part])
-            weights, bound = _weights(amplitudes), np.zeros(amplitudes.shape[1:])
+    def answer(self, model: ReducedModel, where: IntArray, answers: Answers) -> None:
+        """Solve at the frequencies with indices `where`, and put the results with their bounds into `answers`."""
+        plain = self.medium.reciprocal and len(self.blocks) == len(self.medium.terms)
+        many = len(where) * self.drive.shape[1] > len(self._potentials[0].array)
+        outflows = [self._outflow(label) for label in range(len(self.blocks))] if plain and many else []
+
+        def bound(piece: tuple[IntArray, ComplexArray, RealArray]) -> RealArray:
+            own, amplitudes, inner_error = piece
+            y = model.on_basis(amplitudes)
+            if not outflows:
+                return self.residuals(model, own, y)[1]
+            weights, total = self._weights(own, y), np.zeros(y.shape[1:])
             for block, matrices in zip(self.blocks, outflows, strict=True):
                 pair = [real_times_complex(matrix, weights) for matrix in matrices]
-                bound += _inner(pair[0], pair[-1]) / losses[part[:, None], block.terms]
-            return model.solution(self.request, amplitudes, bound.max(axis=1))
+                total += inner_products(pair[0], pair[-1]) / model.losses[own[:, None], block.terms]
+            return total.max(axis=1) + inner_error
 
-        parts = [where[chunk] for chunk in model.chunks(len(where), self.medium.size)]
-        result[where] = Solution.join(thread_map(solve_part, parts))
+        for batch in model.batches(where):
+            amplitudes, inner_error = model.solve(batch)
+            step = max(4, min(_ENTRIES_AT_ONCE // self.drive.size, len(batch) // 2 + 1))
+            cuts = [slice(start, start + step) for start in range(0, len(batch), step)]
+            bounds = thread_map(bound, [(batch[cut], amplitudes[:, cut], inner_error[cut]) for cut in cuts])
+            answers[batch] = model.answers(amplitudes, np.concatenate(bounds))
 
     def _outflow(self, label: int) -> list[RealArray]:
-        """Matrices that take the weights to r and B·r, or to one vector as long as r, for a block with one term.
+        """Small matrices that take the weights to the part of r and of B·r outside the basis, or to one vector as long.
 
-        The projection leaves no residual within the basis, so only the part of each potential outside it counts.
+        For many frequencies this is cheaper than the whole residual. Within the basis, the projection leaves none.
         """
         basis, potentials = self.bases[label], self._potentials[label].array
         inside = potentials @ basis.sources.array.T
@@ -90,14 +139,9 @@ class ResidualSubspace(Subspace):
             return [np.asarray(np.linalg.qr(outside, mode="r"))]
         return [outside, (self._currents[label].array - inside @ basis.sources.array).T]
 
-
-def _weights(amplitudes: ComplexArray) -> ComplexArray:
-    """The shares of the drives, and then of each vector's potential, in d − Tu."""
-    drives = amplitudes.shape[2]
-    return np.concatenate([np.broadcast_to(np.eye(drives)[:, None, :], (drives, *amplitudes.shape[1:])), -amplitudes])
-
-
-def _inner(left: ComplexArray, right: ComplexArray) -> RealArray:
-    """|Re Σ left*·right| over the first axis."""
-    products = np.einsum("ij,ij->j", *(part.view(float).reshape(len(part), -1) for part in (left, right)))
-    return abs(products.reshape(*left.shape[1:], 2).sum(axis=2))
+    def _weights(self, where: IntArray, y: ComplexArray) -> ComplexArray:
+        """The share of each stored row in d − (T + ΔT)·u, (rows, frequencies, columns)."""
+        drives, shape = self.drive.shape[1], y.shape[1:]
+        factors = np.vstack([np.ones(len(where)), self.request.strengths[where].T])
+        unit = np.broadcast_to(np.tile(np.eye(drives), shape[1] // drives)[:, None], (drives, *shape))
+        return np.concatenate([unit, (y[:, None] * -factors[..., None]).reshape(-1, *shape)])

@@ -4,15 +4,14 @@ import numpy as np
 
 from ..base import checks
 from ..base.arrays import Array, IntArray, RealArray
+from ..medium.magnetic import has_dipoles, turn
 from ..medium.medium import Medium
 from .blocks import Block, blocks_of
-from .reduced import ReducedModel
 
 # Squared norms, relative to the candidates': below these a direction is rounding error.
 _ALREADY_IN_BASIS = 1e-24
 _DEPENDENT = 1e-14
-_LITTLE = 1e-12
-_WORTH_CHECKING = 1e8  # bytes
+_LITTLE = 1e-16
 
 
 class Rows:
@@ -30,8 +29,7 @@ class Rows:
         needed = self._count + len(rows)
         if needed > len(self._store):
             size = 2 * needed * self._store[0].nbytes
-            if size > _WORTH_CHECKING:
-                checks.memory(f"a basis of {needed:,} vectors", size, "raise tol, or narrow the range of energies")
+            checks.memory(f"a basis of {needed:,} vectors", size, "raise tol, or narrow the range of energies")
             larger = np.empty((2 * needed, self._store.shape[1]))
             larger[: self._count] = self.array
             self._store = larger
@@ -60,18 +58,22 @@ class Basis:
         # Of a potential that is constant on a conductor, deflating leaves only rounding, which must not be normalised.
         vectors = coupling.deflate(candidates)
         vectors = vectors[(vectors**2).sum(axis=1) > _ALREADY_IN_BASIS * (candidates**2).sum(axis=1)]
-        # One pass leaves errors that normalising a small remainder magnifies. Stop once one finds little.
+        # This is Gram and Schmidt's method. One pass leaves errors that normalising a small remainder magnifies, so it
+        # is repeated until a pass finds little to remove.
+        sources = vectors
         for attempt, start in enumerate((-recent, 0, 0)):
             known = vectors @ self.sources.array[start:].T
             vectors = coupling.deflate(vectors - known @ self.vectors.array[start:])
+            if attempt and np.sum(known**2) < _LITTLE:
+                # The vectors were orthonormal and have hardly changed. B may be dear, so it is not applied again.
+                sources = vectors if self.block.is_local else sources - known @ self.sources.array
+                break
             sources = coupling.apply(vectors)
             squares, directions = np.linalg.eigh(vectors @ sources.T)
             floor = max(_DEPENDENT * squares.max(initial=0), _ALREADY_IN_BASIS * np.sum(known**2))
             kept = squares > floor
             transform = (directions[:, kept] / np.sqrt(squares[kept])).T
             vectors, sources = transform @ vectors, transform @ sources
-            if attempt and np.sum(known**2) < _LITTLE:
-                break
         self.vectors.append(vectors)
         if not self.block.is_local:
             self.sources.append(sources)
@@ -92,8 +94,9 @@ class Subspace:
         self.blocks = blocks_of(medium, share=share)
         self.bases = [Basis(block) for block in self.blocks]
         self.labels: IntArray = np.empty(0, dtype=int)
-        self._coulomb_rows: list[RealArray] = []  # the lower triangle, in bands
-        self._projected_drive = Rows(drive.shape[1])
+        # The lower triangle of U T Uᵀ: for each `extend`, the new rows, which end at the diagonal.
+        self.coulomb_rows: list[RealArray] = []
+        self.projected_drive = Rows(drive.shape[1])
 
     @property
     def size(self) -> int:
@@ -102,17 +105,17 @@ class Subspace:
     def extend(self, label: int, candidates: RealArray, recent: int = 0) -> RealArray:
         """Grow one block's basis by the rows of `candidates`. Return T·u for each new vector, (added, n)."""
         added = self.bases[label].extend(candidates, recent)
-        potentials = self.potentials(label, added)
+        potentials = self.medium.coulomb.apply(self.spread(label, added))
         self.labels = np.concatenate([self.labels, np.full(len(added), label)])
-        self._coulomb_rows.append(self.project(potentials.T).T)
-        self._projected_drive.append(added @ self.drive[self.blocks[label].span])
+        self.coulomb_rows.append(self.project(potentials.T).T)
+        self.projected_drive.append(added @ self.drive[self.blocks[label].span])
         return potentials
 
-    def potentials(self, label: int, own_sources: RealArray) -> RealArray:
-        """T·u, (k, n), for k sets of one block's sources."""
+    def spread(self, label: int, own_sources: RealArray) -> RealArray:
+        """Rows of all n sources, from rows of one block's."""
         sources = np.zeros((len(own_sources), self.medium.size))
         sources[:, self.blocks[label].span] = own_sources
-        return self.medium.coulomb.apply(sources)
+        return sources
 
     def project(self, potentials: RealArray) -> RealArray:
         """U·potentials, from (n, k) to (m, k)."""
@@ -127,21 +130,27 @@ class Subspace:
 
     def coulomb(self) -> RealArray:
         """U T Uᵀ, in the order in which the vectors were added."""
-        matrix = np.empty((self.size, self.size))
-        for band in self._coulomb_rows:
-            added, stop = band.shape
-            matrix[stop - added : stop, :stop] = band
-            matrix[:stop, stop - added : stop] = band.T
+        matrix, stop = np.zeros((self.size, self.size)), 0
+        for rows in self.coulomb_rows:
+            stop += len(rows)
+            own, reached = slice(stop - len(rows), stop), slice(stop - rows.shape[1], stop)
+            matrix[own, reached], matrix[reached, own] = rows, rows.T
         return (matrix + matrix.T) / 2
 
-    def model(self, size: int | None = None) -> ReducedModel:
-        """The projection on the first `size` vectors, or on all of them."""
-        first = slice(size)
-        return ReducedModel(
-            self.blocks,
-            self.labels[first],
-            self.coulomb()[first, first],
-            self._projected_drive.array[first],
-            self.expand,
-            self.bases[-1].vectors.array,
-        )
+    def by_term(self) -> "Subspace":
+        """The same space with a basis for each term, as oscillators need, since each term has its own.
+
+        In a magnetic field each basis gets turned copies of its vectors too, so that the Lorentz force stays in it.
+        """
+        medium = self.medium
+        if medium.reciprocal and len(self.blocks) == len(medium.terms):
+            return self
+        split = Subspace(medium, self.drive, share=False)
+        for block, basis in zip(self.blocks, self.bases, strict=True):
+            for label in block.terms:
+                sources, rows = medium.terms[label].sources, basis.vectors.array[:, block.owners == label]
+                across = -turn(medium, sources, turn(medium, sources, rows))  # the part at right angles to the field
+                split.extend(label, rows - across)
+                if not medium.reciprocal and has_dipoles(medium, medium.terms[label]):
+                    split.extend(label, np.vstack([across, turn(medium, sources, across)]))
+        return split

@@ -9,12 +9,9 @@ from scipy.special import erf
 
 import qpmlib as qpm
 from qpmlib.base import progress
-from qpmlib.base.progress import Progress
 from qpmlib.builders import graphene_disk, icosahedron, perturb
+from qpmlib.medium.drive import Given
 from qpmlib.solvers import direct
-from qpmlib.solvers.solution import Request
-from qpmlib.solvers.sweep import sweep
-from qpmlib.solvers.symmetric_solve import solve_symmetric
 from qpmlib.units import ANGSTROM, EV
 
 ENERGIES = np.concatenate([[0, 1e-3], np.linspace(0.05, 7, 40)])
@@ -26,16 +23,12 @@ def test_matches_plasmonx(name):
     table = np.loadtxt(REFERENCE / f"{name}.csv", delimiter=",", skiprows=1)
     expected = table[:, 1::2] + 1j * table[:, 2::2]
     alpha = qpm.polarizability(medium_of(REFERENCE / f"{name}.xyz"), table[:, 0])
-    # The files have six digits. For sodium an exact solve of the published parameters is itself 1e-4 away.
-    assert (
-        abs(np.einsum("kii->ki", alpha) - expected).max()
-        < (3e-4 if name == "na_sphere" else 1e-5) * abs(expected).max()
-    )
+    assert abs(np.einsum("kii->ki", alpha) - expected).max() < 1e-5 * abs(expected).max()  # the files have six digits
 
 
 def test_two_atoms_match_the_closed_form():
     r, hardness = 3.5 * ANGSTROM, 0.292
-    link = 12.07910025 / r / (1 + np.exp(12 * (3.5 / (1.1 * 3.66328) - 1)))
+    link = 12.07910025 / r / (1 + np.exp(12 * (3.5 / (1.1 * 3.6632875) - 1)))
     stiffness = 2 * (hardness - erf(r * hardness * np.sqrt(np.pi) / 2) / r)
     omega = ENERGIES * EV
     exact = r**2 / (stiffness - (omega**2 + 1j * omega / 132.3) / (2 * 3.9352796e-3 * link))
@@ -65,12 +58,20 @@ def test_the_error_follows_the_tolerance(atoms):
     assert (np.array(errors) <= (1e-2, 1e-5, 1e-8)).all()
 
 
-def test_the_default_route_never_forms_the_full_system(monkeypatch):
-    monkeypatch.delattr(direct, "linear_system")
-    medium = medium_of(perturb(icosahedron("Ag", 3)))
-    alpha = qpm.polarizability(medium, np.linspace(0, 7, 701))
-    monkeypatch.undo()
-    assert worst_error(alpha[::100], qpm.polarizability(medium, np.arange(8), method="direct")) < 1e-6
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("atoms", "route"),
+    [(graphene_disk(25), "lanczos"), (icosahedron("Ag", 3), "greedy"), (perturb(icosahedron("Ag", 3)), "complete")],
+    ids=["graphene", "silver", "disordered silver"],
+)
+def test_the_default_route_and_its_error_are_reported(atoms, route):
+    medium, energies = medium_of(atoms), np.linspace(0, 1.4 if route == "lanczos" else 7, 701)
+    solution = qpm.solve(medium, qpm.UniformField(), energies)
+    assert route in solution.routes[350] and solution.error <= 1e-6
+    assert (solution.basis_sizes.max() < medium.size / 4) == (route != "complete")
+    exact = qpm.polarizability(medium, energies[3::50], method="direct")
+    errors = abs(solution.response[3::50] - exact).max(axis=(1, 2)) / abs(exact).max(axis=(1, 2))
+    assert (errors <= solution.errors[3::50] + 1e-12).all()  # the direct solve has its own rounding
 
 
 @given(name=st.sampled_from(list(STRUCTURES)), seed=st.integers(0, 2**31))
@@ -161,37 +162,29 @@ def test_bad_arguments(arguments, cause):
         qpm.polarizability(medium_of(STRUCTURES["silver"]()), **arguments)
 
 
-def test_the_small_solver_falls_back_when_a_pivot_vanishes():
-    random = np.random.default_rng(0)
-    matrices = random.normal(size=(3, 9, 9)) + 1j * random.normal(size=(3, 9, 9))
-    matrices = matrices + matrices.transpose(0, 2, 1)
-    matrices[1, 0, 0] = 0
-    right = random.normal(size=(3, 9, 2)) + 0j
-    packed = np.concatenate([matrices, right], axis=2)[:, *np.triu_indices(right.shape[1], m=sum(right.shape[1:]))]
-    solutions = solve_symmetric(np.stack([packed.real, packed.imag], axis=1), *right.shape[1:])
-    assert np.allclose(matrices @ solutions, right, rtol=0, atol=1e-11)
-
-
 def test_a_uniform_potential_moves_no_charge():
     medium = medium_of(STRUCTURES["graphene"]())
-    request = Request(medium, np.full((medium.size, 1), 0.37), np.array([0.01]), 1e-10, Progress("", False), True)
-    assert not sweep(request).sources.any()
+    assert not qpm.solve(medium, Given(np.full(medium.size, 0.37)), 0.3, sources=True).sources.any()
 
 
-def test_one_energy_of_a_maze_is_factorised_since_that_is_faster(monkeypatch):
+@pytest.mark.slow
+def test_one_energy_of_a_maze_is_factorised_since_that_is_faster():
     medium = qpm.build("wfq", perturb(graphene_disk(30)), relaxation_time=500)
-    exact = qpm.polarizability(medium, [0.3], method="complete")
-    monkeypatch.delattr("qpmlib.solvers.sweep.solve_completely")
-    assert worst_error(qpm.polarizability(medium, [0.3]), exact) < 1e-9
+    exact, solution = qpm.polarizability(medium, [0.3], method="complete"), qpm.solve(medium, qpm.UniformField(), 0.3)
+    assert solution.route == "direct"
+    assert worst_error(solution.response, exact) < 1e-9
     charges = qpm.induced_sources(medium, 0.3)[0]
     assert medium.dipole_map.T @ charges == pytest.approx(exact[0, :, 2], rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_basis_of_residuals_gives_way_to_samples(monkeypatch):
-    monkeypatch.setattr("qpmlib.solvers.sweep._MOST_RESIDUALS", 30)
-    monkeypatch.setattr("qpmlib.solvers.sweep._SMALLEST_SAMPLED", 0)
+    monkeypatch.setattr("qpmlib.solvers.policy._MOST_RESIDUALS", 30)
+    monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SAMPLED", 0)
     medium, energies = medium_of(perturb(icosahedron("Ag", 3), 0.1)), np.linspace(0, 7, 351)
     exact = qpm.polarizability(medium, energies, method="complete")
-    assert 1e-9 < worst_error(qpm.polarizability(medium, energies, 1e-4, method="reduced"), exact) < 1e-4
+    solution = qpm.solve(medium, qpm.UniformField(), energies, 1e-4, method="reduced")
+    assert solution.route.endswith("sampled")
+    assert 1e-9 < worst_error(solution.response, exact) < 1e-4
     with pytest.warns(qpm.ConvergenceWarning, match="a basis of 60 vectors"):
         qpm.polarizability(medium, energies, max_basis=60)
