@@ -28,7 +28,7 @@ STRUCTURES = {
     "barely linked silver": lambda: dimer(icosahedron("Ag", 1), 9.0),
     "barely linked alloys": lambda: dimer(core_shell("Au", "Ag", 1, 3), 8.0),
     "separate particles": lambda: dimer(icosahedron("Ag", 1), 14, second=icosahedron("Au", 1)),
-    "a stray atom": lambda: sphere("Na", 5) + Atoms("Na", [(30, 2, 1)]),
+    "a stray atom": lambda: Atoms(sphere("Na", 5) + Atoms("Na", [(30, 2, 1)]), info={"pieces": 2}),
 }
 
 

@@ -80,7 +80,7 @@ def spectrum(medium: Medium, energies: Any = None, tol: float = 1e-6, *, progres
 
     Returns:
         A dataset with `alpha_re` and `alpha_im` in atomic units, and `absorption` and `scattering` in nm². Its
-        attributes hold the solver's `route` and `error`. `save_results` writes it, and the manual lists all its variables.
+        attributes hold the solver's `route` and `error`. `save_results` writes it.
 
     Example:
         >>> results = qpm.spectrum(qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 3)), "3:4:0.01")

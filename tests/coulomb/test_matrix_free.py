@@ -11,7 +11,7 @@ import qpmlib as qpm
 from qpmlib.builders import core_shell, dimer, graphene_disk, graphene_ribbon, icosahedron, perturb, sphere
 from qpmlib.coulomb import DenseCoulomb, GaussianSources, MatrixFreeCoulomb, coulomb_of, plan
 from qpmlib.coulomb.grid import Grid, precision
-from qpmlib.solvers import lanczos
+from qpmlib.solvers import policy
 from qpmlib.units import ANGSTROM
 
 PER_PAIR = plan._PER_PAIR
@@ -107,7 +107,7 @@ def matrix_free(medium):
     ids=["graphene", "rattled silver", "two metals"],
 )
 def test_spectra_and_sources_without_the_matrix(atoms, tol, energies, monkeypatch):
-    monkeypatch.setattr(lanczos, "_LARGEST_STORED", 0)
+    monkeypatch.setattr(policy, "keeps_vectors", lambda *_: False)
     monkeypatch.setattr(plan, "_PER_PAIR", 30.0)
     dense = qpm.build(qpm.default_model(atoms), atoms)
     free = matrix_free(dense)
@@ -117,14 +117,13 @@ def test_spectra_and_sources_without_the_matrix(atoms, tol, energies, monkeypatc
     )
     monkeypatch.setattr(MatrixFreeCoulomb, "matrix", None)
     assert worst_error(qpm.polarizability(free, energies, tol, method="reduced"), exact) < tol
-    monkeypatch.setattr("qpmlib.solvers.sweep.break_even", lambda medium: None)
     assert np.linalg.norm(qpm.induced_sources(free, 1.2)[0] - charges) < 1e-4 * np.linalg.norm(charges)  # 10 × its tol
 
 
 def test_bright_modes_from_a_basis_that_is_not_kept(monkeypatch):
     medium, energies = qpm.build("wfq", graphene_disk(25)), np.linspace(0.2, 1, 41)
     exact, charges = qpm.polarizability(medium, energies)[:, 2, 2], qpm.induced_sources(medium, 0.55)[0]
-    monkeypatch.setattr(lanczos, "_LARGEST_STORED", 0)
+    monkeypatch.setattr(policy, "keeps_vectors", lambda *_: False)
     bright = qpm.modes(matrix_free(medium), energies=energies)
     assert len(bright) < medium.size
     assert worst_error(bright.polarizability(energies), exact) < 2e-6  # each side has the default tolerance
@@ -134,7 +133,7 @@ def test_bright_modes_from_a_basis_that_is_not_kept(monkeypatch):
 @pytest.mark.parametrize("name", ["sodium", "graphene maze", "barely linked sodium", "a stray atom"])
 def test_a_basis_that_is_not_kept_survives_losing_its_orthogonality(name, monkeypatch):
     medium, energies = qpm.build("wfq", STRUCTURES[name]()), np.linspace(0, 3, 31)
-    monkeypatch.setattr(lanczos, "_LARGEST_STORED", 0)
+    monkeypatch.setattr(policy, "keeps_vectors", lambda *_: False)
     alpha = qpm.polarizability(medium, energies, max_basis=20 * medium.size)
     assert worst_error(alpha, qpm.polarizability(medium, energies, method="direct")) < 1e-6
 

@@ -123,9 +123,6 @@ def expected(quantity, medium, points):
     return density.real if quantity == "density_re" else density.imag
 
 
-@pytest.mark.parametrize(
-    ("name", "quantity"), [("wfqfmu", "enhancement"), ("wfq", "density_re"), ("bem", "density_im")]
-)
 def test_a_point_source_does_not_black_out_a_map():
     (image,) = qpm.field_map(example("pe"), 1, centre=(0, 0, 0), size=20, pixels=101).images
     plt.close("all")
