@@ -10,7 +10,7 @@
 # # The spectrum of one structure
 #
 # This is the report that `qpm spectrum STRUCTURE --out DIR` writes: the response of the structure to a uniform
-# oscillating field.
+# oscillating field. Retardation is left out, so the summary warns if the structure is not small beside the wavelength.
 
 # %% tags=["parameters"]
 structure = None  # a structure, a mesh or a potential file; None takes the paper's Ag147
@@ -37,12 +37,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import qpmlib as qpm
-from qpmlib.report.summary import summary_table
-from qpmlib.report.tables import Table, parameter_table
-from qpmlib.run.parameters import parse_parameters
-from qpmlib.run.spectrum_job import spectrum_of_file
 
-parse_parameters(text=["structure", "out", "stored"])
+qpm.parse_parameters(text=["structure", "out", "stored"])
 qpm.plots.use_style()
 
 # %% [markdown]
@@ -53,7 +49,7 @@ if stored is None:
     reading = {"element": element, "unit": unit, "frame": frame, "volume": volume}
     reading |= {"columns": columns, "rejoin": rejoin, "pieces": pieces}
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the summary lists them
-        results = spectrum_of_file(structure, model, energies, tol, overrides, progress=progress, **reading)
+        results = qpm.spectrum_of_file(structure, model, energies, tol, overrides, progress=progress, **reading)
 else:
     results = qpm.load_results(str(stored)).sortby("energy")
 if out is not None:
@@ -61,7 +57,7 @@ if out is not None:
 
 energy, alpha = results["energy"].values, results["alpha_re"].values + 1j * results["alpha_im"].values
 absorbs = abs(alpha.imag).max() > 1e-12 * abs(alpha).max()
-summary_table(results)
+qpm.summary_table(results)
 
 # %% [markdown]
 # ## Structure
@@ -109,7 +105,7 @@ plt.show()
 
 # %%
 peaks = qpm.find_peaks(energy, results["absorption"].values.mean(axis=1)) if absorbs else []
-Table(
+qpm.Table(
     ["energy (eV)", "wavelength (nm)", "absorption (nm²)", "width (eV)"],
     [
         (f"{peak['energy']:.4g}", f"{1239.842 / peak['energy']:.4g}", f"{peak['height']:.3g}", f"{peak['width']:.2g}")
@@ -145,7 +141,7 @@ else:
 # Change one with `-p NAME VALUE`, or give an element's in a file with `-p materials FILE`.
 
 # %%
-parameter_table(json.loads(results.attrs["parameters"]))
+qpm.parameter_table(json.loads(results.attrs["parameters"]))
 
 # %% [markdown]
 # ## Checks
@@ -161,4 +157,4 @@ laws = {
 if "induced" in results and "net_charge" in induced.attrs:
     laws["the induced charges sum to zero"] = induced.attrs["net_charge"] <= 1e-8
 assert all(laws.values()), laws
-Table(["law", "holds"], [(law, "yes" if holds else "no") for law, holds in laws.items()])
+qpm.Table(["law", "holds"], [(law, "yes" if holds else "no") for law, holds in laws.items()])

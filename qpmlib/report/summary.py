@@ -6,7 +6,6 @@ Everything is read from the results, so stored ones can be summarised too. Older
 import json
 from typing import TYPE_CHECKING
 
-import numpy as np
 from ase.symbols import Symbols
 
 from ..base.units import FEMTOSECOND
@@ -82,7 +81,7 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
     levels = {name: table["fermi_energy"] for name, table in tables.items() if table.get("fermi_energy")}
     accuracy = f"tolerance {attrs['tolerance']:g}"
     if "route" in attrs:
-        accuracy = f"{attrs['route']}, estimated error {residual(np.max(attrs['error']), 1e-12)}, {accuracy}"
+        accuracy = f"route '{attrs['route']}', estimated error {residual(attrs['error'], 1e-12)}, {accuracy}"
     return {
         "enclosed volume": f"{attrs['mesh_volume']:.4g} nm³" if "mesh_volume" in attrs else "",
         "static polarization energy": f"{attrs['polarization_energy']:.6g} eV"
@@ -91,4 +90,5 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
         "relaxation time": ", ".join(f"{name} {fs:.3g} fs ({fs * FEMTOSECOND:.0f} a.u.)" for name, fs in times.items()),
         "Fermi energy": ", ".join(f"{name} {level:.4g} eV" for name, level in levels.items()),
         "solve": accuracy,
+        "misfit of the oscillators": f"{attrs['fit_misfit']:.1%} of α" if attrs.get("fit_misfit") else "",
     }

@@ -12,7 +12,7 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import RealArray
 from ..base.energy_grid import energy_grid
-from ..base.errors import InputError, RangeWarning, warn
+from ..base.errors import ApproximationWarning, InputError, RangeWarning, warn
 from ..base.progress import Progress
 from ..base.units import ANGSTROM
 from ..io.results import Contents, Variable, output_folder, save_results
@@ -21,7 +21,7 @@ from ..models.registry import build, read_for_model
 from ..report.summary import main_resonance, summary_text
 from ..response.equilibrium import equilibrium
 from ..response.polarizability import induced_sources
-from ..response.spectrum import spectrum
+from ..response.spectrum import spectrum_contents
 from .parameters import parse_value, with_overrides
 
 if TYPE_CHECKING:
@@ -99,10 +99,7 @@ def _solve(request: dict[str, Any], progress: bool) -> tuple[Contents, list[warn
         tol = checks.relative_error("tol", request.get("tol", 1e-6))
         with Progress("model", progress):
             medium = _medium(request)
-        found = spectrum(medium, energies, tol, progress=progress)
-        results = Contents(
-            {name: Variable(v.dims, v.values, v.attrs) for name, v in found.variables.items()}, found.attrs
-        )
+        results = spectrum_contents(medium, energies, tol, progress=progress)
         if medium.permanent is not None:
             results.attrs["polarization_energy"] = equilibrium(medium, progress=progress).polarization_energy
         results.variables.update(_picture(medium, results, progress))
@@ -133,7 +130,8 @@ def _medium(request: dict[str, Any]) -> Medium:
         return build(model or "wfqfmu", icosahedron("Ag", 3), **overrides)
     reading = {name: request[name] for name in _READING if request.get(name) is not None}
     # A permittivity table has columns too. Those of a structure can be told by their x, y and z.
-    if "columns" in reading and not {"x", "y", "z"} <= set(re.findall(r"\w+", str(reading["columns"]).lower())):
+    names = set(re.findall(r"\w+", str(reading.get("columns", "")).lower()))
+    if names and "permittivity" in overrides and not {"x", "y", "z"} <= names:
         overrides = {"columns": reading.pop("columns")} | overrides
     model, source = read_for_model(str(structure), model, overrides.get("materials"), **reading)
     if model == "amoeba" and "frame" in reading:  # this model reads its file itself
@@ -149,7 +147,9 @@ def _picture(medium: Medium, results: Contents, progress: bool) -> dict[str, Var
     # A resonant source lags the field by a quarter period. At 0 eV, or without loss, it follows the field.
     lags = abs(imaginary).max() > 1e-12 * abs(real).max()
     field = _strongest_field(imaginary if lags else real)
-    with warnings.catch_warnings(action="ignore", category=RangeWarning):  # the spectrum has given it
+    with warnings.catch_warnings():
+        for category in (RangeWarning, ApproximationWarning):  # the spectrum has given these for all its energies
+            warnings.simplefilter("ignore", category)
         charges, dipoles = induced_sources(medium, energy, field, _PICTURE_TOLERANCE, progress=progress)
 
     attrs: dict[str, Any] = {"units": "atomic units", "energy": energy, "field": field}

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import ase.io
+import meshio
 import numpy as np
 import pytest
 from helpers import REFERENCE
@@ -34,6 +35,7 @@ def test_a_run_with_defaults_from_another_folder(tmp_path, monkeypatch, capsys):
     assert page.count("<img") == 3 and "relaxation_time" in page
     assert "<b onclick" not in page and "&lt;b onclick" in page and 'src="http' not in page
     printed = capsys.readouterr().out
+    assert f"route '{results.attrs['route']}', estimated error" in printed and "estimated error" in page
     assert "main resonance at" in printed and "C 4.11 fs (170 a.u.)" in printed and "C 4.11 fs (170 a.u.)" in page
 
 
@@ -113,6 +115,16 @@ def test_a_warning_is_printed_once(flags, tmp_path, capsys):
     assert capsys.readouterr().out.count("extrapolated") == 1
 
 
+@pytest.mark.slow
+def test_a_particle_that_is_too_large_gets_a_warning(tmp_path, capsys):
+    mesh = qpm.sphere_mesh(750, 180)
+    meshio.write_points_cells(tmp_path / "ball.obj", mesh.vertices, [("triangle", mesh.triangles)])
+    command = ["spectrum", str(tmp_path / "ball.obj"), "-p", "permittivity", "Au", "--no-report"]
+    assert main([*command, "--out", str(tmp_path)]) == 0
+    warnings = [line for line in capsys.readouterr().out.splitlines() if line.startswith("warning:")]
+    assert sum("retard" in line for line in warnings) == 1
+
+
 @pytest.mark.parametrize("out", ["sodium.xyz/inside", "new/" + "long" * 100, "dangling", "nul\0"])
 def test_an_unwritable_folder_is_named_before_anything_is_read(out, sodium, capsys):
     os.symlink("nowhere/at/all", "dangling")
@@ -132,8 +144,11 @@ def test_a_value_cannot_multiply_itself(value, sodium, capsys):
     ("arguments", "unwanted"),
     [
         (["--help"], {"numpy", "yaml"}),
-        (["--no-report"], {"matplotlib", "tqdm", "nbformat", "IPython"}),
-        ([], {"tqdm", "nbformat", "IPython", "papermill"}),
+        (
+            ["--no-report"],
+            {"numba", "xarray", "pandas", "matplotlib", "scipy.signal", "scipy.optimize", "tqdm", "nbformat"},
+        ),
+        ([], {"numba", "scipy.signal", "tqdm", "nbformat", "IPython", "papermill"}),
     ],
 )
 def test_a_small_job_waits_for_no_library_that_it_does_not_need(arguments, unwanted, tmp_path):
