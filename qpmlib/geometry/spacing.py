@@ -14,6 +14,7 @@ from ..base.units import ANGSTROM
 # These distances are in bond lengths. The paper's perturbed graphene has pairs at 0.3, which must pass.
 _OVERLAP = 0.2
 _USUAL_SPACING = (0.6, 1.3)
+_LONGEST_BOND = 1.15
 _GAP = 1.7  # wider than this, a gap separates two pieces
 # With fewer atoms an odd spacing may be deliberate, as in a scan of a bond, so it only earns a warning.
 _ENOUGH_TO_JUDGE_UNITS = 5
@@ -44,7 +45,7 @@ def check_overlap(positions: RealArray, closest: float, others: RealArray | None
 
 def check_geometry(atoms: Atoms, bond_length: float) -> None:
     """Refuse overlaps, the wrong unit of length and crystals, and warn of separate pieces. `bond_length` is in Å."""
-    periodic = (atoms.pbc & atoms.cell.any(axis=1)).any()
+    spacing = bond_length
     if len(atoms) > 1:
         # Coordinates in nm put all atoms on top of each other, so the unit is judged before an overlap is refused.
         nearest = check_overlap(atoms.positions, 0)
@@ -53,13 +54,13 @@ def check_geometry(atoms: Atoms, bond_length: float) -> None:
             _check_unit(spacing, bond_length)
         if nearest.min() < _OVERLAP * bond_length:
             check_overlap(atoms.positions, _OVERLAP * bond_length)
-        if not _USUAL_SPACING[0] < spacing / bond_length < _USUAL_SPACING[1]:
-            message = f"neighbours are typically {spacing:.3g} Å apart, but the parameters assume {bond_length:.3g} Å"
-            warn(message, InputWarning)
-        elif not periodic:  # where the cell is known, what it cut has been rejoined
-            _check_pieces(atoms, max(spacing, bond_length))
-    if periodic:
+    if (atoms.pbc & atoms.cell.any(axis=1)).any():
         _check_cell(atoms, bond_length)
+    if _USUAL_SPACING[0] < spacing / bond_length < _USUAL_SPACING[1]:
+        _check_pieces(atoms, max(spacing, bond_length))
+    else:
+        message = f"neighbours are typically {spacing:.3g} Å apart, but the parameters assume {bond_length:.3g} Å"
+        warn(message, InputWarning)
 
 
 def _check_pieces(atoms: Atoms, bond_length: float) -> None:
@@ -89,7 +90,7 @@ def _check_unit(spacing: float, bond_length: float) -> None:
 def _check_cell(atoms: Atoms, bond_length: float) -> None:
     from ase.neighborlist import neighbor_list  # slow to import
 
-    if neighbor_list("S", atoms, _USUAL_SPACING[1] * bond_length).any():
+    if neighbor_list("S", atoms, _LONGEST_BOND * bond_length).any():
         raise InputError(
             "the structure is periodic, with bonds across its cell, but the models describe finite particles; "
             "cut a particle from it, or take these atoms as they stand, with rejoin=False or atoms.pbc = False"

@@ -40,7 +40,8 @@ def parse_cif(text: str, name: str, given: GivenElements) -> list[Atoms]:
     for block in document:
         table: _Table = {}
         for item in block:
-            for tag in item.loop.tags if item.loop else item.pair[:1] if item.pair else []:
+            pair: Any = item.pair or ()  # an item is a loop, or else a tag and its value
+            for tag in item.loop.tags if item.loop else pair[:1]:
                 table[tag.lower().replace(".", "_")] = [cif.as_string(value) for value in block.find_values(tag)]
         frames += _frames(table, name, given)
     return frames

@@ -31,6 +31,8 @@ _TO_PYTHON_NUMBER = str.maketrans({",": ".", "d": "e", "−": "-"})
 
 def as_number(field: str) -> float | None:
     """The number in `field`, if it is one. It may have a decimal point or comma, and an exponent E or D."""
+    if _NUMBER.fullmatch(field):  # most numbers need no translating, which is slow
+        return float(field)
     text = field.lower().translate(_TO_PYTHON_NUMBER)
     return float(text) if _NUMBER.fullmatch(text) else None
 

@@ -75,7 +75,7 @@ def _plain_frame(text: str, name: str) -> Atoms | None:
 def _line(number: int, text: str) -> _Line:
     tokens = re.findall(r'"[^"]*"|[^\s;|"]+', _REMARK.sub("", text))
     spaced = (len(tokens) >= 3 or ";" in text) and ',"' not in text and '",' not in text
-    fields = []
+    fields: list[str] = []
     for token in tokens:
         field = token.strip('"').rstrip(",")
         # A single comma is a decimal mark, unless it is commas that separate the fields.

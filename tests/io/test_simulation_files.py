@@ -77,6 +77,9 @@ def test_a_dimer_is_not_rejoined_unless_asked():
 
     assert length() == length(rejoin="false") == pytest.approx(18.46, abs=0.005)
     assert length(rejoin=True) == pytest.approx(2 * 5.23 + 3, abs=0.005)  # the gap across the face is 3 Å
+    with pytest.warns(qpm.InputWarning, match="cell is ignored"):
+        medium = qpm.build("wfqfmu", qpm.read_structure(FILES / "dimer_box_a.xyz", pieces=2))
+    assert np.ptp(medium.atoms.positions[:, 0]) == length()
 
 
 @pytest.mark.slow
