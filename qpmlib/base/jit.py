@@ -6,6 +6,7 @@ never used, because they survive neither a fork nor calls from two threads at on
 
 import atexit
 import hashlib
+import inspect
 import os
 import pickle
 import shutil
@@ -33,40 +34,51 @@ def kernel(function: Any = None, **options: Any) -> Any:
 
 
 class Kernel:
-    """A function that is compiled on demand. `python` is the function as it was written."""
+    """A function that is compiled on demand."""
 
     def __init__(self, function: FunctionType, options: dict[str, Any]) -> None:
         update_wrapper(self, function)
-        self.python, self._options = function, {"nogil": True, "error_model": "numpy"} | options
+        self._source, self._options = function, {"nogil": True, "error_model": "numpy"} | options
 
     def __call__(self, *arguments: Any) -> Any:
         return self._compiled(*arguments)
 
     def __reduce__(self) -> str:
-        return self.python.__qualname__  # pickled by name, as a function is
+        return self._source.__qualname__  # pickled by name, as a function is
+
+    @cached_property
+    def python(self) -> Callable[..., Any]:
+        """The same function and its callees, uncompiled. One without branches on its numbers then takes arrays."""
+        return self._calling(lambda callee: callee.python)
+
+    def _calling(self, version: Callable[["Kernel"], Any]) -> FunctionType:
+        """A copy of the function that calls this version of each kernel."""
+        callees = {name: version(value) for name, value in self._globals_used.items() if isinstance(value, Kernel)}
+        return FunctionType(self._source.__code__, self._source.__globals__ | callees, None, self._source.__defaults__)
 
     @cached_property
     def _globals_used(self) -> dict[str, Any]:
-        known = self.python.__globals__
-        return {name: known[name] for name in _names(self.python.__code__) if name in known}
+        known = self._source.__globals__
+        return {name: known[name] for name in _names(self._source.__code__) if name in known}
 
     @cached_property
     def _fingerprint(self) -> str:
         """A digest of all that is compiled in: this kernel's file, the constants it reads, and the same of callees."""
-        digest = hashlib.sha256(Path(self.python.__code__.co_filename).read_bytes())
+        digest = hashlib.sha256(Path(self._source.__code__.co_filename).read_bytes())
         for value in self._globals_used.values():
             if isinstance(value, Kernel):
                 digest.update(value._fingerprint.encode())
             elif isinstance(value, int | float | tuple | np.ndarray):
                 digest.update(pickle.dumps(value))
+            elif isinstance(source := inspect.unwrap(value), FunctionType):  # an intrinsic
+                digest.update(Path(source.__code__.co_filename).read_bytes())
         return digest.hexdigest()[:12]
 
     @cached_property
     def _compiled(self) -> Callable[..., Any]:
-        callees = {name: value._compiled for name, value in self._globals_used.items() if isinstance(value, Kernel)}
-        function = FunctionType(self.python.__code__, self.python.__globals__ | callees, None, self.python.__defaults__)
+        function = self._calling(lambda callee: callee._compiled)
         # numba names a cache file after the function, and itself notices changes only in that function's own file.
-        function.__qualname__ = f"{self.python.__qualname__}_{self._fingerprint}"
+        function.__qualname__ = f"{self._source.__qualname__}_{self._fingerprint}"
         compile_lazily = _numba().njit(cache=True, **self._options)
         try:
             return compile_lazily(function)

@@ -1,29 +1,15 @@
-"""The derivatives of 1/r between smeared sites: Thole's three forms, and Gaussians.
+"""How each site is smeared, in the terms of `radial`."""
 
-For a radial potential φ, let B₀ = φ and B_{n+1} = −B_n′/r. Bare sites have B_n = (2n − 1)!!/r^(2n+1), and smearing
-multiplies that by a factor λ_n. λ₁ is the share of the density within r, and λ_{n+1} = λ_n − r·λ_n′/(2n + 1).
-"""
-
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from ..base import jit  # noqa: F401
-from ..base.arrays import RealArray
-
-# With v the scaled distance, the densities are exp(−v), 1 − v up to v = 1, exp(−v³) and exp(−v²).
-EXPONENTIAL, LINEAR, CUBIC, GAUSSIAN = range(4)
-# The v beyond which each form is bare to rounding.
-_REACH = (50.0, 1.0, 3.7, 7.0)
+from ..base.arrays import IntArray, RealArray
+from .radial import CUBIC, EXPONENTIAL, GAUSSIAN, LINEAR, pair_length
 
 
 class Smearing(NamedTuple):
-    """How sites are smeared. For Thole's forms v = r·min(rates)/(sizes_i·sizes_j); a size of zero means no damping.
-
-    For Gaussians the sizes are widths, v = r/√(sizes_i² + sizes_j²), and the rates are not used.
-    """
+    """A form, and a size and a rate for each site. A Gaussian's size is its width. Thole's size 0 is no damping."""
 
     form: int
     sizes: RealArray
@@ -40,39 +26,15 @@ class Smearing(NamedTuple):
     def gaussian(cls, widths: RealArray) -> "Smearing":
         return cls(GAUSSIAN, np.array(widths, dtype=float), np.ones(len(widths)))
 
+    def of(self, sites: IntArray | slice) -> "Smearing":
+        """The same for some of the sites."""
+        return Smearing(self.form, self.sizes[sites], self.rates[sites])
 
-@njit(cache=True, error_model="numpy", inline="always")
-def pair_length(form: int, size: float, other_size: float, rate: float, other_rate: float) -> float:
-    """r/v."""
-    if form == GAUSSIAN:
-        return math.sqrt(size**2 + other_size**2)
-    return size * other_size / min(rate, other_rate)
+    def lengths(self, other: "Smearing") -> RealArray:
+        """The length of each pair of one of these sites and one of `other`. Their arrays broadcast."""
+        return pair_length.python(self.form, self.sizes, other.sizes, self.rates, other.rates)
 
-
-@njit(cache=True, error_model="numpy", inline="always")
-def reach(form: int) -> float:
-    return _REACH[form]
-
-
-@njit(cache=True, error_model="numpy")
-def factors(form: int, v: float) -> tuple[float, float, float, float, float]:
-    """λ₀ to λ₄, for v below `reach`. Thole's forms act on fields alone, so their λ₀ is left at 1."""
-    if form == EXPONENTIAL:
-        tail = math.exp(-v)
-        first = 1 - (1 + v + v**2 / 2) * tail
-        second = first - v**3 / 6 * tail
-        third = second - v**4 / 30 * tail
-        return 1.0, first, second, third, third - (v**4 + v**5) / 210 * tail
-    if form == LINEAR:
-        return 1.0, v**3 * (4 - 3 * v), v**4, v**4 / 5, 3 * v**4 / 35
-    if form == CUBIC:
-        cube = v**3
-        tail = math.exp(-cube)
-        second = 1 - (1 + cube) * tail
-        third = second - 3 / 5 * cube**2 * tail
-        return 1.0, 1 - tail, second, third, third - (9 * cube - 3) / 35 * cube**2 * tail
-    tail = 2 / math.sqrt(math.pi) * v * math.exp(-(v**2))
-    first = math.erf(v) - tail
-    second = first - 2 / 3 * v**2 * tail
-    third = second - 4 / 15 * v**4 * tail
-    return math.erf(v), first, second, third, third - 8 / 105 * v**6 * tail
+    def longest(self) -> float:
+        """No pair is longer than this."""
+        size, rate = self.sizes.max(), self.rates[self.sizes > 0].min(initial=np.inf)
+        return float(pair_length.python(self.form, size, size, rate, rate))

@@ -1,96 +1,163 @@
 """T as a stored matrix."""
 
+import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
-from ..base import (
-    checks,
-    jit,  # noqa: F401
-)
-from ..base.arrays import RealArray
-from ..base.threads import core_count, thread_map
+from ..base import checks
+from ..base.arrays import IntArray, RealArray
+from ..base.jit import kernel
+from ..base.threads import core_count, split_range, thread_map
+from .interface import Coulomb
 
+# Up to this many sources, all the products of a spectrum take less time than loading the compiler would.
+SMALL = 2000
 # Up to this many vectors a product is limited by memory traffic, and BLAS's repacking of T would double that.
 _NARROW = 4
 # Below this many multiplications, starting threads costs more than it saves.
 _WORTH_THREADS = 2e7
+_ENTRIES_PER_PIECE = 1_000_000
+# The error of a product with T rounded to single precision, if the sums are in double precision, and if they are not.
+_ROUNDED_ENTRIES, _ROUNDED_SUMS = 1e-7, 1e-6
 
 
 class DenseCoulomb:
-    """T, assembled on first use and then kept. `assemble` must pickle: a method or a `partial`, but no lambda."""
+    """T, assembled on first use and then kept.
+
+    `assemble` must pickle, so it is a method or a `partial` and no lambda. `fill_triangle`, as that of `Sources`,
+    lets products that may be rounded do without the whole matrix.
+    """
 
     accuracy, stored = 0.0, True
 
-    def __init__(self, size: int, assemble: Callable[[], RealArray]) -> None:
-        self.size = size
-        self._assemble = assemble
-        self._matrix: RealArray | None = None
+    def __init__(
+        self,
+        size: int,
+        assemble: Callable[[], RealArray],
+        fill_triangle: Callable[[RealArray, IntArray], None] | None = None,
+    ) -> None:
+        self.size, self._assemble, self._fill_triangle = size, assemble, fill_triangle
 
     @classmethod
     def of(cls, matrix: RealArray) -> "DenseCoulomb":
         """From a symmetric matrix that is at hand."""
         return cls(len(matrix), partial(np.ascontiguousarray, matrix))
 
-    def within(self, accuracy: float) -> "DenseCoulomb":
-        return self
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DenseCoulomb, (self.size, self._assemble, self._fill_triangle)  # assembling is faster than sending
+
+    def within(self, accuracy: float) -> Coulomb:
+        offered = [_ROUNDED_SUMS, _ROUNDED_ENTRIES] if self._fill_triangle else [_ROUNDED_SUMS]
+        good_enough = [option for option in offered if option <= 1.001 * accuracy]
+        return _RoundedCoulomb(self, good_enough[0]) if good_enough and self.size > SMALL else self
+
+    def in_single_precision(self) -> Coulomb:
+        return self.within(_ROUNDED_SUMS)
 
     def matrix(self) -> RealArray:
-        if self._matrix is None:
-            checks.memory(f"the Coulomb matrix of {self.size:,} sources", 8.0 * self.size**2, "use fewer atoms")
-            self._matrix = self._assemble()
-            self._matrix.flags.writeable = False
         return self._matrix
 
-    def in_single_precision(self) -> "DenseCoulomb":
-        """A copy whose products are twice as fast, and good to about 1e-6."""
-        return DenseCoulomb(self.size, lambda: self.matrix().astype(np.float32))
+    def apply(self, vectors: RealArray) -> RealArray:
+        return _product(self._matrix, vectors)
+
+    @cached_property
+    def _matrix(self) -> RealArray:
+        self._check_memory(8)
+        matrix = self._assemble()
+        matrix.flags.writeable = False
+        return matrix
+
+    @cached_property
+    def _single(self) -> RealArray:
+        matrix = self._matrix
+        self._check_memory(4)
+        return matrix.astype(np.float32)
+
+    @cached_property
+    def _triangle(self) -> tuple[RealArray, IntArray]:
+        """The lower triangle in single precision, row after row, and where each row starts."""
+        assert self._fill_triangle
+        self._check_memory(2)
+        edges = np.cumsum(np.arange(self.size + 1))
+        entries = np.empty(edges[-1], dtype=np.float32)
+        self._fill_triangle(entries, edges[:-1])
+        return entries, edges[:-1]
+
+    def _check_memory(self, per_entry: float) -> None:
+        checks.memory(f"the Coulomb matrix of {self.size:,} sources", per_entry * self.size**2, "use fewer atoms")
+
+
+class _RoundedCoulomb:
+    """Products with a stored T in single precision, which halves what they read. `exact` keeps the arrays."""
+
+    stored = True
+
+    def __init__(self, exact: DenseCoulomb, accuracy: float) -> None:
+        self._exact, self.accuracy, self.size = exact, accuracy, exact.size
+
+    def within(self, accuracy: float) -> Coulomb:
+        return self._exact.within(accuracy)
+
+    def matrix(self) -> RealArray:
+        return self._exact.matrix()
 
     def apply(self, vectors: RealArray) -> RealArray:
-        matrix = self.matrix()
-        vectors = vectors.astype(matrix.dtype, copy=False)
-        if len(vectors) <= _NARROW:
-            return _symmetric_product(matrix, np.ascontiguousarray(vectors), core_count())
-        # Solvers pass charges alone or dipoles alone, so part of T need not be read.
-        used = np.flatnonzero(vectors.any(axis=0))
-        rows = slice(used.min(initial=self.size), used.max(initial=0) + 1)
-        parts = core_count() if len(vectors) * matrix[rows].size > _WORTH_THREADS else 1
-        return np.hstack(thread_map(vectors[:, rows].__matmul__, np.array_split(matrix[rows], parts, axis=1)))
+        if len(vectors) <= _NARROW and self._exact._fill_triangle:
+            return _triangle_product(*self._exact._triangle, vectors)
+        return _product(self._exact._single if self.accuracy == _ROUNDED_SUMS else self.matrix(), vectors)
 
 
-@njit(parallel=True, cache=True, fastmath=True)
-def _symmetric_product(matrix: RealArray, vectors: RealArray, threads: int) -> RealArray:
-    """Reads the lower triangle once, four rows at a time: an entry serves its row, and its column as well."""
+def _product(matrix: RealArray, vectors: RealArray) -> RealArray:
+    size = len(matrix)
+    if len(vectors) <= _NARROW and size > SMALL:
+        return _triangle_product(matrix.ravel(), size * np.arange(size), vectors)
+    # Solvers pass charges alone or dipoles alone, so part of T need not be read.
+    used = np.flatnonzero(vectors.any(axis=0))
+    rows = slice(used.min(initial=size), used.max(initial=0) + 1)
+    matrix, vectors = matrix[rows], vectors[:, rows].astype(matrix.dtype, copy=False)
+    if len(vectors) <= _NARROW:
+        return (vectors[:, None] @ matrix)[:, 0]  # one vector at a time, for which BLAS does not repack
+    parts = core_count() if len(vectors) * matrix.size > _WORTH_THREADS else 1
+    return np.hstack(thread_map(vectors.__matmul__, np.array_split(matrix, parts, axis=1)), dtype=float)
+
+
+def _triangle_product(entries: RealArray, starts: IntArray, vectors: RealArray) -> RealArray:
+    size = len(starts)
+    vectors, least = np.array(vectors, dtype=float, order="C"), 2 * _ENTRIES_PER_PIECE // size
+    return np.sum(split_range(_share_of_product, size, entries, starts, vectors, least=least), axis=0)
+
+
+@kernel(fastmath=True)
+def _share_of_product(start: int, stop: int, entries: RealArray, starts: IntArray, vectors: RealArray) -> RealArray:
+    """What a band of the lower triangle adds. Each entry is read once, and serves both its row and its column."""
     count, size = vectors.shape
-    sums = np.zeros((threads, count, size))
-    whole = size - size % 4
-    for thread in prange(threads):
-        for i in range(4 * thread, whole, 4 * threads):
-            row0, row1, row2, row3 = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-            for k in range(count):
-                x, y = vectors[k], sums[thread, k]
+    sums = np.zeros((count, size))
+    # The root gives equal ranges bands of equal area.
+    first, last = int(math.sqrt(start * size)), int(math.sqrt(stop * size))
+    for i in range(first, last, 4):
+        done = i if i + 4 <= last else 0  # the columns that four rows at once take care of
+        for k in range(count):
+            x, y = vectors[k], sums[k]
+            if done:
+                row0, row1 = entries[starts[i] :], entries[starts[i + 1] :]
+                row2, row3 = entries[starts[i + 2] :], entries[starts[i + 3] :]
                 x0, x1, x2, x3 = x[i], x[i + 1], x[i + 2], x[i + 3]
                 y0 = y1 = y2 = y3 = 0.0
-                for j in range(i):
+                for j in range(done):
                     t0, t1, t2, t3, xj = row0[j], row1[j], row2[j], row3[j], x[j]
                     y0 += t0 * xj
                     y1 += t1 * xj
                     y2 += t2 * xj
                     y3 += t3 * xj
                     y[j] += t0 * x0 + t1 * x1 + t2 * x2 + t3 * x3
-                for a, total in enumerate((y0, y1, y2, y3)):
-                    row = matrix[i + a]
-                    y[i + a] += total + row[i] * x0 + row[i + 1] * x1 + row[i + 2] * x2 + row[i + 3] * x3
-    for i in range(whole, size):
-        for k in range(count):
-            for j in range(i):
-                sums[0, k, i] += matrix[i, j] * vectors[k, j]
-                sums[0, k, j] += matrix[i, j] * vectors[k, i]
-            sums[0, k, i] += matrix[i, i] * vectors[k, i]
-    for thread in range(1, threads):
-        for k in range(count):
-            for j in range(size):
-                sums[0, k, j] += sums[thread, k, j]
-    return sums[0]
+                y[i], y[i + 1], y[i + 2], y[i + 3] = y0, y1, y2, y3
+            for row in range(i, min(i + 4, last)):
+                total = entries[starts[row] + row] * x[row]
+                for j in range(done, row):
+                    total += entries[starts[row] + j] * x[j]
+                    y[j] += entries[starts[row] + j] * x[row]
+                y[row] += total
+    return sums

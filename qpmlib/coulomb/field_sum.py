@@ -1,37 +1,35 @@
 """The field and the charge density of Gaussian sources at many points. Memory does not grow with their product.
 
-With x = r²/R², a source of width R acts through f₁ = 4F₁(x)/(√π R³) and f₂ = 8F₂(x)/(√π R⁵), where
-F_m(x) = ∫₀¹ t²ᵐ exp(−xt²) dt is Boys's function. A charge makes the field q·f₁·r and a dipole (p·r)·f₂·r − f₁·p.
-Far away f₁ = 1/r³ and f₂ = 3/r⁵.
+In the terms of `radial`, a charge makes the field q·B₁·r and a dipole (p·r)·B₂·r − B₁·p.
 """
 
 import math
 
 import numpy as np
-from numba import njit, prange
-from scipy.special import hyp1f1
 
-from ..base import jit  # noqa: F401
 from ..base.arrays import ComplexArray, RealArray
+from ..base.jit import kernel
+from ..base.threads import split_range
+from .radial import GAUSSIAN, smeared
 
-# Beyond this x, a Gaussian differs from a point by less than 1e-11.
+# Beyond this r²/width², a Gaussian differs from a point by less than 1e-11.
 _POINT_LIKE = 32
-# F_m′ = −F_{m+1}, so one row of the table is a Taylor series for both functions. Five terms err by 3e-11.
-_STEPS = 16
-_ORDERS = np.arange(1, 7)
-_BOYS = hyp1f1(_ORDERS + 0.5, _ORDERS + 1.5, -np.arange(_POINT_LIKE * _STEPS + 1)[:, None] / _STEPS) / (2 * _ORDERS + 1)
 # Points that are taken together: enough to fill the vector units, and few enough to stay in the first cache.
 _BLOCK = 128
 
 
 def field_sum(points: RealArray, positions: RealArray, widths: RealArray, strengths: ComplexArray) -> ComplexArray:
     """The field (m, 3) at `points` (m, 3) of N charges or of N dipoles: `strengths` is (N,) or (N, 3)."""
-    return _field(*_contiguous(points, positions, widths, strengths), _BOYS)
+    field, blocks = np.empty((len(points), 3), dtype=complex), -(-len(points) // _BLOCK)
+    split_range(_field, blocks, field, *_contiguous(points, positions, widths, strengths))
+    return field
 
 
 def density_sum(points: RealArray, positions: RealArray, widths: RealArray, strengths: ComplexArray) -> ComplexArray:
     """Their charge density (m,)."""
-    return _density(*_contiguous(points, positions, widths, strengths))
+    density = np.empty(len(points), dtype=complex)
+    split_range(_density, len(points), density, *_contiguous(points, positions, widths, strengths), least=_BLOCK)
+    return density
 
 
 def _contiguous(
@@ -39,16 +37,21 @@ def _contiguous(
 ) -> tuple[RealArray, RealArray, RealArray, ComplexArray]:
     """Fresh arrays of one layout, so that each kernel is compiled once."""
     columns = strengths[:, None] if strengths.ndim == 1 else strengths
-    return points.T.copy(), positions.copy(), 1.0 / widths, columns.astype(np.complex128, order="C")
+    return points.T.copy(), positions.copy(), widths.astype(float), columns.astype(np.complex128, order="C")
 
 
-@njit(parallel=True, cache=True, error_model="numpy")
+@kernel
 def _field(
-    points: RealArray, positions: RealArray, inverse_widths: RealArray, strengths: ComplexArray, table: RealArray
-) -> ComplexArray:
+    first_block: int,
+    stop_block: int,
+    field: ComplexArray,
+    points: RealArray,
+    positions: RealArray,
+    widths: RealArray,
+    strengths: ComplexArray,
+) -> None:
     count = points.shape[1]
-    field = np.empty((count, 3), dtype=np.complex128)
-    for block in prange(-(-count // _BLOCK)):
+    for block in range(first_block, stop_block):
         start = block * _BLOCK
         size = min(_BLOCK, count - start)
         # One array with a fixed stride lets the compiler see that its rows do not overlap.
@@ -56,22 +59,19 @@ def _field(
         for a in range(3):
             for i in range(_BLOCK):
                 work[a * _BLOCK + i] = points[a, start + min(i, size - 1)]
-        _add_sources(work, positions, inverse_widths, strengths, table)
+        _add_sources(work, positions, widths, strengths)
         for i in range(size):
             for a in range(3):
                 field[start + i, a] = complex(work[(5 + a) * _BLOCK + i], work[(8 + a) * _BLOCK + i])
-    return field
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
-def _add_sources(
-    work: RealArray, positions: RealArray, inverse_widths: RealArray, strengths: ComplexArray, table: RealArray
-) -> None:
-    """The rows of `work` are x, y and z of the points, f₁, f₂, and the real and imaginary parts of the field."""
+@kernel(fastmath=True)
+def _add_sources(work: RealArray, positions: RealArray, widths: RealArray, strengths: ComplexArray) -> None:
+    """The rows of `work` are x, y and z of the points, B₁, B₂, and the real and imaginary parts of the field."""
     n = _BLOCK
     for j in range(len(positions)):
-        x0, y0, z0, scale = positions[j, 0], positions[j, 1], positions[j, 2], inverse_widths[j]
-        reach, near = _POINT_LIKE / scale**2, 0
+        x0, y0, z0, width = positions[j, 0], positions[j, 1], positions[j, 2], widths[j]
+        reach, near = _POINT_LIKE * width**2, 0
         # First treat the source as a point. This loop has no branch, and vectorises.
         for i in range(n):
             r_squared = (work[i] - x0) ** 2 + (work[n + i] - y0) ** 2 + (work[2 * n + i] - z0) ** 2
@@ -79,17 +79,11 @@ def _add_sources(
             inverse = 1.0 / math.sqrt(max(r_squared, reach))
             work[3 * n + i] = inverse**3
             work[4 * n + i] = 3.0 * inverse**5
-        first, second = 4 / math.sqrt(math.pi) * scale**3, 8 / math.sqrt(math.pi) * scale**5
         for i in range(n if near else 0):
             r_squared = (work[i] - x0) ** 2 + (work[n + i] - y0) ** 2 + (work[2 * n + i] - z0) ** 2
             if r_squared < reach:
-                x = r_squared * scale**2
-                k = np.uint64(x * _STEPS + 0.5)
-                d = k / _STEPS - x
-                d2, d3, d4 = d * d / 2, d**3 / 6, d**4 / 24
-                b1, b2, b3, b4, b5, b6 = table[k, 0], table[k, 1], table[k, 2], table[k, 3], table[k, 4], table[k, 5]
-                work[3 * n + i] = first * (b1 + d * b2 + d2 * b3 + d3 * b4 + d4 * b5)
-                work[4 * n + i] = second * (b2 + d * b3 + d2 * b4 + d3 * b5 + d4 * b6)
+                work[3 * n + i] = smeared(GAUSSIAN, 1, r_squared, width)
+                work[4 * n + i] = smeared(GAUSSIAN, 2, r_squared, width)
         if strengths.shape[1] == 1:
             q = strengths[j, 0]
             for i in range(n):
@@ -104,13 +98,13 @@ def _add_sources(
                     work[(8 + a) * n + i] -= f1 * p.imag
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _times(factor: float, value: complex) -> complex:
     """Half the multiplications of `factor * value`, which makes the factor complex first."""
     return complex(factor * value.real, factor * value.imag)
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _add(work: RealArray, i: int, x: float, y: float, z: float, radial: complex) -> None:
     work[5 * _BLOCK + i] += radial.real * x
     work[6 * _BLOCK + i] += radial.real * y
@@ -120,12 +114,18 @@ def _add(work: RealArray, i: int, x: float, y: float, z: float, radial: complex)
     work[10 * _BLOCK + i] += radial.imag * z
 
 
-@njit(parallel=True, cache=True, error_model="numpy")
+@kernel
 def _density(
-    points: RealArray, positions: RealArray, inverse_widths: RealArray, strengths: ComplexArray
-) -> ComplexArray:
-    density = np.zeros(points.shape[1], dtype=np.complex128)
-    for i in prange(len(density)):
+    start: int,
+    stop: int,
+    density: ComplexArray,
+    points: RealArray,
+    positions: RealArray,
+    widths: RealArray,
+    strengths: ComplexArray,
+) -> None:
+    inverse_widths = 1 / widths
+    for i in range(start, stop):
         total = 0j
         for j in range(len(positions)):
             x, y, z = points[0, i] - positions[j, 0], points[1, i] - positions[j, 1], points[2, i] - positions[j, 2]
@@ -137,4 +137,3 @@ def _density(
                     weight = 2 * scale**2 * (x * weight + y * strengths[j, 1] + z * strengths[j, 2])
                 total += weight * (scale**3 * math.exp(-exponent))
         density[i] = total / math.pi**1.5
-    return density

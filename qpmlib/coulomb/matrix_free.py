@@ -1,22 +1,31 @@
 """T as a procedure: meshes for the smooth part of 1/r, and near pairs for the rest."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..base import checks
-from ..base.arrays import IntArray, RealArray
+from ..base.arrays import RealArray
 from .dense import DenseCoulomb
-from .gaussian import GaussianSources
-from .grid import Grid, precision
-from .near import NearField, derivative
-from .plan import Plan, Planner
+from .plan import Plan, Planner, precision
+from .radial import GAUSSIAN, OHNO, range_of
+from .sources import Sources
+
+if TYPE_CHECKING:
+    from .grid import Grid
+    from .near import NearField
 
 # The accuracies on offer. Rounding spoils the spline coefficients beyond the last.
 _ACCURACIES = (1e-2, 1e-3, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)
 # Vectors that are taken together share the near pairs' kernels, but need work arrays.
-_VECTORS_AT_ONCE, _ENTRIES_AT_ONCE = 24, 12_000_000
+_VECTORS_AT_ONCE, _ENTRIES_AT_ONCE = 32, 13_000_000
+# The nanoseconds that a near pair costs each vector: if its kernel is kept, or is worked out for a few vectors, or
+# for the dozens that come to a rough product.
+_PER_KEPT_PAIR, _PER_PAIR, _PER_ROUGH_PAIR = 0.6, 5.0, 0.9
+_MOST_KEPT_PAIRS = 1.2e8  # of 12 bytes each
 
 
 class MatrixFreeCoulomb:
@@ -27,67 +36,89 @@ class MatrixFreeCoulomb:
 
     stored = False
 
-    def __init__(self, sources: GaussianSources, accuracy: float = 1e-8) -> None:
+    def __init__(self, sources: Sources, accuracy: float = 1e-8) -> None:
         self.sources, self.accuracy, self.size = sources, accuracy, sources.size
         self._dense = DenseCoulomb(sources.size, sources.assemble)
-        self._stage_accuracy = accuracy / (1 if sources.dipole_widths is None else 10)  # a field varies faster
+        self._dipoles = sources.dipole_widths is not None
+        self._stage_accuracy = accuracy / (10 if self._dipoles else 1)  # a field varies faster than a potential
         self._variants = {accuracy: self}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MatrixFreeCoulomb, (self.sources, self.accuracy)
+
     def within(self, accuracy: float) -> "MatrixFreeCoulomb":
-        """The same T at this accuracy or better, or else at the best on offer."""
         offered = max((option for option in _ACCURACIES if option <= accuracy * 1.001), default=_ACCURACIES[-1])
         if offered not in self._variants:
-            self._variants[offered] = MatrixFreeCoulomb(self.sources, offered)
-            self._variants[offered]._variants = self._variants
+            variant = MatrixFreeCoulomb(self.sources, offered)
+            variant._variants, variant._dense = self._variants, self._dense
+            self._variants[offered] = variant
         return self._variants[offered]
 
     def matrix(self) -> RealArray:
         return self._dense.matrix()
 
     def apply(self, vectors: RealArray) -> RealArray:
-        result = np.empty((len(vectors), self.size))
-        batch = max(1, min(_VECTORS_AT_ONCE, _ENTRIES_AT_ONCE // self.size))
-        for start in range(0, len(vectors), batch):
-            result[start : start + batch] = self._apply(vectors[start : start + batch])
-        return result
-
-    def _apply(self, vectors: RealArray) -> RealArray:
-        sites, charges = len(self.sources.positions), self.sources.charge_count
-        by_site = np.zeros((len(vectors), *self._diagonal.shape), self._diagonal.dtype)
-        by_site[:, :charges, 0] = vectors[:, :charges]
-        by_site[:, :, 1:] = vectors[:, charges:].reshape(len(vectors), sites, -1)
-        potentials = by_site * self._diagonal
-        for stage in self._stages:
-            stage.add_to(potentials, by_site)
-        return np.hstack([potentials[:, :charges, 0], potentials[:, :, 1:].reshape(len(vectors), -1)])
-
-    @cached_property
-    def kinds(self) -> tuple[RealArray, IntArray]:
-        """The distinct widths (kinds, 1 or 2), and each site's kind. Absent charges borrow the dipoles' width."""
-        charge, dipole = self.sources.charge_widths, self.sources.dipole_widths
-        columns = [widths for widths in (dipole if charge is None else charge, dipole) if widths is not None]
-        # As one complex number a site, since that sorts far faster than rows do.
-        distinct, kinds = np.unique(columns[0] + 1j * columns[-1], return_inverse=True)
-        return np.column_stack([distinct.real, distinct.imag])[:, : len(columns)], kinds
+        # The stages expect a charge on every site.
+        sites = len(self.sources.positions)
+        absent = sites - self.sources.charge_count
+        vectors = np.ascontiguousarray(np.pad(vectors, ((0, 0), (absent, 0))) if absent else vectors, dtype=float)
+        result, (grids, near_fields) = np.zeros(vectors.shape), self._stages
+        batch = max(4, min(_VECTORS_AT_ONCE, _ENTRIES_AT_ONCE // self.size))
+        for near in near_fields:
+            for start in range(0, len(vectors), batch):
+                near.add_to(result[start : start + batch], vectors[start : start + batch])
+        for grid in grids:
+            grid.add_to(result, vectors, sites if self._dipoles else 0)
+        return result[:, absent:]
 
     @cached_property
     def plan(self) -> Plan:
-        widths, kinds = self.kinds
-        centred = self.sources.positions - self.sources.positions.mean(axis=0)
-        return Planner(centred, kinds, widths, self._stage_accuracy).plan(np.arange(len(kinds)))
+        form, accuracy = self.sources.form, self._stage_accuracy
+        longest = max(group.smearing.longest() for group in self.sources.groups())
+        reach = longest * range_of(GAUSSIAN if form == OHNO else form, accuracy)
+        per_pair = _PER_ROUGH_PAIR if precision(accuracy) is np.float32 else _PER_PAIR
+        channels = len(self._channels[1]) if self._channels else 1
+        planner = Planner(self._centred.positions, accuracy, reach, self._dipoles, per_pair, channels)
+        if not self._dipoles and _can_keep(plan := replace(planner, per_pair=_PER_KEPT_PAIR).plan()):
+            return plan
+        return planner.plan()
 
     @cached_property
-    def _stages(self) -> list[Grid | NearField]:
+    def _centred(self) -> Sources:
+        return replace(self.sources, positions=self.sources.positions - self.sources.positions.mean(axis=0))
+
+    @cached_property
+    def _stages(self) -> tuple[list["Grid"], list["NearField"]]:
+        from .grid import Grid
+        from .near import NearField
+
         checks.memory(f"the Coulomb mesh of {self.size:,} sources", self.plan.bytes, "use fewer atoms")
-        return [build() for build in self.plan.stages]
+        sources, keep = self._centred, not self._dipoles and _can_keep(self.plan)
+        return (
+            [Grid(sources.positions, stage, int(self._dipoles), self._channels) for stage in self.plan.meshes],
+            [NearField(sources, stage, self._stage_accuracy, keep) for stage in self.plan.near],
+        )
 
     @cached_property
-    def _diagonal(self) -> RealArray:
-        """What turns the stages' self-interaction, that of two Gaussians, into T's own, (sites, 1 or 4)."""
-        widths, kinds = self.kinds
-        columns = [0] if widths.shape[1] == 1 else [0, 1, 1, 1]
-        diagonal = -np.column_stack([derivative(order, 0, math.sqrt(2) * widths[:, order]) for order in columns])[kinds]
-        diagonal[:, 1:] += self.sources.dipole_hardness
-        if self.sources.hardness is not None:
-            diagonal[:, 0] += self.sources.hardness
-        return diagonal.astype(precision(self._stage_accuracy))
+    def _channels(self) -> tuple[RealArray, RealArray] | None:
+        """Ohno's kernel depends on the pair at any distance, so each hardness gets a mesh, or each of a few nodes.
+
+        Returns each site's weight in each channel, and the softening between the channels.
+        """
+        if self.sources.form != OHNO:
+            return None
+        logs = np.log(self.sources.diagonal())
+        nodes = np.unique(logs)
+        if len(nodes) > 2:
+            # Chebyshev interpolation in log η gains this factor with each node, as the nearest poles are π/2 off.
+            gain = math.exp(math.asinh(math.pi / np.ptp(logs)))
+            needed = 1 + math.ceil(-math.log(10 * self.accuracy, gain))
+            if needed < len(nodes):
+                nodes = nodes[0] + np.ptp(logs) * (1 + np.polynomial.chebyshev.chebpts1(needed)) / 2
+        others = [np.delete(nodes, index)[:, None] for index in range(len(nodes))]
+        weights = [((logs - rest) / (node - rest)).prod(axis=0) for node, rest in zip(nodes, others, strict=True)]
+        return np.array(weights), 2 / np.add.outer(np.exp(nodes), np.exp(nodes))
+
+
+def _can_keep(plan: Plan) -> bool:
+    return sum(stage.pairs for stage in plan.near) < _MOST_KEPT_PAIRS

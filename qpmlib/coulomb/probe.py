@@ -1,28 +1,23 @@
 """What Gaussian sources do at a few points outside them."""
 
 import numpy as np
-from scipy.special import gammainc
 
 from ..base.arrays import RealArray
-
-_ON_TOP = 1e-9  # bohr; the formulas below have finite limits at r = 0, which this distance reaches
+from .blocks import Group, Sites, assemble
+from .damping import Smearing
 
 
 def charge_rows(point: RealArray, positions: RealArray, widths: RealArray) -> RealArray:
     """The potential and the field (x, y, z) at `point` of a unit charge on each of N sites, (4, N)."""
-    offsets, r, x = _separations(point, positions, widths)
-    return np.vstack([gammainc(0.5, x) / r, offsets * gammainc(1.5, x) / r**3])
+    return _felt(point, Group(0, positions, Smearing.gaussian(widths)))
 
 
 def dipole_rows(point: RealArray, positions: RealArray, widths: RealArray) -> RealArray:
     """The same for x, y and z of a unit dipole on each site in turn, (4, 3N)."""
-    offsets, r, x = _separations(point, positions, widths)
-    isotropic, radial = gammainc(1.5, x) / r**3, 3 * gammainc(2.5, x) / r**5
-    field = radial * offsets[:, None] * offsets - isotropic * np.eye(3)[:, :, None]
-    return np.vstack([[isotropic * offsets], field]).transpose(0, 2, 1).reshape(4, -1)
+    return _felt(point, Group(1, positions, Smearing.gaussian(widths)))
 
 
-def _separations(point: RealArray, positions: RealArray, widths: RealArray) -> tuple[RealArray, RealArray, RealArray]:
-    offsets = (point - positions).T
-    r = np.maximum(np.linalg.norm(offsets, axis=0), _ON_TOP)
-    return offsets, r, (r / widths) ** 2
+def _felt(point: RealArray, sources: Group) -> RealArray:
+    """T's rows for a point charge and a point dipole are the potential and minus the field."""
+    place, width = np.reshape(point, (1, 3)), np.zeros(1)
+    return assemble(Sites(place, width, place, width).groups(), [sources]) * [[1], [-1], [-1], [-1]]

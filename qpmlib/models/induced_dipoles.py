@@ -13,7 +13,7 @@ from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..coulomb.damping import CUBIC, EXPONENTIAL, LINEAR, Smearing
-from ..coulomb.dipoles import DampedDipoles
+from ..coulomb.dipoles import damped_dipoles
 from ..coulomb.multipoles import multipole_energy, potentials_and_fields, traceless_moments
 from ..geometry.molecules import check_sites, find_bonds, find_molecules, in_water, pair_matrix
 from ..io.potential import read_potential
@@ -114,11 +114,10 @@ def dipole_medium(
         site_charges=moments[:, 0],
         site_moments=moments,
     )
-    own = Smearing(smearing.form, smearing.sizes[sites], smearing.rates[sites])
     medium = Medium(
         model=model,
         atoms=atoms,
-        coulomb=DampedDipoles(positions[sites], own, exclusions.mutual[sites][:, sites]),
+        coulomb=damped_dipoles(positions[sites], smearing.of(sites), exclusions.mutual[sites][:, sites]),
         terms=tuple(dipole_terms(polarizabilities[sites], record["mass"])),
         charge_positions=positions[:0],
         dipole_positions=positions[sites],

@@ -1,8 +1,10 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy.special import erf
 
-from qpmlib.coulomb import DenseCoulomb, GaussianSources
+from qpmlib.coulomb import DenseCoulomb, GaussianSources, Sites, Sources, coulomb_of, dense, interaction
 
 
 def random_sources(count, seed=0):
@@ -34,12 +36,51 @@ def test_dipole_blocks_are_derivatives_of_the_charge_kernel():
     assert np.array_equal(same_site, np.diag(np.pad(sources.hardness, (0, 21))))
 
 
+def test_the_block_between_two_sets_is_part_of_the_whole():
+    sources = random_sources(9)
+    first, second = (
+        Sites(sources.positions[own], sources.charge_widths[own], sources.positions[own], sources.dipole_widths[own])
+        for own in (slice(4), slice(4, 9))
+    )
+    block = sources.assemble()[np.ix_(np.r_[0:4, 9:21], np.r_[4:9, 21:36])]
+    assert interaction(first, second) == pytest.approx(block, abs=1e-15)
+
+
+def test_ohnos_kernel():
+    positions, hardness = random_sources(9).positions, np.linspace(0.3, 0.9, 9)
+    mean, r = np.add.outer(hardness, hardness) / 2, np.linalg.norm(positions[:, None] - positions, axis=2)
+    assert Sources.ohno(positions, hardness).assemble() == pytest.approx(mean / np.hypot(1, mean * r), abs=1e-15)
+
+
+@pytest.mark.parametrize("small", [0, 2000])
 @pytest.mark.parametrize("size", [1, 3, 4, 37, 1202])
 @pytest.mark.parametrize("count", [0, 1, 3, 20])
-def test_products_equal_numpy(size, count):
+def test_products_equal_numpy(size, count, small, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    monkeypatch.setattr(dense, "SMALL", small)
+    monkeypatch.setattr(dense, "_ENTRIES_PER_PIECE", 100)
     random = np.random.default_rng(size)
     matrix = random.normal(size=(size, size))
     matrix = matrix + matrix.T
     vectors = random.normal(size=(count, size))
     vectors[:, : size // 5] = 0
-    assert np.allclose(DenseCoulomb(size, lambda: matrix).apply(vectors), vectors @ matrix, rtol=0, atol=1e-11)
+    assert np.allclose(DenseCoulomb.of(matrix).apply(vectors), vectors @ matrix, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("form", ["charges", "ohno", "dipoles"])
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-7, 1e-9])
+@pytest.mark.parametrize("count", [2, 9])
+def test_a_rounded_product_is_as_accurate_as_it_says(form, accuracy, count, monkeypatch):
+    monkeypatch.setattr(dense, "SMALL", 0)
+    both = random_sources(150)
+    sources = {
+        "charges": Sources(both.positions, both.hardness, both.charge_widths),
+        "ohno": Sources.ohno(both.positions, both.hardness),
+        "dipoles": both,
+    }[form]
+    coulomb = pickle.loads(pickle.dumps(coulomb_of(sources).within(accuracy)))
+    x = np.random.default_rng(0).normal(size=(count, sources.size))
+    exact = x @ sources.assemble()
+    assert coulomb.stored and coulomb.accuracy <= accuracy and np.array_equal(coulomb.matrix(), sources.assemble())
+    assert np.linalg.norm(coulomb.apply(x) - exact) < max(coulomb.accuracy, 1e-14) * np.linalg.norm(exact)
+    assert coulomb.within(0).accuracy == 0 < coulomb.within(1e-2).accuracy

@@ -9,18 +9,25 @@ from scipy.spatial.transform import Rotation
 
 import qpmlib as qpm
 from qpmlib.builders import core_shell, dimer, graphene_disk, graphene_ribbon, icosahedron, perturb, sphere
-from qpmlib.coulomb import DenseCoulomb, GaussianSources, MatrixFreeCoulomb, coulomb_of, plan
-from qpmlib.coulomb.grid import Grid, precision
+from qpmlib.coulomb import DenseCoulomb, GaussianSources, MatrixFreeCoulomb, Sources, coulomb_of, radial
+from qpmlib.coulomb import matrix_free as costs
+from qpmlib.coulomb.damping import Smearing
+from qpmlib.coulomb.plan import precision
 from qpmlib.solvers import policy
 from qpmlib.units import ANGSTROM
 
-PER_PAIR = plan._PER_PAIR
+PAIR_COSTS = {name: vars(costs)[name] for name in ("_PER_KEPT_PAIR", "_PER_PAIR", "_PER_ROUGH_PAIR")}
+
+
+def scale_pair_costs(patch, factor):
+    for name, cost in PAIR_COSTS.items():
+        patch.setattr(costs, name, factor * cost)
 
 
 @pytest.fixture(autouse=True, scope="module")
 def meshes_for_small_structures():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(plan, "_PER_PAIR", 300.0)  # or they would be summed pair by pair
+        scale_pair_costs(patch, 100)  # or they would be summed pair by pair
         yield
 
 
@@ -60,10 +67,64 @@ def test_a_product_meets_its_accuracy_and_is_symmetric(geometry, charges, dipole
     sources = sources_on(GEOMETRIES[geometry](), charges, dipoles)
     coulomb, x = MatrixFreeCoulomb(sources, accuracy), np.random.default_rng(1).normal(size=(2, sources.size))
     ours, exact = coulomb.apply(x), x @ sources.assemble()
-    assert any(isinstance(stage, Grid) for stage in coulomb._stages)
+    assert coulomb.plan.meshes
     assert np.linalg.norm(ours - exact) < accuracy * np.linalg.norm(exact)
     rounding = 500 * np.finfo(precision(accuracy / (10 if dipoles else 1))).eps
     assert abs(x[0] @ ours[1] - x[1] @ ours[0]) < rounding * np.linalg.norm(x) * np.linalg.norm(ours)
+
+
+def other_sources(name, positions):
+    def between(low, high):
+        return rng.uniform(low, high, len(positions))
+
+    rng = np.random.default_rng(0)
+    if name in ("EXPONENTIAL", "LINEAR", "CUBIC"):
+        factors = {"EXPONENTIAL": 2.13, "LINEAR": 2.5, "CUBIC": 0.39}[name] * (between(0, 1) > 0.2)
+        return Sources.thole(positions, Smearing.thole(vars(radial)[name], between(2, 12), factors))
+    return {
+        "Ohno with two hardnesses": Sources.ohno(positions, rng.choice([0.3, 0.7], len(positions))),
+        "Ohno with many hardnesses": Sources.ohno(positions, between(0.3, 0.7)),
+        "many widths": Sources(positions, between(0.3, 0.5), between(1, 3), between(1, 3)),
+        "points": Sources(positions, between(0.3, 0.5), between(0, 0), between(0, 0)),
+    }[name]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("accuracy", "count"), [(1e-3, 19), (1e-7, 3)])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "EXPONENTIAL",
+        "LINEAR",
+        "CUBIC",
+        "Ohno with two hardnesses",
+        "Ohno with many hardnesses",
+        "many widths",
+        "points",
+    ],
+)
+def test_every_form_of_source_meets_its_accuracy(name, accuracy, count, monkeypatch):
+    scale_pair_costs(monkeypatch, 400 if "Ohno" in name else 10)
+    sources = other_sources(name, perturb(sphere("Ag", 13), 0.4).positions * ANGSTROM)
+    coulomb, x = MatrixFreeCoulomb(sources, accuracy), np.random.default_rng(1).normal(size=(count, sources.size))
+    exact = x @ sources.assemble()
+    assert coulomb.plan.meshes
+    assert np.linalg.norm(coulomb.apply(x) - exact) < accuracy * np.linalg.norm(exact)
+
+
+@pytest.mark.slow
+def test_products_repeat_exactly_on_several_threads(monkeypatch):
+    """A Lanczos basis that is not kept is made again, and must come out the same."""
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    scale_pair_costs(monkeypatch, 1)
+    sources = sources_on(graphene_disk(90).positions)
+    coulomb, x = MatrixFreeCoulomb(sources, 1e-7), np.random.default_rng(0).normal(size=(2, sources.size))
+    monkeypatch.setattr("qpmlib.coulomb.grid._ROWS_PER_PIECE", 100)
+    first = coulomb.apply(x)
+    assert all(np.array_equal(coulomb.apply(x), first) for _ in range(5))
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    monkeypatch.setattr(costs, "_can_keep", lambda plan: False)
+    assert np.linalg.norm(MatrixFreeCoulomb(sources, 1e-7).apply(x) - first) < 2e-7 * np.linalg.norm(first)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 200), st.tuples(*[st.sampled_from([0.0, 0.01, 3.0, 40.0])] * 2))
@@ -84,8 +145,8 @@ def test_empty_space_costs_next_to_nothing():
 
 
 def test_the_form_is_chosen_by_size(monkeypatch):
-    monkeypatch.setattr(plan, "_PER_PAIR", PER_PAIR)
-    assert isinstance(coulomb_of(sources_on(graphene_disk(50).positions)), DenseCoulomb)
+    scale_pair_costs(monkeypatch, 1)
+    assert isinstance(coulomb_of(sources_on(graphene_disk(40).positions)), DenseCoulomb)
     assert isinstance(coulomb_of(sources_on(graphene_disk(200).positions)), MatrixFreeCoulomb)
 
 
@@ -108,7 +169,7 @@ def matrix_free(medium):
 )
 def test_spectra_and_sources_without_the_matrix(atoms, tol, energies, monkeypatch):
     monkeypatch.setattr(policy, "keeps_vectors", lambda *_: False)
-    monkeypatch.setattr(plan, "_PER_PAIR", 30.0)
+    scale_pair_costs(monkeypatch, 10)
     dense = qpm.build(qpm.default_model(atoms), atoms)
     free = matrix_free(dense)
     exact, charges = (

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from qpmlib.coulomb import damping, dipoles
+from qpmlib.coulomb import choice, multipoles, radial
 from qpmlib.coulomb.damping import Smearing
+from qpmlib.coulomb.dipoles import damped_dipoles
 from qpmlib.coulomb.multipoles import multipole_energy, potentials_and_fields, traceless_moments
 
 NOTHING = sparse.csr_array((2, 2))
@@ -41,23 +40,46 @@ def test_multipoles_interact_as_the_charges_that_make_them(left, right):
     assert felt == pytest.approx(first_charges @ np.hstack([1 / r, to_point / r**3]), abs=2e-3 * abs(felt).max())
 
 
-@pytest.mark.parametrize("form", [damping.EXPONENTIAL, damping.LINEAR, damping.CUBIC, damping.GAUSSIAN])
-@given(share=st.floats(0.02, 0.98))
-def test_each_damping_factor_is_the_derivative_of_the_last(form, share):
-    v, step = share * min(damping.reach(form), 8), 1e-5
-    below, at, above = (np.array(damping.factors(form, v + shift)) for shift in (-step, 0, step))
-    expected = at - v * (above - below) / (2 * step) / (2 * np.arange(5) + 1)
-    first = 0 if form == damping.GAUSSIAN else 1
-    assert at[first + 1 :] == pytest.approx(expected[first:4], abs=1e-8)  # central differences: step²
-    assert damping.factors(form, damping.reach(form))[1:3] == pytest.approx((1, 1), abs=1e-15)
+def chains(count, generator):
+    """Sites on a rattled lattice, and shares to remove: from each site and the next, and from one distant pair."""
+    positions = 4.0 * np.array(list(np.ndindex(count // 36, 6, 6))) + generator.uniform(-1, 1, (count, 3))
+    shares = np.eye(count, k=1) * generator.choice([1, 0.6], count) + np.eye(count, k=count - 1)
+    return positions, sparse.csr_array(shares + shares.T)
 
 
-def test_the_product_without_a_matrix_equals_that_with_one(monkeypatch):
+@pytest.mark.slow
+@pytest.mark.parametrize(("columns", "form"), [(1, radial.EXPONENTIAL), (13, radial.CUBIC), (40, radial.LINEAR)])
+def test_sums_on_a_mesh_equal_those_over_every_pair(columns, form, monkeypatch):
     generator = np.random.default_rng(0)
-    excluded = sparse.csr_array(np.eye(40, k=1) + np.eye(40, k=-1))
-    smearing = Smearing.thole(damping.CUBIC, generator.uniform(1, 9, 40), generator.choice([0, 0.2, 0.39], 40))
-    coulomb = dipoles.DampedDipoles(generator.uniform(0, 15, (40, 3)), smearing, excluded)
-    vectors, matrix = generator.normal(size=(5, 120)), coulomb.matrix()
-    monkeypatch.setattr(dipoles, "_MOST_STORED", 0)
-    assert coulomb.apply(vectors) == pytest.approx(vectors @ matrix, abs=1e-13)
+    positions, removed = chains(360, generator)
+    positions = positions @ np.linalg.qr(generator.normal(size=(3, 3)))[0]
+    moments = sum(np.vstack([cloud(generator, rank)[2] for _ in range(360)]) for rank in range(4))[:, :columns]
+    moments[:, 0] = generator.normal(size=360)
+    smearing = Smearing.thole(form, generator.uniform(1, 9, 360), 2.0)
+
+    def sums():
+        felt = potentials_and_fields(positions, moments[:300], np.arange(100, 360), smearing, removed)
+        return felt, multipole_energy(positions, moments, removed)
+
+    felt, energy = sums()
+    monkeypatch.setattr(multipoles, "_MOST_DIRECT_PAIRS", 0)
+    monkeypatch.setattr(multipoles, "_NANOSECONDS_PER_PAIR", 2000)
+    on_mesh = sums()
+    assert on_mesh[1] != energy
+    # The mesh is planned for 1e-9, and each derivative of its splines costs some of that.
+    assert on_mesh[1] == pytest.approx(energy, rel=1e-7)
+    assert np.linalg.norm(on_mesh[0] - felt) < 1e-7 * np.linalg.norm(felt)
+
+
+def test_damped_dipoles_without_a_matrix_equal_those_with_one(monkeypatch):
+    generator = np.random.default_rng(0)
+    positions, removed = chains(72, generator)
+    smearing = Smearing.thole(radial.CUBIC, generator.uniform(1, 9, 72), generator.choice([0, 0.2, 0.39], 72))
+    matrix = damped_dipoles(positions, smearing, removed > 0).matrix()
+    assert not matrix[:3, :6].any() and not matrix[:3, -3:].any() and matrix[:3, 6:-3].all()
     assert matrix == pytest.approx(matrix.T, abs=1e-15)
+    monkeypatch.setattr(choice, "_ALWAYS_DENSE", 0)
+    monkeypatch.setattr(choice, "_NANOSECONDS_PER_ENTRY", np.inf)
+    free, vectors = damped_dipoles(positions, smearing, removed > 0), generator.normal(size=(3, 216))
+    assert not free.stored and free.matrix() == pytest.approx(matrix, abs=1e-15)
+    assert np.linalg.norm(free.apply(vectors) - vectors @ matrix) < free.accuracy * np.linalg.norm(vectors @ matrix)

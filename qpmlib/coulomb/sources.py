@@ -1,0 +1,110 @@
+"""The sources whose T is wanted: a smeared charge, a dipole or both on each site."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import IntArray, RealArray
+from ..base.jit import kernel
+from ..base.threads import split_range
+from .blocks import Group, assemble
+from .damping import Smearing
+from .radial import GAUSSIAN, OHNO, REACH, at_distance, pair_length
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """A charge, a dipole or both on each of N sites. By default a source of width R has density ∝ exp(−r²/R²).
+
+    The sources are ordered as N charges, then x, y and z of each dipole in turn. A charge's self-interaction is its
+    hardness. A dipole's is zero by default, because the susceptibility holds it. For the other forms of `radial`,
+    use `ohno` and `thole`.
+    """
+
+    positions: RealArray  # (N, 3)
+    hardness: RealArray | None = None  # (N,)
+    charge_widths: RealArray | None = None  # (N,)
+    dipole_widths: RealArray | None = None  # (N,)
+    dipole_hardness: float = 0.0
+    form: int = GAUSSIAN
+    rates: RealArray | None = None  # (N,)
+
+    @classmethod
+    def ohno(cls, positions: RealArray, hardness: RealArray) -> "Sources":
+        """Charges that interact by η/√(1 + η²r²), with the pair's mean hardness η."""
+        return cls(positions, hardness, 1 / hardness, form=OHNO)
+
+    @classmethod
+    def thole(cls, positions: RealArray, smearing: Smearing) -> "Sources":
+        """Point dipoles with Thole's damping."""
+        return cls(positions, dipole_widths=smearing.sizes, form=smearing.form, rates=smearing.rates)
+
+    @property
+    def charge_count(self) -> int:
+        return 0 if self.charge_widths is None else len(self.positions)
+
+    @property
+    def size(self) -> int:
+        return self.charge_count + (0 if self.dipole_widths is None else 3 * len(self.positions))
+
+    def groups(self) -> list[Group]:
+        """The charges, then the dipoles, as far as there are any."""
+        rates = np.ones(len(self.positions)) if self.rates is None else self.rates
+        return [
+            Group(rank, self.positions, Smearing(self.form, widths, rates))
+            for rank, widths in enumerate((self.charge_widths, self.dipole_widths))
+            if widths is not None
+        ]
+
+    def diagonal(self) -> RealArray:
+        diagonal = np.full(self.size, float(self.dipole_hardness))
+        diagonal[: self.charge_count] = 0 if self.hardness is None else self.hardness
+        return diagonal
+
+    def assemble(self) -> RealArray:
+        """T, (size, size)."""
+        matrix = assemble(self.groups(), self.groups())
+        dipoles = np.arange(self.charge_count, self.size).reshape(-1, 3)
+        matrix[dipoles[:, :, None], dipoles[:, None]] = 0
+        np.fill_diagonal(matrix, self.diagonal())
+        return matrix
+
+    def fill_triangle(self, entries: RealArray, starts: IntArray) -> None:
+        """For charges alone, write row i of T up to its diagonal into `entries`, from `starts[i]` on."""
+        x, y, z = np.array(self.positions.T, dtype=float, order="C")
+        smearing = self.groups()[0].smearing
+        reach = REACH[self.form] * smearing.longest()
+        split_range(_fill_triangle, self.size, entries, starts, x, y, z, self.form, smearing.sizes, reach, least=200)
+        entries[starts + np.arange(self.size)] = self.diagonal()
+
+
+GaussianSources = Sources
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _fill_triangle(
+    start: int,
+    stop: int,
+    entries: RealArray,
+    starts: IntArray,
+    x: RealArray,
+    y: RealArray,
+    z: RealArray,
+    form: int,
+    sizes: RealArray,
+    reach: float,
+) -> None:
+    least = entries.dtype.type(1 / reach)
+    for i in range(len(x) - stop, len(x) - start):  # the longest rows are handed out first
+        row, xi, yi, zi = entries[starts[i] : starts[i] + i], x[i], y[i], z[i]
+        # First treat every charge as a point. This loop has no branch, and vectorises.
+        for j in range(i):
+            squared = (xi - x[j]) ** 2 + (yi - y[j]) ** 2 + (zi - z[j]) ** 2
+            # One Newton step from single precision gives 14 digits, far faster than a root and a division in double.
+            guess = np.float64(np.float32(1) / math.sqrt(np.float32(squared) + np.float32(1e-30)))
+            row[j] = guess * (1.5 - 0.5 * squared * guess * guess)
+        for j in range(i):
+            if row[j] >= least:
+                squared = (xi - x[j]) ** 2 + (yi - y[j]) ** 2 + (zi - z[j]) ** 2
+                row[j] = at_distance(form, 0, squared, pair_length(form, sizes[i], sizes[j], 1.0, 1.0))
