@@ -77,7 +77,8 @@ def _fill_rows(start: int, stop: int, step: int, block: RealArray, targets: Grou
         else:
             values = radial(form, rank, np.einsum("aij,aij->ij", offsets, offsets), lengths)
             if rank == 1:
-                values = offsets * (values if sources.rank else -values)
+                with np.errstate(invalid="ignore"):  # a point on itself
+                    values = offsets * (values if sources.rank else -values)
         values = values.reshape(3**targets.rank, 3**sources.rank, *lengths.shape)
         for a, b in np.ndindex(values.shape[:2]):
             by_site[first : first + len(own), a, :, b] = values[a, b]

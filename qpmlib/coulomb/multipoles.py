@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 _STARTS = (0, 1, 4, 13, 40)  # of each rank in a row
 _MOST_DIRECT_PAIRS = 1e7  # beyond them, loading the compiler and building a mesh takes less time
 _ACCURACY = 1e-9
+# In bohr. The mesh errs in each multipole's energy with itself, which grows steeply as the smooth kernel narrows.
+_LEAST_REACH = 16.0
 _NANOSECONDS_PER_PAIR = 20.0  # for each order of B, on the scale of a mesh that is built for one use
 _PAIRS_AT_ONCE = 30_000
 
@@ -90,7 +92,7 @@ class _Sums:
         self._targets, self._smearing, self._removed = targets, smearing, removed
         self._plan = Plan()
         if len(targets) * len(moments) > _MOST_DIRECT_PAIRS:
-            reach = smearing.longest() * range_of(smearing.form, _ACCURACY)
+            reach = max(smearing.longest() * range_of(smearing.form, _ACCURACY), _LEAST_REACH)
             self._plan = Planner(self._positions.T, _ACCURACY, reach, True, _NANOSECONDS_PER_PAIR * self._ranks).plan()
 
     def meshes(self) -> Iterator[tuple["Grid", RealArray]]:

@@ -17,8 +17,8 @@ from ..base.threads import split_range
 from ..geometry.mesh import side_lengths
 from ..geometry.triangles import charged_triangle, dot, vector_from
 from .corrected import CorrectedCoulomb
-from .gaussian import GaussianSources
 from .matrix_free import MatrixFreeCoulomb
+from .sources import GaussianSources
 
 
 def _orbit(share: float) -> RealArray:

@@ -65,8 +65,9 @@ class Sources:
     def assemble(self) -> RealArray:
         """T, (size, size)."""
         matrix = assemble(self.groups(), self.groups())
-        dipoles = np.arange(self.charge_count, self.size).reshape(-1, 3)
-        matrix[dipoles[:, :, None], dipoles[:, None]] = 0
+        parts = np.split(np.arange(self.size), [self.charge_count])
+        on_site = np.hstack([part.reshape(len(self.positions), -1) for part in parts])
+        matrix[on_site[:, :, None], on_site[:, None]] = 0
         np.fill_diagonal(matrix, self.diagonal())
         return matrix
 

@@ -27,7 +27,7 @@ def scale_pair_costs(patch, factor):
 @pytest.fixture(autouse=True, scope="module")
 def meshes_for_small_structures():
     with pytest.MonkeyPatch.context() as patch:
-        scale_pair_costs(patch, 100)  # or they would be summed pair by pair
+        scale_pair_costs(patch, 500)  # or they would be summed pair by pair
         yield
 
 

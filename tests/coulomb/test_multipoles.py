@@ -63,7 +63,7 @@ def test_sums_on_a_mesh_equal_those_over_every_pair(columns, form, monkeypatch):
 
     felt, energy = sums()
     monkeypatch.setattr(multipoles, "_MOST_DIRECT_PAIRS", 0)
-    monkeypatch.setattr(multipoles, "_NANOSECONDS_PER_PAIR", 2000)
+    monkeypatch.setattr(multipoles, "_NANOSECONDS_PER_PAIR", 20_000)
     on_mesh = sums()
     assert on_mesh[1] != energy
     # The mesh is planned for 1e-9, and each derivative of its splines costs some of that.
