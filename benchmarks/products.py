@@ -1,16 +1,21 @@
 """Products with T: their growth and accuracy at scale, and how near the dense one is to the memory's limit."""
 
 import math
+import tempfile
+import time
 from collections.abc import Iterator
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from ase import Atoms
-from numba import njit, prange
 from timing import Measurement, in_own_process, median_seconds, peak_gigabytes
 
+import qpmlib as qpm
 from qpmlib.base.arrays import RealArray
-from qpmlib.builders import graphene_disk, perturb, sphere
+from qpmlib.base.jit import kernel
+from qpmlib.base.threads import split_range
+from qpmlib.builders import graphene_disk, perturb, sphere, water_shell
 from qpmlib.coulomb import DenseCoulomb, GaussianSources, MatrixFreeCoulomb, probe
 from qpmlib.materials.metals import load_materials
 from qpmlib.units import ANGSTROM
@@ -74,11 +79,11 @@ def growth(_: str) -> Iterator[Measurement]:
         yield Measurement(name, "error at 1e6 atoms, by direct sums", runs[-1]["error"], at_most=ACCURACY)
 
 
-@njit(parallel=True, fastmath=True)
-def _read(values: RealArray) -> float:
+@kernel(fastmath=True)
+def _read(start: int, stop: int, values: RealArray) -> float:
     """Four streams to a thread, since one alone does not saturate the memory."""
-    total, quarter = 0.0, len(values) // 4
-    for row in prange(quarter):
+    total = 0.0
+    for row in range(start, stop):
         a, b, c, d = values[4 * row], values[4 * row + 1], values[4 * row + 2], values[4 * row + 3]
         part = 0.0
         for column in range(len(a)):
@@ -98,8 +103,56 @@ def dense(_: str) -> Iterator[Measurement]:
         error = np.linalg.norm(MatrixFreeCoulomb(sources, ACCURACY).apply(vector) - exact) / np.linalg.norm(exact)
         yield Measurement(name, "error at 20,000 sources, by dense T", error, at_most=ACCURACY)
     matrix = stored.matrix()
-    _read(matrix)
-    bandwidth = matrix.nbytes / median_seconds(lambda: _read(matrix), 9) / 1e9
+    split_range(_read, len(matrix) // 4, matrix)
+    bandwidth = matrix.nbytes / median_seconds(lambda: split_range(_read, len(matrix) // 4, matrix), 9) / 1e9
     achieved = matrix.nbytes / 2 / median_seconds(lambda: stored.apply(vector), 9) / 1e9  # it reads one triangle
     details = {"product_GB_per_s": achieved, "memory_GB_per_s": bandwidth}
     yield Measurement("dense product", "share of the memory bandwidth", achieved / bandwidth, details=details)
+
+
+def droplet(count: float) -> Atoms:
+    """A ball of water of about `count` atoms."""
+    return water_shell(Atoms("X"), (count * 10 / (4 / 3 * math.pi)) ** (1 / 3) - 1, gap=1)
+
+
+def _potential_text(atoms: Atoms) -> str:
+    """A PyFraME file for water, with random multipoles up to quadrupoles and anisotropic polarizabilities."""
+    count, rng = len(atoms), np.random.default_rng(0)
+
+    def block(title: str, rows: RealArray) -> list[str]:
+        return [title, str(count), *(" ".join(map(str, [site, *row])) for site, row in enumerate(rows.round(6), 1))]
+
+    lines = ["@COORDINATES", str(count), "AA", *(f"{a.symbol} {a.x} {a.y} {a.z} {a.index + 1}" for a in atoms)]
+    lines += ["@MULTIPOLES", *block("ORDER 0", np.where(atoms.numbers == 8, -0.67, 0.335)[:, None])]
+    lines += block("ORDER 1", rng.normal(0, 0.1, (count, 3))) + block("ORDER 2", rng.normal(0, 0.2, (count, 6)))
+    tensors = np.outer(np.where(atoms.numbers == 8, 5.0, 1.5), [1, 0, 0, 1, 0, 1]) + rng.normal(0, 0.1, (count, 6))
+    lines += ["@POLARIZABILITIES", *block("ORDER 1 1", tensors), "EXCLISTS", f"{count} 3"]
+    lines += [" ".join(str(site - site % 3 + (site + step) % 3 + 1) for step in range(3)) for site in range(count)]
+    return "\n".join(lines) + "\n"
+
+
+def static_water(model: str, count: float) -> dict[str, float]:
+    """The time to build a droplet's medium and to find its equilibrium and its static polarizability."""
+    atoms = droplet(count)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "water.pot")
+        if model == "pe":
+            file.write_text(_potential_text(atoms))
+        start = time.perf_counter()
+        medium = qpm.build(model, file if model == "pe" else atoms)
+    qpm.equilibrium(medium, progress=False)
+    qpm.polarizability(medium, 0, progress=False)
+    return {"atoms": float(len(atoms)), "seconds": time.perf_counter() - start, "gigabytes": peak_gigabytes()}
+
+
+def _warm_water(model: str, count: float) -> dict[str, float]:
+    static_water(model, 1e4)  # loads the kernels, which would flatter the ratio
+    return static_water(model, count)
+
+
+def water(_: str) -> Iterator[Measurement]:
+    for model in ("fq", "fqfmu", "ipd", "pe"):
+        small, large = (in_own_process(_warm_water, model, count) for count in (1e4, 1e5))
+        details = {"small_s": small["seconds"], "large_s": large["seconds"], "gigabytes": large["gigabytes"]}
+        ratio = large["seconds"] / small["seconds"]
+        yield Measurement(f"{model} water", "static time, 1e5 over 1e4 atoms", ratio, at_most=15, details=details)

@@ -54,9 +54,6 @@ class DenseCoulomb:
         good_enough = [option for option in offered if option <= 1.001 * accuracy]
         return _RoundedCoulomb(self, good_enough[0]) if good_enough and self.size > SMALL else self
 
-    def in_single_precision(self) -> Coulomb:
-        return self.within(_ROUNDED_SUMS)
-
     def matrix(self) -> RealArray:
         return self._matrix
 

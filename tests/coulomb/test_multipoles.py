@@ -67,7 +67,8 @@ def test_sums_on_a_mesh_equal_those_over_every_pair(columns, form, monkeypatch):
     on_mesh = sums()
     assert on_mesh[1] != energy
     # The mesh is planned for 1e-9, and each derivative of its splines costs some of that.
-    assert on_mesh[1] == pytest.approx(energy, rel=1e-7)
+    # Random moments' energies nearly cancel, so the scale of the sum is that of its terms.
+    assert on_mesh[1] == pytest.approx(energy, abs=1e-7 * abs(felt[:, 0]).sum())
     assert np.linalg.norm(on_mesh[0] - felt) < 1e-7 * np.linalg.norm(felt)
 
 
