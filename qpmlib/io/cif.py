@@ -122,6 +122,8 @@ def _with_symmetry(atoms: Atoms, table: _Table, name: str) -> Atoms:
         for tag, values in table.items()
         if tag.startswith(("_space_group", "_symmetry")) and any(values)
     }
+    if any(len(values) == 1 for tag, values in tags.items() if tag.endswith("_xyz")):  # the identity alone
+        return atoms
     try:
         group = CIFBlock("", tags).get_spacegroup(True)
         if group.nsymop == 1:  # ASE's route takes O(N²) time, merges duplicates, and cuts a particle at the faces

@@ -96,6 +96,9 @@ def test_symmetry_and_occupancy(tmp_path):
     with pytest.warns(qpm.InputWarning, match="partly occupied"):
         atoms = read(tmp_path, "a.cif", f"data_x\n{cell}_space_group_IT_number 225\n{sites}AG1 0 0 0 0.9\n")
     assert atoms.get_chemical_formula() == "Ag4" and atoms.pbc.all()
+    identity = "loop_\n_space_group_symop_operation_xyz\n'x, y, z'\n"
+    atoms = read(tmp_path, "a.cif", f"data_x\n{cell}{identity}{sites}AG1 0 0 0.5 1\n")
+    assert atoms.positions.tolist() == [[0, 0, 2.04]]
 
 
 @pytest.mark.parametrize(
