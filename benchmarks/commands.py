@@ -1,5 +1,6 @@
 """What a user waits for: whole processes, from their start to their end, against other whole processes."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -12,6 +13,7 @@ import baselines
 import numpy as np
 from timing import Measurement, main, seconds, speed_up
 
+import qpmlib
 from qpmlib.builders import icosahedron
 
 ENERGIES = "1:6:0.01"  # 501 of them
@@ -25,12 +27,17 @@ def _python(*arguments: str | Path, **variables: str) -> float:
     return seconds(lambda: subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL))
 
 
+def _compile_bytecode() -> None:
+    """pip does this as it installs a package, but nothing need have done it in a checkout."""
+    compileall.compile_dir(Path(qpmlib.__file__).parent, quiet=1)
+
+
 def spectrum_command(name: str) -> Iterator[Measurement]:
     atoms = icosahedron("Ag", 3)
     with tempfile.TemporaryDirectory() as folder:
         atoms.write(file := Path(folder, "atoms.xyz"), format="xyz")
         command = (*QPM, "spectrum", file, "--energies", ENERGIES, "--out", folder)
-        _python(*command)  # pip writes Python's bytecode as it installs; in a checkout, this run does
+        _compile_bytecode()
         # A new installation has no compiled kernels, and Matplotlib has not yet listed the fonts.
         first = _python(*command, NUMBA_CACHE_DIR=f"{folder}/numba", MPLCONFIGDIR=f"{folder}/matplotlib")
         whole = statistics.median(_python(*command) for _ in range(REPEATS))
@@ -47,6 +54,7 @@ def spectrum_command(name: str) -> Iterator[Measurement]:
 def start_up(name: str) -> Iterator[Measurement]:
     commands = {"import numpy": ("-c", "import numpy"), "import qpmlib": ("-c", "import qpmlib")}
     commands["qpm --help"] = (*QPM, "--help")
+    _compile_bytecode()
     # The commands take turns, so that a change in the machine's load meets them all.
     numpy, *ours = np.median([[_python(*command) for command in commands.values()] for _ in range(7)], axis=0)
     for label, time in zip(list(commands)[1:], ours, strict=True):
