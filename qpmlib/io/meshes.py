@@ -37,7 +37,7 @@ _FORMATS = {
 }
 # How the formats start that can be known under any name.
 _SIGNATURES = {"gmsh": r"\$MeshFormat\s", "ply": r"ply\s+format\s", "stl": r"solid.*\s+facet\s"}
-_UNITS = ANGSTROMS_PER_UNIT | {"um": 1e4, "µm": 1e4, "μm": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e10}  # micro, and Greek mu
+_UNITS = ANGSTROMS_PER_UNIT | {"\u03bcm": 1e4, "cm": 1e8}  # the Greek mu looks like the micro sign
 _SMALLEST = 1.0  # Å; a body narrower than an atom shows that the file is in another unit
 
 
@@ -121,6 +121,8 @@ def _format(path: Any) -> str | None:
 def _read_with_meshio(raw: bytes, kind: str) -> tuple[Any, gmsh.Entities]:
     import meshio  # slow to import
 
+    if not raw.strip():
+        raise InputError("it is empty")
     if len(raw) > MAX_MESH_BYTES:
         raise InputError(f"it is larger than the limit for a mesh, {MAX_MESH_BYTES / 1e6:g} MB")
     try:
@@ -156,6 +158,8 @@ def _plain(text: str, kind: str) -> str:
         lines = lines[next((index for index, fields in enumerate(lines) if fields == ["$MeshFormat"]), 0) :]
     elif kind in ("ply", "off"):
         lines[:1] = [lines[0][:1], lines[0][1:]] if lines[0][1:] else lines[:1]  # Gmsh puts counts on the first line
+        if any(fields[0] == "element" and int(fields[-1]) > len(lines) for fields in lines):
+            raise ValueError("it has fewer lines than its header counts")
         lines.append(["end"])  # meshio would wait for ever for the next line of a header that is cut short
     return "".join(" ".join(fields) + "\n" for fields in lines)
 

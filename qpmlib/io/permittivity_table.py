@@ -15,7 +15,7 @@ from ..base.arrays import ComplexArray, RealArray
 from ..base.energy_grid import UNITS, to_electronvolts
 from ..base.errors import InputError, InputWarning, warn
 from .table_formats import as_plain_table
-from .table_header import QUANTITIES, VALUES, Heading, headings, units_in
+from .table_header import QUANTITIES, VALUES, Heading, headings, is_prose, units_in
 from .table_rows import Block, blocks_of
 from .text import read_text
 
@@ -204,7 +204,10 @@ def _unit(quantity: str | None, axis: RealArray, real: RealArray, titles: str, b
             quantity = {axis.min(): "energy", axis.max(): "wavelength"}.get(axis[real.argmin()])
         if quantity == "energy" and axis.min() < 10 and axis.max() < 200:
             # Bare rows of a metal in eV are plasmonX's format. In hartree or rydberg, no metal is a mirror above 1.
-            if not (real[axis > 1] < -2).any() or any(headings(title, 3) for title in titles.split("\n")):
+            may_be_header = (
+                len(title.split()) <= 6 and not is_prose(title) and headings(title, 3) for title in titles.split("\n")
+            )
+            if not (real[axis > 1] < -2).any() or any(may_be_header):
                 warn(f"the table names no unit, and is read as energies in eV; {_ASK}", InputWarning)
             return "ev"
         if quantity in ("wavelength", "wl") and (axis.max() < 100 or 100 <= axis.min() < 1000) and axis.max() > 0.1:

@@ -38,17 +38,20 @@ QUANTITIES = {
     ),
     "wavenumber": (r"wavenumbers?", {"cm-1": "cm-1", "": "cm-1"}),
     "wl": (r"wl", {unit: unit for unit in WAVELENGTH_UNITS}),  # refractiveindex.info's heading
-    "wavelength": (r"wave(?:len(?:gths?)?)?|lam(?:b?da)?0?|λ0?|wvl|w|l", {unit: unit for unit in WAVELENGTH_UNITS}),
+    "wavelength": (
+        r"wave(?:len(?:gths?)?)?|lam(?:b?da)?0?|λ0?|wvl|w|l|wellenl[aä]e?nge|longueurd'onde",
+        {unit: unit for unit in WAVELENGTH_UNITS},
+    ),
 }
 
 # The patterns below apply to a heading without its spaces, brackets and these words, which change no meaning.
 _FILLER = r"(?<![^\W_])(?:of|the|part|in|photon|vacuum|relative|complex|coeff\w*|mathrm|text)(?![^\W_])"
-_MATERIAL = r"(?<![^\W_])(?:ag|au|cu|al|na|pt|pd|silver|gold|copper|alumini?um|sodium|metal)(?![^\W_])"
+_MATERIAL = r"(?<![^\W_])(?:ag|au|cu|al|na|pt|pd|si|ti|cr|mg|silver|gold|copper|alumini?um|sodium|metal)(?![^\W_])"
 _ARGUMENT = r"\((?:omega|ω|w|lambda|λ|e|-|1|a\.u\.|unitless|dimensionless)\)\s*$"
 _EPSILON = r"(?:(?:var)?epsilon|eps|ε|(?:dielectric(?:function|constant)?|permittivity)(?:epsilon|eps|ε)?|e)r??"
 _INDEX = r"(?:refractiveindex|indexrefraction|index)n?|n|m"
 _VALUE = re.compile(
-    rf"(?P<minus>-)?(?P<before>re|real|im|imag|imaginary)?(?:-?(?P<epsilon>{_EPSILON})|-?(?P<index>{_INDEX}))?"
+    rf"(?P<minus>-)?(?P<before>re|real(?:teil)?|im|imag|imaginary|imaginärteil)?(?:-?(?P<epsilon>{_EPSILON})|-?(?P<index>{_INDEX}))?"
     r"(?P<after>-?(?:re|real|im|imag|imaginary)|r|i|1|2|'|'')?(?P<less>-1)?"
 )
 _EXTINCTION = re.compile(r"(?P<minus>-)?(?:extinction(?:index)?(?:k|kappa|κ)?|k|kappa|κ)")
@@ -70,7 +73,7 @@ def heading(text: str) -> Heading:
 
 
 def _squeezed(text: str) -> str:
-    return re.sub(r"[\s_()\[\]{}.,]", "", text)
+    return re.sub(r"[\s_()\[\]{}<>.,]", "", text)
 
 
 def _axis(text: str, plain: str) -> Heading | None:
@@ -96,6 +99,7 @@ def _value(text: str, plain: str) -> Heading | None:
     if not (found := _VALUE.fullmatch(word)):
         return None
     parts = [part.lstrip("-") for part in (found["before"], found["after"]) if part]
+    parts = parts[:1] if parts[1:] == ["r"] else parts  # in Im(ε_r), r stands for relative
     imaginary = {part.startswith(("i", "2", "''")) for part in parts}
     roles = ("re", "im") if found["epsilon"] else ("n", "k") if found["index"] else ("real", "imaginary")
     # n2 may be n², and -eps-1 may be −(ε − 1).
@@ -109,7 +113,7 @@ def _value(text: str, plain: str) -> Heading | None:
 def headings(line: str, width: int) -> list[Heading]:
     """The line as the headings of `width` columns, or an empty list if it cannot be divided into that many."""
     line = re.sub(r"^[\s#%!/*]+", "", line)
-    line = re.sub(r"(?i)^(?:columns?|format|data|fields|variables)\s*[:=]", "", line).strip()
+    line = re.sub(r"(?i)^(?:(?:columns?|format|data|fields|variables)\s*[:=]|(?:the )?columns are:?)", "", line).strip()
     divisions = [_cells(line, separator) for separator in (";", "\t", r"\|", ",", r"\s\s+", r"\s+(?![(\[])")]
     options = [list(map(heading, cells)) for cells in divisions if len(cells) == width]
     words = tuple(_cells(line, r"[\s,;|]+(?:and\s+)?"))

@@ -63,6 +63,8 @@ def blocks_of(text: str) -> list[Block]:
             pair for pair in first.above if pair[0] > first.header_line and _fields(pair[1]) != [str(len(first.rows))]
         ]
         _refuse_any(above + words, lambda line: _resembles_row(line, len(first.rows[0])))
+    else:
+        _refuse_any(words, lambda line: _resembles_row(line, 3))
     return blocks
 
 
