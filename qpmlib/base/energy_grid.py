@@ -30,6 +30,7 @@ _SPELLINGS = {
     "(?<=-)¹": "1",
     r"[µμ]m|microns?|micromet(?:er|re)s?": "um",
     r"nanomet(?:er|re)s?": "nm",
+    r"millimet(?:er|re)s?": "mm",
     r"\bmet(?:er|re)s?": "m",
     r"[aå]ngstr(?:o|ö|oe)ms?|å": "angstrom",
     r"cm ?\^? ?[{(]?-1(?:(?<=[{(]-1)[})])?|1/cm": "cm-1",

@@ -87,7 +87,9 @@ def _parts(content: Any, entities: Entities, points: RealArray, solid: bool) -> 
     grouped = any(groups[key] for key in pieces if key[0] == 3)
     members = defaultdict(list)
     for (dimension, entity, tag), piece in pieces.items():
-        labels = [(group, names.get((dimension, group))) for group in groups[dimension, entity, tag]]
+        labels: list[tuple[int | None, str | None]] = [
+            (group, names.get((dimension, group))) for group in groups[dimension, entity, tag]
+        ]
         if dimension == 3 and not labels:  # entities and groups are numbered apart, and must not be confused
             labels = [(None, f"entity {entity}") if grouped else (entity, None)]
         for label in labels:
@@ -125,10 +127,10 @@ def _tags(content: Any) -> list[IntArray]:
 
 def _triangles(kind: str, elements: IntArray, points: RealArray, solid: bool) -> IntArray:
     """The faces of the elements, cut into fans of triangles."""
-    faces = [tuple(range(elements.shape[1]))] if kind == "polygon" else _FACES.get(kind.rstrip("0123456789"))
-    if faces is None:
+    shapes: dict[str, Any] = _FACES | {"polygon": [range(elements.shape[1])]}
+    if (faces := shapes.get(kind.rstrip("0123456789"))) is None:
         raise InputError(f"its elements of the type {kind} are not supported; mesh with triangles or tetrahedra")
-    if elements.shape[1] < max(3, np.concatenate(faces).max(initial=0) + 1):
+    if elements.shape[1] < 3 or elements.shape[1] <= max(map(max, faces)):
         raise InputError("an element has too few corners")
     if elements.min() < 0 or elements.max() >= len(points):
         raise InputError(f"an element names a vertex that is not among the {len(points)} given")

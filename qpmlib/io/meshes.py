@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..base import checks
-from ..base.errors import InputError
+from ..base.energy_grid import normalise_spelling
+from ..base.errors import InputError, InputWarning, warn
 from ..geometry.mesh import MAX_TRIANGLES, Mesh
 from . import gmsh
-from .fields import ANGSTROMS_PER_UNIT
+from .fields import ANGSTROMS_PER_UNIT, as_unit
 from .mesh_parts import particle_triangles
 from .opening import opening_text
 from .text import COMPRESSED, decode, read_bytes
@@ -104,6 +105,9 @@ def read_mesh(
                 f"read in {unit}, it is {width:.3g} Å wide, which is less than an atom; give the file's unit of "
                 "length, as in unit='um' (-p unit um)"
             )
+        if unit == "angstrom" and (mentioned := _unit_in_comments(opening_text(path))):
+            message = f"a comment in {path} mentions {mentioned}, but its lengths were read as Å"
+            warn(f"{message}; if they are not, give unit={mentioned!r} (-p unit {mentioned})", InputWarning)
         return Mesh(points * scale, triangles)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -116,6 +120,14 @@ def _format(path: Any) -> str | None:
     opening = opening_text(path).lstrip()
     by_content = (kind for kind, signature in _SIGNATURES.items() if re.match(signature, opening))
     return next(by_content, _FORMATS.get(suffixes[-1]) if suffixes else None)
+
+
+def _unit_in_comments(text: str) -> str | None:
+    """No mesh format has a place for its unit, but some programs write a comment such as "File units = meters"."""
+    comments = " ".join(re.findall(r"(?m)^[ \t]*(?:#|comment ).*", text))
+    words = re.findall(r"(?i)\b(?:units?(?: are)?|in|uses)\W+(?=(\w+))", comments)
+    units = (as_unit(normalise_spelling(word)) for word in words)
+    return next((unit for unit in units if unit not in (None, "angstrom")), None)
 
 
 def _read_with_meshio(raw: bytes, kind: str) -> tuple[Any, gmsh.Entities]:

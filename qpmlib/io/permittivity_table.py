@@ -15,8 +15,8 @@ from ..base.arrays import ComplexArray, RealArray
 from ..base.energy_grid import UNITS, to_electronvolts
 from ..base.errors import InputError, InputWarning, warn
 from .table_formats import as_plain_table
-from .table_header import QUANTITIES, VALUES, Heading, headings, is_prose, units_in
-from .table_rows import Block, blocks_of
+from .table_header import QUANTITIES, VALUES, Heading, has_only_units, headings, is_prose, units_in
+from .table_rows import Block, blocks_of, fields
 from .text import read_text
 
 Curve = tuple[RealArray, ComplexArray]
@@ -25,10 +25,14 @@ MAX_TABLE_CHARACTERS = 50_000_000
 _NOISE = 1e-3  # of |ε|: gain below this is rounding in the table
 _SAME_VALUE = 0.05  # tables that join two measurements repeat an energy
 _SAME_AXIS = 0.2  # each of two axes may be rounded to two digits
+_MIRROR = -2  # a lower Re ε is taken as the mark of a metal
 _LIMITS = (1e-9, 1e12)
 _ASK = "name the columns in a header line or with columns=, such as 'eV re im' or 'nm n k skip'"
-_IMAGINARY_PARTS = {"re": "im", "n": "k"}
-_OF_COLUMNS = r"(?i)\b(?:energ|wave|freq|unit|omega|lambda|column|[λω]\b)"  # words of a title that explains the axis
+_IMAGINARY_PARTS = {"re": "im", "n": "k", "real": "imaginary"}
+# What a title may say of the columns: it explains the axis, changes the values, or gives a factor such as 10¹⁵.
+_OF_AXIS = r"(?i)\b(?:energ|wave|freq|unit|omega|lambda|column|[λω]\b)"
+_OF_VALUES = r"(?i)minus|negative|(?<!\w)[-−](?:eps|ε|re|im)|(?:eps\w*|ε\w*|\bn|\)) ?[-−] ?1\b|suscept|conductiv|sigma"
+_FACTOR = r"10 ?(?:\^|\*\*)|\b1e[+-]?\d|10[⁻¹²³⁶⁹]"
 
 
 def read_permittivity(path: str | os.PathLike[str], columns: str | None = None) -> Curve:
@@ -119,38 +123,13 @@ def _in_order(energies: RealArray, values: Any) -> Curve:
 def _curves(block: Block, columns: Any) -> dict[str, Curve]:
     """Each column of values with its energies, rising."""
     table, line = np.array(block.rows), block.lines[0]
-    titles = "\n".join(text for number, text in block.above if number != block.header_line and columns is None)
+    if columns is not None:
+        block = Block([], block.rows, block.lines)  # the file's own words are overruled
     named = _headings(block, columns, table)
-    values: dict[str, RealArray] = {}
-    for one, column in zip(named, table.T, strict=True):
-        if one.role in VALUES:
-            column = one.sign * column + one.offset
-            parts = {one.role: column.real}
-            if column.imag.any():
-                parts[(_IMAGINARY_PARTS | {"real": "imaginary"}).get(one.role, "")] = column.imag
-            if "" in parts or parts.keys() & values.keys():
-                raise InputError(f"the heading {one.text!r} above line {line} repeats another column; {_ASK}")
-            values |= parts
-    if unnamed := [values.pop(role) for role in ("real", "imaginary") if role in values]:
-        if len(unnamed) == 1 or values:
-            raise InputError(f"the header above line {line} does not say what is real or imaginary; {_ASK}")
-        roles = _kind_of_values(*unnamed, titles, bool(block.headings), line)
-        values = dict(zip(roles, unnamed, strict=True))
-
-    axes = [index for index, one in enumerate(named) if one.role == "axis"]
-    if not axes or not values:
-        raise InputError(f"the rows from line {line} need an energy or a wavelength, and values; {_ASK}")
-    index = min(axes, key=lambda index: UNITS.index(named[index].unit or "") if named[index].unit else len(UNITS))
-    axis = table[:, index].real
-    if axis.min() < 1 / _LIMITS[1] or table[:, index].imag.any():
-        raise InputError(f"line {block.lines[axis.argmin()]}: an energy or a wavelength must be positive")
-    for other in table[:, axes].real.T:  # a second axis is proportional to the first, or inversely so
-        if not any(np.ptp(ratio) < _SAME_AXIS * ratio.mean() for ratio in (other / axis, other * axis)):
-            raise InputError(f"the columns of energies or wavelengths from line {line} disagree; {_ASK}")
+    values = _values(block, named, table)
+    axis, heading = _axis(block, named, table)
     real = values.get("re", values.get("n", 0 * axis) ** 2 - values.get("k", 0) ** 2)
-    below = "\n".join(text for number, text in block.above if number > block.header_line > 0 and re.search(r"\w", text))
-    unit = named[index].unit or _unit(named[index].quantity, axis, real, titles, below, line)
-    energies = to_electronvolts(axis, unit)
+    energies = to_electronvolts(axis, heading.unit or _unit(block, heading.quantity, axis, real))
     if np.diff(axis).min(initial=0) < 0 < np.diff(axis).max(initial=0):
         warn(f"the rows from line {line} are out of order, and were sorted; are they two sets of data?", InputWarning)
     return {role: _in_order(energies, column) for role, column in values.items()}
@@ -171,6 +150,9 @@ def _headings(block: Block, columns: Any, table: ComplexArray) -> list[Heading]:
         if width + table.imag.any() != 3:
             raise InputError(f"nothing says what the {width} columns from line {line} are; {_ASK}")
         found = [Heading("", role) for role in ("axis", "real", "imaginary")[:width]]
+    for number, text in block.below_header if block.headings else []:
+        if fields(text) and not has_only_units(text):
+            raise InputError(f"line {number}, under the header, is not understood; start it with #, or {_ASK}")
     for one, column in zip(found, table.T, strict=True):
         if one.role == "unknown":
             raise InputError(f"the heading {one.text[:60]!r} {where} is not understood; {_ASK}")
@@ -179,39 +161,82 @@ def _headings(block: Block, columns: Any, table: ComplexArray) -> list[Heading]:
     return found
 
 
-def _kind_of_values(real: RealArray, imaginary: RealArray, titles: str, headed: bool, line: int) -> tuple[str, str]:
+def _values(block: Block, named: list[Heading], table: ComplexArray) -> dict[str, RealArray]:
+    """The columns of "re" and "im", or of "n" and "k". A complex column gives both."""
+    values: dict[str, RealArray] = {}
+    for one, column in zip(named, table.T, strict=True):
+        if one.role in VALUES:
+            parts = {one.role: one.sign * column.real + one.offset}
+            if column.imag.any():
+                parts[_IMAGINARY_PARTS.get(one.role, "")] = one.sign * column.imag
+            if "" in parts or parts.keys() & values.keys():
+                raise InputError(f"the heading {one.text!r} above line {block.lines[0]} repeats another column; {_ASK}")
+            values |= parts
+    if set(values) == {"real", "imaginary"}:
+        real, imaginary = values["real"], values["imaginary"]
+        return dict(zip(_kind_of_values(block, real, imaginary), (real, imaginary), strict=True))
+    if not values or set(values) & {"real", "imaginary"}:
+        raise InputError(f"nothing says which columns from line {block.lines[0]} are n and k or ε; {_ASK}")
+    return values
+
+
+def _axis(block: Block, named: list[Heading], table: ComplexArray) -> tuple[RealArray, Heading]:
+    """The column of energies or wavelengths. Of several, the first in the order of UNITS is taken."""
+    axes = [index for index, one in enumerate(named) if one.role == "axis"]
+    if not axes or table[:, axes].imag.any():
+        raise InputError(f"the rows from line {block.lines[0]} have no energy or wavelength; {_ASK}")
+    index = min(axes, key=lambda index: (*UNITS, None).index(named[index].unit))
+    axis = table[:, index].real
+    if axis.min() < 1 / _LIMITS[1]:
+        raise InputError(f"line {block.lines[axis.argmin()]}: an energy or a wavelength must be positive")
+    for other in table[:, axes].real.T:  # a second axis is proportional to the first, or inversely so
+        if not any(np.ptp(ratio) < _SAME_AXIS * ratio.mean() for ratio in (other / axis, other * axis)):
+            raise InputError(f"the columns of energies or wavelengths from line {block.lines[0]} disagree; {_ASK}")
+    return axis, named[index]
+
+
+def _kind_of_values(block: Block, real: RealArray, imaginary: RealArray) -> tuple[str, str]:
     """Whether two parts that no heading names belong to ε or to the refractive index."""
+    titles, line = "\n".join(block.titles), block.lines[0]
+    if found := re.search(_OF_VALUES, titles):
+        raise InputError(f"the title's {found[0]!r} may change what the columns from line {line} mean; {_ASK}")
     index = re.search(r"(?i)\brefracti(?:ve|on)\b|\bn\b.*\bk\b", titles)
     epsilon = re.search(r"(?i)permittivity|dielectric|\beps|ε", titles)
     if real.min() < 0 and not index:  # no n is negative
         return "re", "im"
-    if bool(index) != bool(epsilon) or (headed and not index and (imaginary < real).all()):
+    if bool(index) != bool(epsilon) or (block.headings and not index and (imaginary < real).all()):
         taken = "n and k" if index else "Re ε and Im ε"
         warn(f"no heading says what the values are, and they are read as {taken}; {_ASK}", InputWarning)
         return ("n", "k") if index else ("re", "im")
     raise InputError(f"nothing says whether the columns from line {line} are n and k or ε; {_ASK}")
 
 
-def _unit(quantity: str | None, axis: RealArray, real: RealArray, titles: str, below: str, line: int) -> str:
-    """The unit of an axis whose heading has none. `below` is the text between the header and the rows."""
+def _unit(block: Block, quantity: str | None, axis: RealArray, real: RealArray) -> str:
+    """The unit of an axis whose heading has none: from a row of units, from a title, or from the numbers."""
+    titles = "\n".join(block.titles)
+    below = "\n".join(text for _, text in block.below_header if block.headings and re.search(r"\w", text))
     units = units_in(below or titles) & set(QUANTITIES[quantity][1] if quantity else UNITS)
-    if len(units) == 1 and not re.search(r"10 ?(?:\^|\*\*)|\b1e[+-]?\d|10[⁻¹²³⁶⁹]", titles):  # a factor may go with it
+    if len(units) == 1 and not re.search(_FACTOR, titles):
         return units.pop()
     if quantity == "wl" and axis.min() < 100 and not below:
         return "um"
-    if not units and not below and not re.search(_OF_COLUMNS, titles):
-        if quantity is None and real.min() < -2:  # a metal is a mirror at low energies and long wavelengths
-            quantity = {axis.min(): "energy", axis.max(): "wavelength"}.get(axis[real.argmin()])
-        if quantity == "energy" and axis.min() < 10 and axis.max() < 200:
-            # Bare rows of a metal in eV are plasmonX's format. In hartree or rydberg, no metal is a mirror above 1.
-            may_be_header = (
-                len(title.split()) <= 6 and not is_prose(title) and headings(title, 3) for title in titles.split("\n")
-            )
-            if not (real[axis > 1] < -2).any() or any(may_be_header):
-                warn(f"the table names no unit, and is read as energies in eV; {_ASK}", InputWarning)
-            return "ev"
-        if quantity in ("wavelength", "wl") and (axis.max() < 100 or 100 <= axis.min() < 1000) and axis.max() > 0.1:
-            unit = "um" if axis.max() < 100 else "nm"
-            warn(f"the table names no unit, and is read as wavelengths in {unit}; {_ASK}", InputWarning)
-            return unit
-    raise InputError(f"nothing gives the unit of the energies or wavelengths from line {line}; {_ASK}")
+    if units or below or re.search(_OF_AXIS, titles) or not (unit := _likely_unit(quantity, axis, real)):
+        raise InputError(f"nothing gives the unit of the energies or wavelengths from line {block.lines[0]}; {_ASK}")
+    # Bare rows of a metal in eV are a format of their own, which plasmonX reads. Its numbers show that they are in eV,
+    # since in hartree or rydberg no metal is a mirror above 1.
+    may_be_header = any(len(text.split()) <= 6 and not is_prose(text) and headings(text, 3) for text in block.titles)
+    if unit != "ev" or not (real[axis > 1] < _MIRROR).any() or may_be_header:
+        taken = "energies in eV" if unit == "ev" else f"wavelengths in {unit}"
+        warn(f"the table names no unit, and is read as {taken}; {_ASK}", InputWarning)
+    return unit
+
+
+def _likely_unit(quantity: str | None, axis: RealArray, real: RealArray) -> str | None:
+    """From the size of the numbers and, if no quantity is named, from the end at which a metal is a mirror."""
+    if quantity is None and real.min() < _MIRROR:
+        quantity = {axis.min(): "energy", axis.max(): "wavelength"}.get(axis[real.argmin()])
+    if quantity == "energy":
+        return "ev" if axis.min() < 10 and axis.max() < 200 else None
+    if quantity in ("wavelength", "wl"):
+        return "um" if 0.1 < axis.max() < 100 else "nm" if 100 <= axis.min() < 1000 else None
+    return None

@@ -1,6 +1,7 @@
 """Other programs' files of optical constants, rewritten as plain tables. Each row stays on its line, for messages."""
 
 import re
+from typing import Any
 
 import yaml
 
@@ -26,7 +27,8 @@ def as_plain_table(text: str) -> str:
 def _from_refractiveindex_info(text: str) -> str:
     """Its YAML holds one table of n and k, or one of each. The wavelengths are in µm."""
     try:
-        sections = {key.value: value for key, value in yaml.compose(text, yaml.SafeLoader).value}
+        root: Any = yaml.compose(text, yaml.SafeLoader)  # unlike loading, this keeps the numbers of the lines
+        sections = {key.value: value for key, value in root.value}
         entries = [{key.value: value for key, value in entry.value} for entry in sections["DATA"].value]
         lines: list[str] = []
         for entry in entries:

@@ -17,7 +17,7 @@ class Heading:
     """One column. A value is `sign` times the column, plus `offset`."""
 
     text: str
-    role: str  # one of VALUES, "axis", "skip", or "unknown"
+    role: str  # one of VALUES, "axis", "skip", "counter" (of rows) or "unknown"
     quantity: str | None = None  # of an axis, one of QUANTITIES
     unit: str | None = None  # of an axis, one of UNITS
     sign: int = 1
@@ -27,32 +27,33 @@ class Heading:
 # "real" and "imaginary" are parts of something that the heading does not name.
 VALUES = ("re", "im", "n", "k", "real", "imaginary")
 
+_ENERGIES = {unit: unit for unit in ENERGY_UNITS} | {"au": "ha"}
+_LENGTHS = {unit: unit for unit in WAVELENGTH_UNITS}
 # Each quantity's names, and the units that it may have. ω in Hz is left out, since it may or may not include 2π.
-_ENERGY_LIKE = {unit: unit for unit in ENERGY_UNITS} | {"au": "ha"}
 QUANTITIES = {
-    "energy": (r"energ(?:y|ies|ie)|e|hv|h[νω]|ħω|hbaromega", _ENERGY_LIKE),
-    "frequency": (r"freq(?:uency)?|f|nu|ν", _ENERGY_LIKE | {"1/s": "hz"} | {unit: unit for unit in FREQUENCY_UNITS}),
-    "omega": (
-        r"angularfreq(?:uency)?|omega|ω|w",
-        _ENERGY_LIKE | {"1/s": "rad/s", "rad/s": "rad/s", "rad/fs": "rad/fs"},
-    ),
+    "energy": (r"energ(?:y|ies|ie)|e|hv|h[νω]|ħω|hbaromega", _ENERGIES),
+    "frequency": (r"freq(?:uency)?|f|nu|ν", _ENERGIES | {"1/s": "hz"} | {unit: unit for unit in FREQUENCY_UNITS}),
+    "omega": (r"angularfreq(?:uency)?|omega|ω|w", _ENERGIES | {"1/s": "rad/s", "rad/s": "rad/s", "rad/fs": "rad/fs"}),
     "wavenumber": (r"wavenumbers?", {"cm-1": "cm-1", "": "cm-1"}),
-    "wl": (r"wl", {unit: unit for unit in WAVELENGTH_UNITS}),  # refractiveindex.info's heading
-    "wavelength": (
-        r"wave(?:len(?:gths?)?)?|lam(?:b?da)?0?|λ0?|wvl|w|l|wellenl[aä]e?nge|longueurd'onde",
-        {unit: unit for unit in WAVELENGTH_UNITS},
-    ),
+    "wl": (r"wl", _LENGTHS),  # refractiveindex.info's heading
+    "wavelength": (r"wave(?:len(?:gths?)?)?|lam(?:b?da)?0?|λ0?|wvl|w|l|wellenl[aä]e?nge|longueurd'onde", _LENGTHS),
 }
 
 # The patterns below apply to a heading without its spaces, brackets and these words, which change no meaning.
+_SYMBOLS = str.maketrans({"′": "'", "’": "'", '"': "''", "–": "-", "$": "", "\\": ""})
 _FILLER = r"(?<![^\W_])(?:of|the|part|in|photon|vacuum|relative|complex|coeff\w*|mathrm|text)(?![^\W_])"
 _MATERIAL = r"(?<![^\W_])(?:ag|au|cu|al|na|pt|pd|si|ti|cr|mg|silver|gold|copper|alumini?um|sodium|metal)(?![^\W_])"
 _ARGUMENT = r"\((?:omega|ω|w|lambda|λ|e|-|1|a\.u\.|unitless|dimensionless)\)\s*$"
 _EPSILON = r"(?:(?:var)?epsilon|eps|ε|(?:dielectric(?:function|constant)?|permittivity)(?:epsilon|eps|ε)?|e)r??"
 _INDEX = r"(?:refractiveindex|indexrefraction|index)n?|n|m"
+_PART = r"re|real|realteil|im|imag|imaginary|imaginärteil"
 _VALUE = re.compile(
-    rf"(?P<minus>-)?(?P<before>re|real(?:teil)?|im|imag|imaginary|imaginärteil)?(?:-?(?P<epsilon>{_EPSILON})|-?(?P<index>{_INDEX}))?"
-    r"(?P<after>-?(?:re|real|im|imag|imaginary)|r|i|1|2|'|'')?(?P<less>-1)?"
+    rf"""(?P<minus>-)?
+    (?P<before>{_PART})?
+    (?:-?(?P<epsilon>{_EPSILON})|-?(?P<index>{_INDEX}))?
+    (?P<after>-?(?:{_PART})|r|i|1|2|'|'')?
+    (?P<less_one>-1)?""",
+    re.VERBOSE,
 )
 _EXTINCTION = re.compile(r"(?P<minus>-)?(?:extinction(?:index)?(?:k|kappa|κ)?|k|kappa|κ)")
 # Columns that follow from the others or only annotate them.
@@ -60,16 +61,15 @@ _SKIPPED = re.compile(
     r"skip|r|t|(?:reflect|transmitt)(?:ance|ivity)%?|(?:absorption|alpha|α)(?:cm-1)?|loss(?:function)?|im-1/(?:eps|ε)"
     r"|.*(?:err(?:or)?|uncertainty|std(?:dev)?)|[dδ](?:n|k|eps[12])|id|no|row|notes?|comments?|remarks?|source"
 )
+_MOST_WORDS = 40  # a longer line needs separators between its headings
 
 
 def heading(text: str) -> Heading:
     """The meaning of one column's heading, with the role "unknown" if any part of it is not understood."""
     plain = normalise_spelling(unicodedata.normalize("NFKC", text))
-    plain = re.sub(
-        _FILLER, " ", plain.translate(str.maketrans({"′": "'", "’": "'", '"': "''", "–": "-", "$": "", "\\": ""}))
-    )
-    whole = len(re.findall(r"[(\[{]", text)) == len(re.findall(r"[)\]}]", text))
-    return (whole and (_axis(text, plain) or _value(text, plain))) or Heading(text, "unknown")
+    plain = re.sub(_FILLER, " ", plain.translate(_SYMBOLS))
+    balanced = len(re.findall(r"[(\[{]", text)) == len(re.findall(r"[)\]}]", text))
+    return (balanced and (_axis(text, plain) or _value(text, plain))) or Heading(text, "unknown")
 
 
 def _squeezed(text: str) -> str:
@@ -103,10 +103,10 @@ def _value(text: str, plain: str) -> Heading | None:
     imaginary = {part.startswith(("i", "2", "''")) for part in parts}
     roles = ("re", "im") if found["epsilon"] else ("n", "k") if found["index"] else ("real", "imaginary")
     # n2 may be n², and -eps-1 may be −(ε − 1).
-    doubtful = (found["index"] and found["after"] in ("1", "2")) or (found["minus"] and found["less"])
+    doubtful = (found["index"] and found["after"] in ("1", "2")) or (found["minus"] and found["less_one"])
     if doubtful or len(imaginary) > 1 or not (found["epsilon"] or found["index"] or found["before"]):
         return None
-    offset = int(bool(found["less"]) and True not in imaginary)
+    offset = int(bool(found["less_one"]) and True not in imaginary)
     return Heading(text, roles[True in imaginary], sign=-1 if found["minus"] else 1, offset=offset)
 
 
@@ -117,7 +117,8 @@ def headings(line: str, width: int) -> list[Heading]:
     divisions = [_cells(line, separator) for separator in (";", "\t", r"\|", ",", r"\s\s+", r"\s+(?![(\[])")]
     options = [list(map(heading, cells)) for cells in divisions if len(cells) == width]
     words = tuple(_cells(line, r"[\s,;|]+(?:and\s+)?"))
-    options += [list(_grouped(words, width) or [])] if len(words) <= 6 * width <= 120 else []
+    if len(words) <= _MOST_WORDS:
+        options.append(list(_grouped(words, width) or []))
     return min(filter(None, options), key=lambda found: sum(one.role == "unknown" for one in found), default=[])
 
 
@@ -150,6 +151,12 @@ def _grouped(words: tuple[str, ...], width: int) -> tuple[Heading, ...] | None:
 def is_prose(text: str) -> bool:
     """Whether the text has a word that is common in titles, such as "Permittivity of silver"."""
     return re.search(rf"{_FILLER}|{_MATERIAL}", text.lower()) is not None
+
+
+def has_only_units(line: str) -> bool:
+    """Whether the line is a row of units and dashes, or a rule, as may stand under a header."""
+    words = re.findall(r"[\w.][\w./-]*", normalise_spelling(line))
+    return set(words) <= {*UNITS, "1", "a.u.", "none", "unitless", "dimensionless"}
 
 
 def units_in(text: str) -> set[str]:

@@ -8,12 +8,13 @@ from ..base.errors import InputError
 from .fields import as_number
 from .table_header import VALUES, Heading, headings, is_prose
 
-LARGEST = 1e30
+_LARGEST = 1e30
 _COMMENT = re.compile(r"(?:^|[\s,;])\"?(?:[#!%]|//)")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|[A-Z]+[!?])")
 _UNSIGNED = r"(?:\d+[.,]?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
 _IMAGINARY_PART = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_UNSIGNED}) ?\*?[ijI]\b")
-_LONGEST_LINE = 2000
+_LONGEST_LINE = 10_000
+_FARTHEST_HEADER = 100  # lines above the first row
 
 
 @dataclass
@@ -25,6 +26,17 @@ class Block:
     lines: list[int] = field(default_factory=list)
     headings: list[Heading] = field(default_factory=list)  # one for each column, or none
     header_line: int = 0
+
+    @property
+    def titles(self) -> list[str]:
+        """All the text above the rows but the header."""
+        return [line for number, line in self.above if number != self.header_line]
+
+    @property
+    def below_header(self) -> list[tuple[int, str]]:
+        """The lines between the header and the rows, apart from one that gives the number of rows."""
+        count = [str(len(self.rows))]
+        return [(number, line) for number, line in self.above if number > self.header_line and fields(line) != count]
 
 
 def blocks_of(text: str) -> list[Block]:
@@ -45,7 +57,7 @@ def blocks_of(text: str) -> list[Block]:
         if words or not blocks:
             block = _headed(words, len(row))
             if blocks:
-                _refuse_any([pair for pair in words if pair[0] != block.header_line], _fields)
+                _refuse_any([pair for pair in words if pair[0] != block.header_line], fields)
             if not blocks or block.headings not in ([], blocks[-1].headings):
                 blocks.append(block)
         block, words = blocks[-1], []
@@ -53,50 +65,49 @@ def blocks_of(text: str) -> list[Block]:
             raise InputError(
                 f"line {number} has {len(row)} numbers, but line {block.lines[0]} has {len(block.rows[0])}"
             )
-        if not all(abs(value.real) + abs(value.imag) < LARGEST for value in row):
-            raise InputError(f"line {number} holds NaN, a failed formula or a number beyond {LARGEST:g}")
+        if not all(abs(value.real) + abs(value.imag) < _LARGEST for value in row):
+            raise InputError(f"line {number} holds NaN, a failed formula or a number beyond {_LARGEST:g}")
         block.rows.append(row)
         block.lines.append(number)
-    if blocks:
-        first = blocks[0]
-        above = [
-            pair for pair in first.above if pair[0] > first.header_line and _fields(pair[1]) != [str(len(first.rows))]
-        ]
-        _refuse_any(above + words, lambda line: _resembles_row(line, len(first.rows[0])))
-    else:
-        _refuse_any(words, lambda line: _resembles_row(line, 3))
+    outside, width = (blocks[0].below_header + words, len(blocks[0].rows[0])) if blocks else (words, 3)
+    _refuse_any(outside, lambda line: _resembles_row(line, width))
     return blocks
 
 
-def _fields(line: str) -> list[str]:
+def fields(line: str) -> list[str]:
+    """The words of a line without its comment. The two parts of a complex number are joined by &."""
     line = _COMMENT.split(_SPREADSHEET_ERROR.sub("nan", line))[0].replace("|", ";").replace("−", "-")
+    # In a quoted cell, a comma groups thousands if there is a point too, and is otherwise the decimal mark.
     line = re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "" if "." in cell[0] else "."), line)
     line = re.sub(r"\(([^()]*j)\)", r"\1", _IMAGINARY_PART.sub(r"&\1\2j", line))  # NumPy puts brackets around a+bj
-    fields = [cell.strip(",") for cell in re.split(r"""[\s;"']+""", line) if cell.strip(",")]
-    if len(fields) < 2 or "." in line:  # commas separate here; elsewhere they are decimal marks
-        fields = re.sub(r"""[,;"']""", " ", line).split()
-    return fields
+    words = [cell.strip(",") for cell in re.split(r"""[\s;"']+""", line) if cell.strip(",")]
+    if len(words) < 2 or "." in line:  # commas separate here; elsewhere they are decimal marks
+        return re.sub(r"""[,;"']""", " ", line).split()
+    return words
 
 
 def _number(word: str) -> complex | None:
-    real, _, imaginary = word.partition("&")
-    first, second = as_number(real), as_number(imaginary[:-1]) if imaginary.endswith("j") else None
-    return first if "&" not in word else None if first is None or second is None else complex(first, second)
+    if not (parts := re.fullmatch("(.*)&(.*)j", word)):
+        return as_number(word)
+    real, imaginary = map(as_number, parts.groups())
+    return None if real is None or imaginary is None else complex(real, imaginary)
 
 
 def _row(line: str) -> list[complex] | None:
     """The line's numbers if it is a row. A remark in words may follow three numbers or more."""
-    fields, row = _fields(line), []
-    for word in fields:
+    row: list[complex] = []
+    for word in fields(line):
         if (value := _number(word)) is None:
-            return row if len(row) >= 3 and not re.match(r"[-+.]*\d|.$", word) else None
+            is_remark = len(word) > 1 and not re.match(r"[-+.]*\d", word)
+            return row if len(row) >= 3 and is_remark else None
         row.append(value)
     return row if len(row) >= 2 else None
 
 
 def _resembles_row(line: str, width: int) -> bool:
-    numeric = [re.match(r"\W*\d|.?[-\d]*\.\d", word) is not None for word in _fields(line)]
-    return any(numeric) and (sum(numeric) >= min(width, len(numeric) / 2) and (numeric[0] or sum(numeric) > 1))
+    """Whether the line is mostly numbers, whole or damaged, or has enough of them for a row."""
+    numeric = [re.match(r"\W*\d|.?[-\d]*\.\d", word) is not None for word in fields(line)]
+    return any(numeric) and sum(numeric) >= min(width, len(numeric) / 2) and (numeric[0] or sum(numeric) > 1)
 
 
 def _refuse_any(lines: list[tuple[int, str]], doubtful: Callable[[str], object]) -> None:
@@ -112,7 +123,7 @@ def _headed(above: list[tuple[int, str]], width: int) -> Block:
     block, best = Block(above), (False, 0, 0)
     listed = [re.match(r"(?i)\W*col(?:umn)?\W*\d+\W+(.*)", line) for _, line in above]
     one_to_a_line = [(above[-1][0], ";".join(found[1] for found in listed if found))] if any(listed) else []
-    for number, line in [*above[-20:], *one_to_a_line]:
+    for number, line in [*above[-_FARTHEST_HEADER:], *one_to_a_line]:
         if _resembles_row(line, width):
             continue
         for found in (headings(line, count) for count in (width + 1, width - 1, width)):
@@ -120,9 +131,10 @@ def _headed(above: list[tuple[int, str]], width: int) -> Block:
             if len(found) == width + 1 and roles[-1] == "skip":  # a column of remarks
                 found = found[:-1]
             elif len(found) == width - 1 and "unknown" not in roles and set(roles) & set(VALUES):
+                # The first column has no heading: it is the axis, or else it counts the rows, as pandas writes it.
                 found = [Heading("", "counter" if "axis" in roles else "axis"), *found]
             known = sum(one.role in (*VALUES, "axis") for one in found if one.text)
             score = (bool(set(roles) & set(VALUES)), number, known)
-            if len(found) == width and known > is_prose(line) and score >= best:
+            if len(found) == width and known >= (2 if is_prose(line) else 1) and score >= best:
                 block.headings, block.header_line, best = found, number, score
     return block

@@ -43,6 +43,8 @@ def amoeba(structure: Structure, **parameters: Any) -> Medium:
     if any(Path(file).name == "iamoeba.xml" for file in files):
         warn("iAMOEBA was fitted for direct polarization, but amoeba's dipoles are mutual", InputWarning)
     reading = {key: parameters[key] for key in ("frame", "rejoin") if parameters.get(key) is not None}
+    if "rejoin" in reading and isinstance(structure, Atoms):
+        raise InputError("rejoin is for a file; to take atoms as they stand, set their pbc to False")
     atoms = read_structure(structure, **reading) if isinstance(structure, str | os.PathLike) else as_atoms(structure)
     check_sites(atoms)
     topology, order = _topology(structure, atoms)
@@ -59,6 +61,8 @@ def amoeba(structure: Structure, **parameters: Any) -> Medium:
     moments, tensors = _laboratory_moments(sites, atoms.positions), sites.polarizabilities[:, None, None] * np.eye(3)
     frame = reading.get("frame")
     record = {"force_field": list(files), "frame": frame if frame is None else int(float(frame)), "mass": mass}
+    if "rejoin" in reading:
+        record["rejoin"] = str(reading["rejoin"])
     return dipole_medium("amoeba", atoms, moments, tensors, smearing, exclusions, record)
 
 

@@ -52,7 +52,7 @@ def box_around(medium: Medium, spacing: float | None, margin: float) -> tuple[Re
     step = edges.max() / _DEFAULT_STEPS if spacing is None else _length("spacing", spacing)
     counts = np.ceil((edges / step).round(9)) + 1
     checks.memory(f"a grid of {counts.prod():.3g} points", _BYTES_PER_POINT * counts.prod(), "use a larger spacing")
-    return middle + step * (np.moveaxis(np.indices(counts.astype(int)), 0, -1) - (counts - 1) / 2), step
+    return middle + step * (np.moveaxis(np.indices(counts.astype(int).tolist()), 0, -1) - (counts - 1) / 2), step
 
 
 def _middle_and_spans(medium: Medium) -> tuple[RealArray, RealArray]:

@@ -79,6 +79,18 @@ def test_a_mesh_that_is_smaller_than_an_atom_needs_its_unit():
         assert qpm.read_mesh(INPUTS / "mesh_size_a.obj", unit=unit).volume == pytest.approx(4 / 3 * radius**3)
 
 
+def test_a_unit_in_a_comment_is_not_passed_over(tmp_path):
+    (tmp_path / "cube.obj").write_text("# File units = millimeters\n" + CUBE)
+    with pytest.warns(qpm.InputWarning, match="mentions mm"):
+        qpm.read_mesh(tmp_path / "cube.obj")
+    assert qpm.read_mesh(tmp_path / "cube.obj", unit="nm").volume == pytest.approx(8000)
+
+
+def test_build_takes_the_keywords_of_read_mesh():
+    medium = qpm.build("bem", INPUTS / "two_volumes_a.msh", permittivity=1.1, unit="nm", volume="silver")
+    assert medium.mesh.volume == pytest.approx(1e6)
+
+
 def test_a_particle_is_never_merged_with_its_box_of_air():
     path = INPUTS / "two_volumes_a.msh"
     for choice in (None, "gold", []):
@@ -141,7 +153,7 @@ def test_bad_arguments_and_concave_faces_are_refused(tmp_path):
     ]:
         with pytest.raises(qpm.InputError, match=message):
             qpm.read_mesh(path)
-    with pytest.raises(qpm.InputError, match="refine=12.*5 at most"):
+    with pytest.raises(qpm.InputError, match=r"refine=12.*5 at most"):
         as_mesh(BALL, 12)
 
 
