@@ -86,6 +86,8 @@ def test_a_unit_in_a_comment_is_not_passed_over(tmp_path):
     assert qpm.read_mesh(tmp_path / "cube.obj", unit="nm").volume == pytest.approx(8000)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*too coarse")
 def test_build_takes_the_keywords_of_read_mesh():
     medium = qpm.build("bem", INPUTS / "two_volumes_a.msh", permittivity=1.1, unit="nm", volume="silver")
     assert medium.mesh.volume == pytest.approx(1e6)

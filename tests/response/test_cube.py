@@ -21,6 +21,7 @@ def expected(quantity, medium, points):
 @pytest.mark.parametrize(
     ("name", "quantity"), [("wfqfmu", "enhancement"), ("wfq", "density_re"), ("bem", "density_im")]
 )
+@pytest.mark.slow
 def test_a_cube_file_holds_each_value_at_its_place(name, quantity, tmp_path):
     medium, path = example(name), tmp_path / "new" / "champ é.cube"
     qpm.write_cube(path, medium, 3.4, quantity, ELLIPTICAL, spacing=1.5, margin=3)
