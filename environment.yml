@@ -11,7 +11,7 @@ dependencies:
   - ase>=3.23
   - dask>=2024.9
   - distributed>=2024.9
-  - gemmi>=0.7
+  - gemmi>=0.7.5
   - h5netcdf>=1.3
   - h5py>=3.11
   - hatchling>=1.27

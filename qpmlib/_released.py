@@ -26,7 +26,7 @@ MOVED = {
     "resources": ["base.resources"],
     "response.direct": ["solvers.direct"],
     "response.oscillator_form": ["solvers.oscillator_form"],
-    "response.reaction": ["quantum.reaction"],
+    "response.reaction": ["_released"],
     "response.solution": ["solvers.request"],
     "response.sweep": ["_released"],
     "slider": ["report.slider"],
@@ -67,3 +67,16 @@ def forward_old_names(public: Callable[[str], Any]) -> Callable[[str], Any]:
 def sweep(request: Any, method: str = "auto", max_basis: int | None = None) -> Any:
     """What `solve` has replaced."""
     return importlib.import_module("qpmlib.solvers.sweep").sweep(request, method, max_basis)[0]
+
+
+def Reaction(medium: Any, drive: Any, tol: float, progress: bool, priority: Any = 1) -> Callable[[Any], Any]:
+    """dᵀu for the columns d of `drive`, as a function of real or imaginary frequencies in atomic units."""
+    from .base.units import EV
+    from .medium.drive import Given
+    from .solvers.solve import solve
+
+    def reaction(omega: Any) -> Any:
+        own = min(100 * tol, 0.1) if omega.dtype.kind == "c" else tol
+        return solve(medium, [*map(Given, drive.T)], omega / EV, own, extrapolate=True, progress=progress).response
+
+    return reaction

@@ -108,7 +108,7 @@ class Laplacian:
 
     def deflate(self, vectors: RealArray) -> RealArray:
         if self.piece_count == 1:
-            return vectors - vectors.mean(axis=1, keepdims=True)
+            return vectors - vectors.sum(axis=1, keepdims=True) / vectors.shape[1]
         return vectors - (self._constants_transposed @ (self._constants @ vectors.T)).T
 
     def null_space(self) -> sparse.csr_array:

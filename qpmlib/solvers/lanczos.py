@@ -20,9 +20,9 @@ from .subspace import Rows, Subspace
 
 # A check solves the projection. So checks thin out as the basis grows, and aim at the predicted end.
 _FIRST_CHECK = 12
-_GROWTH_BETWEEN_CHECKS = (1.04, 1.6)
-_SCOUTS = 120  # frequencies that must pass before all are tried
-_LARGEST_DIAGONALISED = 250  # vectors; beyond that, eliminating within the band is faster
+_GROWTH_BETWEEN_CHECKS = (1.03, 1.4)
+_SCOUTS = 60  # frequencies that must pass before all are tried
+_LARGEST_DIAGONALISED = 200  # vectors; beyond that, eliminating within the band is faster
 _AMPLITUDES_AT_ONCE = 2_000_000
 
 
@@ -53,40 +53,50 @@ def lanczos(request: Request, max_basis: int, keep: bool) -> tuple[Answers, Subs
             excess = float(answers.excess(request.tol).max())
             if excess <= 1 or last:
                 return answers, space
+            scout = replace(scout, omega=request.omega[np.argsort(answers.excess(request.tol))[-_SCOUTS:]])
         request.progress.converging(size, excess)
         next_check, previous = _next_check(previous, (size, excess)), (size, excess)
 
 
 def _solve(request: Request, space: Subspace, band: RealArray, size: int) -> Answers:
-    """Solve on the first `size` vectors. The residual lies in the span of the others, so its norm comes free."""
-    drive, newest = space.projected_drive.array[:size], space.coulomb_rows[-1]
-    outflow = newest[:, : newest.shape[1] - len(newest)][:, -band.shape[1] :]
-    if size <= max(_LARGEST_DIAGONALISED, 10 * band.shape[1]):
-        model = ReducedModel(request, space, space.coulomb()[:size, :size], drive)
-        losses = model.losses
+    """Solve on the first `size` vectors, and bound the error.
 
-        def amplitudes_at(where: IntArray) -> ComplexArray:
-            return model.on_basis(model.solve(where)[0])
-    else:
-        upper = band[:size].T[::-1]  # as LAPACK stores it
-        losses = static_losses(
-            request, space.blocks, lambda _: linalg.eigvals_banded(upper, select="i", select_range=(0, 0))[0]
-        )
-
-        def amplitudes_at(where: IntArray) -> ComplexArray:
-            y = np.empty((size, len(where), drive.shape[1]), dtype=complex)
-            split_range(_solve_banded, len(where), y, band[:size], drive, request.impedances[where, 0], least=8)
-            return y
+    The residual r lies in the span of the newest vectors, which couple to the others by a small matrix C. Whatever lies
+    beyond them, they lose energy at least at the rate δ, and also by way of the vectors before them, at Im(C·G·Cᵀ) with
+    G the inverse of the projected system. The error is therefore at most r†(δ + Im C·G·Cᵀ)⁻¹r.
+    """
+    drives, newest = request.drive.shape[1], space.coulomb_rows[-1]
+    outflow = np.zeros((size, len(newest)))  # Cᵀ
+    outflow[size - newest.shape[1] + len(newest) :] = newest[:, : newest.shape[1] - len(newest)].T
+    right, leading = np.hstack([space.projected_drive.array[:size], outflow]), min(size, _LARGEST_DIAGONALISED)
+    whole = size == leading or size <= 10 * band.shape[1]
+    levels, rotation = np.linalg.eigh(_lower_triangle(band[: size if whole else leading]))
+    losses = static_losses(request, space.blocks, lambda _: levels[0] if size else 1)
 
     # Sources come from one pass over the basis, so they are found at all frequencies at once.
-    count = 1 if request.keep_sources else 1 + len(request.omega) * drive.size // _AMPLITUDES_AT_ONCE
+    count = 1 if request.keep_sources else 1 + len(request.omega) * right.size // _AMPLITUDES_AT_ONCE
     parts, norm = [], 2 * abs(band).sum(axis=1).max(initial=0)
     for where in np.array_split(np.arange(len(request.omega)), count):
-        y = amplitudes_at(where)
-        residuals = real_times_complex(outflow, y[size - outflow.shape[1] :])
-        bounds = (inner_products(residuals, residuals) / losses[where]).max(axis=1)
-        parts.append(answers_from(request, space, drive, y, y, bounds, norm))
+        shifts = request.impedances[where, 0]
+        if whole:
+            y = real_times_complex(rotation, (1 / (levels[:, None] + shifts))[..., None] * (rotation.T @ right)[:, None])
+        else:
+            y = np.empty((size, len(where), right.shape[1]), dtype=complex)
+            split_range(_solve_banded, len(where), y, band[:size], right, shifts, least=8)
+        last = slice(-band.shape[1], None)
+        residuals, returning = np.dsplit(real_times_complex(outflow[last].T, y[last]).transpose(1, 0, 2), [drives])
+        rates, axes = np.linalg.eigh(returning.imag)
+        bounds = (abs(axes.mT @ residuals) ** 2 / (losses[where] + rates.clip(0))[..., None]).sum(axis=1).max(axis=1)
+        y = np.ascontiguousarray(y[..., :drives])
+        parts.append(answers_from(request, space, right[:, :drives], y, y, bounds, norm))
     return Answers.join(parts)
+
+
+def _lower_triangle(band: RealArray) -> RealArray:
+    matrix = np.zeros((len(band), len(band)))
+    for offset, diagonal in enumerate(band.T):
+        np.fill_diagonal(matrix[offset:], diagonal[offset:])
+    return matrix
 
 
 @kernel(fastmath=True)
@@ -111,13 +121,19 @@ def _solve_banded(
                 value = complex(drive[i, column])
                 for k in range(1, reach + 1):
                     value -= lower[i, k] * x[i - k, column]
-                x[i, column] = value if abs(value.real) + abs(value.imag) > 1e-100 else 0  # subnormal numbers are slow
+                x[i, column] = _flushed(value)
         for i in range(size - 1, -1, -1):
             for column in range(drive.shape[1]):
                 value = x[i, column] * inverse_pivots[i]
                 for k in range(1, min(width, size - i)):
                     value -= lower[i + k, k] * x[i + k, column]
-                y[i, index, column] = x[i, column] = value
+                y[i, index, column] = x[i, column] = _flushed(value)
+
+
+@kernel(inline="always")
+def _flushed(value: complex) -> complex:
+    """Amplitudes fall geometrically along the basis, and arithmetic on subnormal numbers is slow."""
+    return value if abs(value.real) + abs(value.imag) > 1e-100 else 0j
 
 
 def _next_check(earlier: tuple[int, float], latest: tuple[int, float]) -> float:

@@ -12,6 +12,7 @@ from .blocks import Block, blocks_of
 _ALREADY_IN_BASIS = 1e-24
 _DEPENDENT = 1e-14
 _LITTLE = 1e-16
+_NO_CANCELLATION = 1e-3
 
 
 class Rows:
@@ -57,7 +58,7 @@ class Basis:
         coupling = self.block.coupling
         # Of a potential that is constant on a conductor, deflating leaves only rounding, which must not be normalised.
         vectors = coupling.deflate(candidates)
-        vectors = vectors[(vectors**2).sum(axis=1) > _ALREADY_IN_BASIS * (candidates**2).sum(axis=1)]
+        vectors = vectors[np.vecdot(vectors, vectors) > _ALREADY_IN_BASIS * np.vecdot(candidates, candidates)]
         # This is Gram and Schmidt's method. One pass leaves errors that normalising a small remainder magnifies, so it
         # is repeated until a pass finds little to remove.
         sources = vectors
@@ -74,6 +75,9 @@ class Basis:
             kept = squares > floor
             transform = (directions[:, kept] / np.sqrt(squares[kept])).T
             vectors, sources = transform @ vectors, transform @ sources
+            largest = max(np.sum(known**2), squares.max(initial=0))
+            if len(self.vectors.array) <= recent and (squares > _NO_CANCELLATION * largest).all():
+                break  # this pass has seen the whole basis, and has lost no digits
         self.vectors.append(vectors)
         if not self.block.is_local:
             self.sources.append(sources)
