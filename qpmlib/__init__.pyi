@@ -30,7 +30,7 @@ from .report.maps import field_map
 from .report.summary import summary_table
 from .report.tables import Table, parameter_table, residual
 from .report.viewer import view
-from .response.cube import write_cube
+from .response.cube import write_cube, write_field_plane
 from .response.equations import equation_of_motion
 from .response.equilibrium import Equilibrium, equilibrium
 from .response.modes import Modes, modes
@@ -38,7 +38,7 @@ from .response.near_field import induced_density, near_field
 from .response.polarizability import circular_dichroism, induced_sources, polarizability
 from .response.pulses import gaussian_pulse, kick_response, pulse_response
 from .response.radiative import Scattering, radiative_cross_sections
-from .response.spectrum import cross_sections, find_peaks, spectrum
+from .response.spectrum import cross_sections, default_energies, find_peaks, spectrum
 from .run.parameters import parse_parameters
 from .run.spectrum_job import spectrum_of_file
 from .solvers.oscillator_form import OscillatorForm
@@ -92,6 +92,7 @@ __all__ = [
     "combine",
     "coulomb_of",
     "cross_sections",
+    "default_energies",
     "default_model",
     "emitter_rates",
     "energy_grid",
@@ -134,4 +135,5 @@ __all__ = [
     "units",
     "view",
     "write_cube",
+    "write_field_plane",
 ]

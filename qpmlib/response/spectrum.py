@@ -55,7 +55,18 @@ def cross_sections(energies: ArrayLike, alpha: ArrayLike, host: float | str = 1.
 
 
 def default_energies(medium: Medium) -> RealArray:
-    """Energies in eV that span the medium's `spectral_range`, as far as its materials are known."""
+    """The energies that `spectrum` takes by default: the medium's `spectral_range`, as far as its materials are known.
+
+    Args:
+        medium: any medium.
+
+    Returns:
+        At least 400 energies in eV, with a round step.
+
+    Example:
+        >>> qpm.default_energies(qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 1)))[:3]
+        array([1.  , 1.01, 1.02])
+    """
     lowest, highest = known_energies(medium)
     if lowest >= highest:
         raise InputError("the ranges in which this medium's materials are known do not overlap; give the energies")

@@ -8,13 +8,12 @@ the matrix Padé approximant of Freund and Feldmann's SyMPVL (ICCAD 1996). The e
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
-from ..base.arrays import ComplexArray, IntArray, RealArray, real_times_complex
+from ..base.arrays import ComplexArray, RealArray, real_times_complex
 from ..base.jit import kernel
 from ..base.threads import split_range
 from .recurrence import Recurrence
-from .reduced import ReducedModel, answers_from, inner_products, static_losses
+from .reduced import answers_from, static_losses
 from .request import Answers, Request
 from .subspace import Rows, Subspace
 
@@ -79,7 +78,9 @@ def _solve(request: Request, space: Subspace, band: RealArray, size: int) -> Ans
     for where in np.array_split(np.arange(len(request.omega)), count):
         shifts = request.impedances[where, 0]
         if whole:
-            y = real_times_complex(rotation, (1 / (levels[:, None] + shifts))[..., None] * (rotation.T @ right)[:, None])
+            y = real_times_complex(
+                rotation, (1 / (levels[:, None] + shifts))[..., None] * (rotation.T @ right)[:, None]
+            )
         else:
             y = np.empty((size, len(where), right.shape[1]), dtype=complex)
             split_range(_solve_banded, len(where), y, band[:size], right, shifts, least=8)
