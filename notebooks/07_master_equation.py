@@ -43,19 +43,11 @@ from qutip.solver.heom import HEOMSolver
 from scipy import integrate, linalg
 
 import qpmlib as qpm
-from qpmlib import checks
-from qpmlib.media.fit import as_oscillators
-from qpmlib.media.ranges import known_energies
-from qpmlib.parameters import receive
+from qpmlib import Table, residual
 from qpmlib.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
-from qpmlib.response.direct import solve_directly
-from qpmlib.response.reaction import Reaction
-from qpmlib.response.spectrum import default_energies
-from qpmlib.tables import Table, residual
 from qpmlib.units import ANGSTROM, DEBYE, EV, FEMTOSECOND, KELVIN, SPEED_OF_LIGHT
 
-names = "model overrides element energies direction distance position dipole energy temperature gap gap_dipole"
-receive(globals(), names, text="structure")
+qpm.parse_parameters(text=["structure"])
 qpm.plots.use_style()
 HBAR = 1 / (EV * FEMTOSECOND)  # eV·fs
 
@@ -227,40 +219,46 @@ print("Repaired form against the theorem:", residual(repair_error, 1e-8))
 #
 # Here $\chi$ is the atoms' bare susceptibility and $T$ their Coulomb matrix, so that $(\chi^{-1} + T)^{-1}$ is the
 # particle's $\chi_u$. `emitter_rates` gets $R$ at every energy from one reduced model, grown from $d$. A model made for
-# a uniform field would miss the modes that are dark to light. The shift needs imaginary frequencies, where silver's
-# published interband formula is not valid, so **shifts and HEOM use [our oscillator fit](04_spectra.ipynb)**; the decay
-# rates use the medium as it is.
+# a uniform field would miss the modes that are dark to light. The rates need the medium at $\omega$ alone, and so does
+# the first, resonant term of the shift. The second term needs imaginary frequencies, where silver's published interband
+# formula is not valid, so there **[our oscillator fit](04_spectra.ipynb) stands in**. By default the fit gives both
+# terms. This chapter passes `shifts="unfitted"`, which takes the first from the medium as it is, and the table shows
+# what that gains. Each shift comes with the *misfit* that is left in it, and a warning is given past 5%.
 
 # %%
 atoms = qpm.builders.icosahedron("Ag", 3) if structure is None else qpm.read_structure(str(structure), element=element)
 model = model or qpm.default_model(atoms, overrides.get("materials"))
 medium = qpm.build(model, atoms, **overrides)
-grid = np.unique(default_energies(medium) if energies is None else qpm.energy_grid(energies))
-grid = grid[(grid > 0) & (grid >= known_energies(medium)[0]) & (grid <= known_energies(medium)[1])]
+low, high = qpm.known_energies(medium)
+grid = np.linspace(*medium.spectral_range, 501) if energies is None else np.unique(qpm.energy_grid(energies))
+grid = grid[(grid > 0) & (grid >= low) & (grid <= high)]
 
-centre, dipole = atoms.positions.mean(axis=0), checks.real_array("dipole", dipole)
-axis = checks.direction(
-    "direction", direction if position is None else checks.real_array("position", position) - centre
-)
+centre = atoms.positions.mean(axis=0)
+towards = direction if position is None else qpm.Emitter(position, dipole).positions[0] - centre
+axis = qpm.UniformField(towards).fields[:, 0]  # a unit vector
 heights = (atoms.positions - centre) @ axis
 if position is None:
-    position = centre + (heights.max() + checks.positive("distance", distance)) * axis
+    position = centre + (heights.max() + distance) * axis
 emitter = qpm.Emitter(position, dipole)
+position, dipole = emitter.positions[0], emitter.moment
 
 alpha = qpm.polarizability(medium, grid, progress=False)
 absorption = grid * (dipole @ alpha @ dipole).imag
 resonance = grid[absorption.argmax()]
-energy = resonance if energy is None else checks.positive("energy", energy)
+energy = resonance if energy is None else energy
 with warnings_in_print():
     spectrum = qpm.emitter_rates(medium, position, dipole, grid, temperature, progress=False)
-    own = qpm.emitter_rates(medium, position, dipole, energy, temperature, progress=False)
+    own = qpm.emitter_rates(medium, position, dipole, energy, temperature, shifts="unfitted", progress=False)
+    all_fitted = qpm.emitter_rates(medium, position, dipole, energy, temperature, progress=False)
+    shift, fitted_shift = (f"{1e3 * r.shift[0]:.3g} meV, misfit {r.shift_misfit[0]:.1%}" for r in (own, all_fitted))
 Table(
     [f"{np.linalg.norm(dipole):.3g} D at {energy:.4g} eV beside {atoms.get_chemical_formula()}", "value"],
     [
         ("decay rate into the medium", f"{1e3 * own.decay[0]:.3g} meV"),
         ("lifetime", f"{HBAR / (own.decay + own.radiative)[0]:.3g} fs"),
         ("lifetime without the medium", f"{1e-6 * HBAR / own.free[0]:.3g} ns"),
-        ("shift of the transition", f"{1e3 * own.shift[0]:.3g} meV"),
+        ("shift of the transition", shift),
+        ("the same, wholly from the oscillator fit", fitted_shift),
         ("Purcell factor", f"{own.purcell[0]:.3g}"),
         ("radiative rate over the free one", f"{own.radiative[0] / own.free[0]:.3g}"),
         ("quantum yield", f"{own.quantum_yield[0]:.2g}"),
@@ -283,7 +281,7 @@ window, p, host = grid[in_window], dipole * DEBYE, medium.ambient
 def rates_at(height, energies):
     with warnings.catch_warnings(action="ignore", category=qpm.ApproximationWarning):  # the last section's subject
         place = centre + (heights.max() + height) * axis
-        return qpm.emitter_rates(medium, place, dipole, energies, progress=False)
+        return qpm.emitter_rates(medium, place, dipole, energies, shifts="unfitted", progress=False)
 
 
 def field_at_centre(height):
@@ -291,7 +289,7 @@ def field_at_centre(height):
 
 
 def point_particle(height):
-    """The decay, the shift and the yield at 0 K, from α alone. The shift takes α from the oscillator fit."""
+    """The decay, the shift and the yield at 0 K, from α alone."""
     field = field_at_centre(height)
     decay = 2 * (field @ alpha_here @ field).imag / host
     light = 4 / 3 * host**0.5 * (energy * EV / SPEED_OF_LIGHT) ** 3 * np.linalg.norm(p + alpha_here @ field) ** 2
@@ -299,11 +297,11 @@ def point_particle(height):
 
 
 # At 0 K, S(ω) − S(−ω) = −Re R(ω) + (2/π)∫R(iω·tan θ) dθ over a quarter turn.
-fitted, (nodes, weights) = as_oscillators(medium), np.polynomial.legendre.leggauss(30)
-alpha_at = Reaction(fitted, medium.dipole_map, tol=1e-6, progress=False)
-virtual = np.tensordot(weights / 2, alpha_at(1j * energy * EV * np.tan((nodes + 1) * np.pi / 4)), 1)
-alpha_shift = (virtual - alpha_at(np.array([energy * EV]))[0]).real
+nodes, weights = np.polynomial.legendre.leggauss(30)
+imaginary = 1j * energy * np.tan((nodes + 1) * np.pi / 4)
+virtual = qpm.solve(qpm.as_oscillators(medium), qpm.UniformField(), imaginary, 1e-4, progress=False).response
 alpha_here = qpm.polarizability(medium, energy, progress=False)[0]
+alpha_shift = (np.tensordot(weights / 2, virtual, 1) - alpha_here).real
 
 spectra, scan = [rates_at(height, window) for height in shown], [rates_at(height, energy) for height in distances]
 atomistic = np.array([(r.decay[0], r.shift[0], r.quantum_yield[0]) for r in scan])
@@ -372,7 +370,7 @@ couplings = [
 ]
 hot = energy * EV / KELVIN / 2
 with warnings_in_print():
-    shifted, jumps = qpm.lindblad(medium, H, couplings, hot, progress=False)
+    shifted, jumps = qpm.lindblad(medium, H, couplings, hot, shifts="unfitted", progress=False)
 
 generator, gibbs = qutip.liouvillian(shifted, jumps), (-2 * H / energy).expm().unit()
 drift = generator(gibbs).norm() / sum(jump.norm() ** 2 for jump in jumps)
@@ -397,9 +395,8 @@ places = [position, opposite]
 
 
 def coupling(a, b, energies, direct):
-    """p·G·p between emitters a and b, in eV. Its real part is a shift, and so comes from the oscillator fit."""
-    G = [qpm.green_tensor(m, places[a], places[b], energies, direct=direct, progress=False) for m in (fitted, medium)]
-    return p @ (G[0].real + 1j * G[1].imag) @ p / EV
+    """p·G·p between emitters a and b, in eV."""
+    return p @ qpm.green_tensor(medium, places[a], places[b], energies, direct=direct, progress=False) @ p / EV
 
 
 self_term, cross_term = coupling(0, 0, window, False), coupling(0, 1, window, True)
@@ -425,7 +422,8 @@ times = np.linspace(0, 2 * np.pi * HBAR / np.hypot(exchange, loss / 2), 200)
 
 
 def evolve_pair(detuning, secular):
-    H, jumps = qpm.lindblad(medium, tuned * first + (tuned + detuning) * second, pair, secular=secular, progress=False)
+    H = tuned * first + (tuned + detuning) * second
+    H, jumps = qpm.lindblad(medium, H, pair, secular=secular, shifts="unfitted", progress=False)
     states = qutip.mesolve(H, qutip.fock_dm([2, 2], [1, 0]), times, jumps, options={"method": "diag"}).states
     return np.array([*qutip.expect([first, second], states), [qutip.concurrence(rho) for rho in states]]).real
 
@@ -463,33 +461,38 @@ print(f"In tune, {in_tune[1].max():.0%} of the excitation arrives, and the concu
 #
 # The hierarchical equations of motion (HEOM) need no such assumption. They are exact for a linear bath whose
 # correlation function is a sum of exponentials, $\sum_kc_ke^{-\lambda_kt}$, so that $\Xi =
-# \sum_kc_k/(\lambda_k-i\omega)$. The particle's thousands of poles would be too many, so `heom` fits a few to $\Xi$. We
-# use it twice, on the oscillator fit: with a dipole so weak that the Lindblad rate must come out, and with a strong one
-# in the gap between the particle and its mirror image.
+# \sum_kc_k/(\lambda_k-i\omega)$. The particle's thousands of poles would be too many, so `heom` fits a few to the
+# medium's own $\Xi$. It holds the *relative* error of the rate, since away from a plasmon the rate is a small part of
+# $\Xi$, and it is closest at the system's transitions. Modes far above those only shift the levels, and go into the
+# Hamiltonian. We use it twice: with a dipole so weak that the Lindblad rate must come out, well below the plasmon, and
+# with a strong one in the gap between the particle and its mirror image. QuTiP limits the number of steps between two
+# times, and `equation.options` lifts that limit.
 
 
 # %%
 def both_ways(medium, energy, emitter, times, depths):
     arguments = medium, energy * excited, [(sigma_x, emitter)]
-    options = {"progress_bar": "", "nsteps": 10**7}
-    H, jumps = qpm.lindblad(*arguments, progress=False)
+    equation = qpm.heom(*arguments, progress=False)
+    options = equation.options | {"progress_bar": ""}
+    H, jumps = qpm.lindblad(*arguments, shifts="unfitted", progress=False)
     markov = qutip.mesolve(H, excited, times, jumps, e_ops=[excited], options=options).expect[0]
-    solvers = [HEOMSolver(*qpm.heom(*arguments, progress=False), depth, options=options) for depth in depths]
+    solvers = [HEOMSolver(*equation, depth, options=options) for depth in depths]
     return markov, *(solver.run(excited, times, e_ops=[excited]).expect[0].real for solver in solvers)
 
 
-weak = qpm.emitter_rates(fitted, position, 1e-2 * along, window, progress=False)
-peak, scale = weak.decay.argmax(), (0.003 / weak.memory.max()) ** 0.5
-slow_times = np.linspace(0, HBAR / (scale**2 * weak.decay[peak]), 21)
-weak_markov, weak_heom = both_ways(fitted, window[peak], qpm.Emitter(position, 1e-2 * scale * along), slow_times, [2])
+below = window[0]
+weak = qpm.emitter_rates(medium, position, 1e-2 * along, below, shifts="unfitted", progress=False)
+scale = min(0.002 / weak.memory[0], 0.003 * below / abs(weak.shift[0])) ** 0.5  # keep the memory and the shift small
+slow_times = np.linspace(0, min(HBAR / (scale**2 * weak.decay[0]), 5000 * HBAR / below), 21)
+weak_markov, weak_heom = both_ways(medium, below, qpm.Emitter(position, 1e-2 * scale * along), slow_times, [2])
 rate_ratio = np.log(weak_heom[-1] / weak_heom[5]) / np.log(weak_markov[-1] / weak_markov[5])
-print(f"With {1e-2 * scale:.2g} D, HEOM's decay rate is {rate_ratio:.3f} times Lindblad's.")
+print(f"With {1e-2 * scale:.2g} D at {below:.3g} eV, HEOM's decay rate is {rate_ratio:.3f} times Lindblad's.")
 
 # %%
-cavity = as_oscillators(qpm.build(model, qpm.builders.dimer(atoms, gap, axis), **overrides))
-strong = qpm.Emitter([0, 0, 0], checks.positive("gap_dipole", gap_dipole) * axis)
+cavity = qpm.build(model, qpm.builders.dimer(atoms, gap, axis), **overrides)
+strong = qpm.Emitter([0, 0, 0], gap_dipole * axis)
 with warnings_in_print() as gap_warnings:
-    inside = qpm.emitter_rates(cavity, strong.positions, strong.dipoles, grid, progress=False)
+    inside = qpm.emitter_rates(cavity, strong, None, grid, shifts="unfitted", progress=False)
     mode = inside.decay.argmax()
     bare_energy = grid[mode] - inside.shift[mode]  # the other modes pull the emitter onto this one
     near = abs(grid / grid[mode] - 1) < 0.1
@@ -542,14 +545,13 @@ assert all(d.emission == 0 if "real" in name else d.smallest_eigenvalue < 0 for 
 assert len(gauge_warnings) == 2 and repair_error < 1e-8
 
 if medium.size < 5000:  # beyond this a dense solve takes minutes
-    d = p @ medium.probe(emitter.positions * ANGSTROM)[0, 1:]
     for index in (0, spectrum.decay.argmax(), -1):
-        R = d @ solve_directly(medium, d[:, None], grid[index] * EV)[:, 0] / medium.ambient
+        R = qpm.solve(medium, emitter, grid[index], method="direct").response.item() * medium.ambient
         assert abs((spectrum.decay - spectrum.excitation)[index] / (2 * R.imag / EV) - 1) < 1e-4
 assert far_errors.max() < 0.05  # the next multipole is smaller by about the radius over the distance
 assert abs(rows[0][1] - 1) < 1e-3 and drift < 1e-10 and choi > -1e-10
 
-alone = [qpm.emitter_rates(medium, place, dipole, tuned, progress=False) for place in places]
+alone = [qpm.emitter_rates(medium, place, dipole, tuned, shifts="unfitted", progress=False) for place in places]
 effective = np.diag([r.shift[0] - 0.5j * r.decay[0] for r in alone]) - cross_term[best] * sigma_x.full()
 for curves, detuning, tolerance in [
     (in_tune, 0, 1e-3),
@@ -558,7 +560,7 @@ for curves, detuning, tolerance in [
     matrix = effective + np.diag([0, detuning])
     a, b = abs(np.array([linalg.expm(-1j * matrix * t / HBAR)[:, 0] for t in times])).T
     assert abs(curves - [a**2, b**2, 2 * a * b]).max() < tolerance
-assert detuned_secular[1].max() < 1e-10 and abs(rate_ratio - 1) < 0.01
+assert detuned_secular[1].max() < 1e-10 and abs(rate_ratio - 1) < 0.02  # the line's shift moves the rate a little
 
 if structure is None and (model, overrides, energies, gap, gap_dipole) == ("wfqfmu", {}, None, 16, 20):
     assert revival > 0.05 and abs(deep - from_line)[10:].max() < 0.03 and gap_warnings

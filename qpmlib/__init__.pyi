@@ -23,7 +23,8 @@ from .models.combined import combine
 from .models.lattice_permittivity import lattice_permittivity
 from .models.registry import build, default_model
 from .quantum.emitter import Emitter
-from .quantum.master_equation import heom, lindblad
+from .quantum.hierarchy import heom
+from .quantum.master_equation import lindblad
 from .quantum.rates import EmitterRates, emitter_rates
 from .quantum.reaction import green_tensor
 from .report.maps import field_map

@@ -1,4 +1,4 @@
-"""Master equations for QuTiP, with a medium as the bath. Energies go in as eV; what comes out has times in fs."""
+"""A quantum system coupled to a medium, and its Lindblad equation for QuTiP. Energies go in as eV; times are in fs."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -7,130 +7,48 @@ from typing import Any
 import numpy as np
 
 from ..base import checks
-from ..base.arrays import ComplexArray, RealArray
-from ..base.errors import ApproximationWarning, ConvergenceWarning, InputError, warn
+from ..base.arrays import ComplexArray
+from ..base.errors import ApproximationWarning, InputError, warn
 from ..base.units import EV, FEMTOSECOND
-from ..medium.medium import Medium, check_medium
+from ..medium.medium import Medium
 from ..medium.validity import warn_if_extrapolated
-from ..theory.exponents import fit_exponents
+from ..theory.fluctuations import hermitian_part
 from ..theory.lindblad import Transitions, hermitian
-from .emitter import Emitter, coulomb_coupling, drive_of
-from .reaction import SLOWEST, Bath, check_passive, warn_if_not_markovian
+from .bath import NUDGE, SHIFT_ROUTES, SLOWEST, Bath, warn_if_not_markovian, warn_of_rate_misfit
+from .emitter import Emitter
+from .misfit import relative, warn_of_misfit
 
 Couplings = Sequence[tuple[Any, Emitter]]
 
 _STRONG_MIXING = 0.1
-_NUDGE = 1e-3
-# The fit's error counts in full within this share of a transition's energy, and as 1/distance beyond.
-_WINDOW = 0.1
-_PINNED = 1e3  # the weight at the transitions themselves, which set the rates at weak coupling
+_RESOLVED_RATE = 1e-6  # a rate is not resolved below this share of the largest shift or rate
 
 
-def lindblad(
-    medium: Medium,
-    hamiltonian: Any,
-    couplings: Couplings,
-    temperature: float = 0.0,
-    *,
-    secular: bool = True,
-    direct: bool = True,
-    tol: float = 1e-6,
-    progress: bool = True,
-) -> tuple[Any, list[Any]]:
-    """The Hamiltonian, with its Lamb shift, and the collapse operators for `qutip.mesolve`, with times in fs.
+class MasterEquation(tuple):
+    """The pair that `lindblad` or `heom` returns: the Hamiltonian in rad/fs, and the collapse operators or the baths.
 
-    The equation is completely positive. Radiation is left out. An `ApproximationWarning` says when the coupling is too
-    strong for it, or when the secular form drops a term that matters.
-
-    Args:
-        hamiltonian: of the system alone, in eV: a Hermitian `qutip.Qobj` or array.
-        couplings: pairs (A, emitter). The system's charge density is Σ A·emitter, with each A Hermitian: σₓ for a
-            transition, or a projector for the permanent dipole of one state.
-        temperature: of the medium, in K.
-        secular: whether to drop the terms that join different transition energies. The Gibbs state is then exactly
-            stationary, but emitters that are not exactly in tune exchange no energy.
-        direct: whether to add the Coulomb coupling between emitters that share no point.
-        tol: the relative error allowed in the field that the medium sends back.
+    Attributes:
+        rate_misfit: the largest relative error that fits leave in the rate of a transition.
+        shift_misfit: the error that they leave in the levels' shifts, over those shifts or half the largest rate.
+        options: for QuTiP's solver. They lift its limit on the number of steps between two times.
     """
-    system = _System(medium, hamiltonian, couplings, temperature, direct, tol, progress)
-    transitions, bath = system.transitions, system.bath
-    omega = transitions.frequencies
-    count = len(couplings) * (len(omega) if secular else 1) + len(couplings) ** 2
-    checks.memory("the collapse operators", 32.0 * count * transitions.hamiltonian.size, "try secular=False")
-    warn_if_extrapolated(medium, omega[omega >= SLOWEST])
-    step = np.maximum(_NUDGE * abs(omega), SLOWEST)
-    rates = bath.rates(omega)
-    causal, nudged = np.split(bath.causal.transform(np.concatenate([omega, omega + step])), 2)
-    warn_if_not_markovian(transitions.memory((nudged - causal) / step[:, None, None]))
-    transform = rates / 2 + 1j * (bath.causal.shifts(omega) + system.coulomb / 2)
-    if secular and (mixing := transitions.mixing(transform)) > _STRONG_MIXING:
-        warn(
-            f"the secular form drops a coupling between two levels that is {mixing:.2g} times their distance; "
-            "use secular=False",
-            ApproximationWarning,
-        )
-    shifted = transitions.hamiltonian + transitions.lamb_shift(transform, secular=secular)
-    jumps = transitions.jumps(rates * FEMTOSECOND, secular=secular)
-    return system.wrap(shifted * FEMTOSECOND), [system.wrap(jump) for jump in jumps]
+
+    rate_misfit: float
+    shift_misfit: float
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"nsteps": 10**9}
 
 
-def heom(
-    medium: Medium,
-    hamiltonian: Any,
-    couplings: Couplings,
-    temperature: float = 0.0,
-    *,
-    direct: bool = True,
-    tol: float = 1e-2,
-    max_exponents: int = 12,
-    progress: bool = True,
-) -> tuple[Any, list[tuple[Any, Any]]]:
-    """The Hamiltonian and the pairs (environment, operator) for QuTiP's `HEOMSolver`, with times in fs.
+class OpenSystem:
+    """The checked arguments of a master equation, in atomic units.
 
-    The arguments are those of `lindblad`, but the coupling may be strong. The correlation function of the medium's
-    oscillator form is fitted by as few exponentials as keep its transform within `tol` of its largest value near the
-    system's transitions; QuTiP counts each exponential twice. Raise `max_depth` until the result stands still.
-
-    With several couplings, the environments are the independent parts of their joint correlation, and only their sum
-    is physical.
+    Attributes:
+        transitions: the Hamiltonian, and the coupling operators split by the energy that they give up.
+        bath: the medium as these emitters see it.
+        coulomb: (p, p), the direct coupling between the emitters.
     """
-    import qutip
-
-    tol, most = checks.relative_error("tol", tol), checks.integer("max_exponents", max_exponents)
-    system = _System(medium, hamiltonian, couplings, temperature, direct, min(1e-6, tol / 100), progress)
-    transitions, operators = system.transitions, system.transitions.operators
-    if not medium.reciprocal and len(operators) > 1:
-        raise InputError("QuTiP's environments cannot hold the cross-correlations of a magnetic field; use lindblad")
-    check_passive(medium, transitions.frequencies)
-    omega, weights = _samples(transitions.frequencies)
-    sizes = np.linalg.norm(operators, 2, axis=(1, 2)).clip(min=np.finfo(float).tiny)
-    transform = system.bath.causal.transform(omega) * np.outer(sizes, sizes)
-    scale = (weights[:, None, None] * abs(transform)).max()
-    pinned = np.where(np.isin(omega, transitions.frequencies), _PINNED, weights)
-
-    environments = []
-    for mixture, values in _channels(transform, weights, tol * scale / 10):
-        for count in range(1, most + 1):
-            amplitudes, rates = fit_exponents(omega, values, pinned, count)
-            error = (weights * abs((1 / (rates - 1j * omega[:, None])) @ amplitudes - values)).max() / scale
-            if error <= tol:
-                break
-        else:
-            message = f"{most} exponentials leave an error of {error:.2g} in the bath; raise max_exponents or tol"
-            warn(message, ConvergenceWarning)
-        halves, both = amplitudes * FEMTOSECOND**2 / 2, np.concatenate([rates, rates.conj()]) * FEMTOSECOND
-        real, imaginary = (np.concatenate([part, part.conj()]) for part in (halves, halves / 1j))
-        thermal_energy = system.bath.thermal_energy * FEMTOSECOND
-        environment = qutip.ExponentialBosonicEnvironment(real, both, imaginary, both, T=thermal_energy)
-        environments.append((environment, system.wrap(np.tensordot(mixture / sizes, operators, 1))))
-    if not environments:
-        raise InputError("the medium does not respond to these emitters, so there is no environment")
-    coulomb = np.einsum("ab,aij,bjk->ik", system.coulomb / 2, operators, operators, optimize=True)
-    return system.wrap((transitions.hamiltonian + coulomb) * FEMTOSECOND), environments
-
-
-class _System:
-    """The checked arguments, in atomic units."""
 
     def __init__(
         self,
@@ -142,46 +60,116 @@ class _System:
         tol: float,
         progress: bool,
     ) -> None:
-        check_medium(medium)
+        import qutip
+
         if not (isinstance(couplings, list | tuple) and couplings and all(map(_is_coupling, couplings))):
             raise InputError("couplings must be a list of pairs (operator, qpmlib.Emitter)")
         operators, emitters = zip(*couplings, strict=True)
         self.transitions = Transitions(hermitian("the system Hamiltonian", hamiltonian) * EV, operators)
-        self._dims = next((item.dims for item in (hamiltonian, *operators) if hasattr(item, "dims")), None)
-        drive = np.column_stack([drive_of(emitter, medium) for emitter in emitters])
-        self.bath = Bath(medium, drive, temperature, tol, progress)
+        self._dims = next((item.dims for item in (hamiltonian, *operators) if isinstance(item, qutip.Qobj)), None)
+        omega = self.transitions.frequencies
+        checks.energies(abs(omega[[0, -1]]) / EV)
+        self.bath = Bath(medium, emitters, temperature, tol, progress)
+        warn_if_extrapolated(medium, omega[omega >= SLOWEST])
         self.coulomb = np.zeros((len(emitters), len(emitters)))
         for a, b in combinations(range(len(emitters)) if direct else (), 2):
-            self.coulomb[a, b] = self.coulomb[b, a] = coulomb_coupling(emitters[a], emitters[b]) / medium.ambient
+            self.coulomb[a, b] = self.coulomb[b, a] = emitters[a].coupling(emitters[b]) / medium.ambient
 
     def wrap(self, matrix: ComplexArray) -> Any:
         import qutip
 
         return qutip.Qobj(matrix, dims=self._dims).to("csr")
 
+    def equation(
+        self, hamiltonian: ComplexArray, rest: list[Any], transform: ComplexArray, route: str
+    ) -> MasterEquation:
+        """Pack an equation whose bath has this `transform` at the transitions, and warn if fits leave it far off."""
+        bath, transitions, omega = self.bath, self.transitions, self.transitions.frequencies
+        true_rates = bath.rates(omega) - bath.rate_errors(omega)
+        true_shifts = bath.shifts(omega, route) - bath.shift_errors(omega, route)
+
+        # The frequencies come in pairs ±ω, and the error of an absorption counts against the emission's rate.
+        sizes = transitions.total_rates(true_rates)
+        sizes = np.maximum(sizes, sizes[::-1]) + _RESOLVED_RATE * transitions.total_rates(transform)
+        rate_misfits = relative(transitions.total_rates(2 * hermitian_part(transform) - true_rates), sizes)
+
+        def spread(shifts: ComplexArray) -> float:
+            return np.ptp(np.linalg.eigvalsh(transitions.lamb_shift(1j * shifts, secular=False)))
+
+        linewidth = np.linalg.norm(transitions.lamb_shift(0.5j * true_rates), 2)
+        size = max(spread(true_shifts), linewidth, _RESOLVED_RATE * transitions.total_rates(transform).max())
+        result = MasterEquation((self.wrap(hamiltonian * FEMTOSECOND), rest))
+        result.rate_misfit = float(rate_misfits.max())
+        result.shift_misfit = float(relative(spread(hermitian_part(transform / 1j) - true_shifts), size))
+        warn_of_rate_misfit(bath.medium, rate_misfits, omega)
+        warn_of_misfit("the shift of the levels", result.shift_misfit, SHIFT_ROUTES[route])
+        return result
+
 
 def _is_coupling(pair: Any) -> bool:
     return isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[1], Emitter)
 
 
-def _samples(transitions: RealArray) -> tuple[RealArray, RealArray]:
-    """Frequencies of both signs that are dense around the transitions, and the weight of an error at each."""
-    sizes = transitions[transitions > 0] if transitions.any() else np.array([EV])
-    near = np.geomspace(sizes.min() / 3, sizes.max() * 3, 500)
-    positive = np.concatenate([near, np.geomspace(SLOWEST, max(30 * EV, 10 * sizes.max()), 80)])
-    omega = np.unique(np.concatenate([positive, -near[::10], -positive[len(near) :], transitions, [0]]))
-    widths = _WINDOW * np.where(transitions == 0, sizes.max(), abs(transitions))
-    return omega, 1 / np.maximum(abs(omega[:, None] - transitions) / widths, 1).min(axis=1)
+def lindblad(
+    medium: Medium,
+    hamiltonian: Any,
+    couplings: Couplings,
+    temperature: float = 0.0,
+    *,
+    secular: bool = True,
+    direct: bool = True,
+    shifts: str = "fitted",
+    tol: float = 1e-6,
+    progress: bool = True,
+) -> MasterEquation:
+    """The Lindblad equation of a system that is weakly coupled to a medium, for `qutip.mesolve` with times in fs.
 
+    The equation is completely positive. Radiation is left out. An `ApproximationWarning` says when the coupling is too
+    strong for it, when the secular form drops a term that matters, or when a fit leaves a rate or shift off by 5%.
 
-def _channels(transform: ComplexArray, weights: RealArray, negligible: float) -> list[tuple[RealArray, ComplexArray]]:
-    """Real vectors v and functions f with Ξ(ω) = Σ f(ω)·vvᵀ, since QuTiP's environments must be independent.
+    Args:
+        medium: from `build`.
+        hamiltonian: of the system alone, in eV: a Hermitian `qutip.Qobj` or array, (N, N).
+        couplings: pairs (A, emitter). The system's charge density is Σ A·emitter, with each A Hermitian: σₓ for a
+            transition, or a projector for the permanent dipole of one state.
+        temperature: of the medium, in K.
+        secular: whether to drop the terms that join different transition energies. The Gibbs state is then exactly
+            stationary, but emitters that are not exactly in tune exchange no energy.
+        direct: whether to add the Coulomb coupling between emitters that share no point.
+        shifts: "fitted" or "unfitted", as in `emitter_rates`. It also governs the exchange between emitters.
+        tol: the relative error allowed in the field that the medium sends back.
+        progress: whether to show a progress bar on a long run.
 
-    Principal axes remove the cross terms that symmetry allows; one that remains becomes a channel of its own.
+    Returns:
+        The pair of the Hamiltonian, in rad/fs and with its Lamb shift, and the list of collapse operators. The pair
+        also has a `rate_misfit`, a `shift_misfit`, and `options` for the solver.
+
+    Example:
+        >>> import qutip
+        >>> medium, emitter = qpm.build("wfq", qpm.builders.sphere("Na", 5)), qpm.Emitter([0, 0, 10], [0, 0, 1])
+        >>> H, jumps = qpm.lindblad(medium, 2.0 * qutip.num(2), [(qutip.sigmax(), emitter)])
+        >>> print(f"{qutip.mesolve(H, qutip.fock_dm(2, 1), [0, 1000], jumps).final_state[1, 1].real:.2f}")
+        0.19
     """
-    axes = np.linalg.eigh(np.einsum("f,fab,fbc->ac", weights**2, transform.conj(), transform).real)[1].T
-    turned = axes @ transform @ axes.T
-    turned = turned * ((weights[:, None, None] * abs(turned)).max(axis=0) > negligible)
-    channels = [(axis, 2 * turned[:, a, a] - turned[:, a].sum(axis=1)) for a, axis in enumerate(axes)]
-    channels += [(axes[a] + axes[b], turned[:, a, b]) for a, b in combinations(range(len(axes)), 2)]
-    return [(vector, values) for vector, values in channels if values.any()]
+    route = checks.choice("shifts", shifts, SHIFT_ROUTES)
+    system = OpenSystem(medium, hamiltonian, couplings, temperature, direct, tol, progress)
+    transitions, bath, omega = system.transitions, system.bath, system.transitions.frequencies
+    count = len(couplings) * (len(omega) if secular else 1) + len(couplings) ** 2
+    checks.memory("the collapse operators", 32.0 * count * transitions.hamiltonian.size, "try secular=False")
+
+    step = np.maximum(NUDGE * abs(omega), SLOWEST)
+    at, beside = np.split(bath.transform(np.concatenate([omega, omega + step])), 2)
+    rates = bath.rates(omega)
+    warn_if_not_markovian(transitions.memory((beside - at) / step[:, None, None]))
+
+    transform = rates / 2 + 1j * bath.shifts(omega, route)
+    with_coulomb = transform + 0.5j * system.coulomb
+    if secular and (mixing := transitions.mixing(with_coulomb)) > _STRONG_MIXING:
+        warn(
+            f"the secular form drops a coupling between two levels that is {mixing:.2g} times their distance; "
+            "use secular=False",
+            ApproximationWarning,
+        )
+    shifted = transitions.hamiltonian + transitions.lamb_shift(with_coulomb, secular=secular)
+    jumps = [system.wrap(jump) for jump in transitions.jumps(rates * FEMTOSECOND, secular=secular)]
+    return system.equation(shifted, jumps, transform, route)

@@ -1,5 +1,6 @@
 """How fast a two-level emitter decays beside a medium, how far its line moves, and how much of its light escapes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,29 +8,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import RealArray
+from ..base.arrays import ComplexArray, RealArray
+from ..base.errors import InputError
 from ..base.units import DEBYE, EV, SPEED_OF_LIGHT
-from ..medium.medium import Medium, check_medium
+from ..medium.medium import Medium
 from ..medium.validity import warn_if_extrapolated
-from ..models.surface import host_of
 from ..theory.fluctuations import emission_weight
-from .emitter import Emitter, drive_of
-from .reaction import SLOWEST, Bath, check_passive, warn_if_not_markovian
+from .bath import NUDGE, SHIFT_ROUTES, SLOWEST, Bath, check_passive, warn_if_not_markovian, warn_of_rate_misfit
+from .emitter import Emitter
+from .misfit import relative, warn_of_misfit
 
-_NUDGE, _NEAR = 1e-3, 2e-2  # relative steps in ω for dR/dω: the usual one, and the longest to a neighbour
+_NEAR = 2e-2  # the longest relative step to a neighbouring frequency that may serve for a derivative
 
 
 @dataclass(frozen=True, eq=False)
 class EmitterRates:
-    """One value for each of the transition `energies`. Rates are ħγ in eV, so a lifetime is 0.658 fs·eV over a rate.
+    """What `emitter_rates` returns: one value for each of the transition `energies`, each array (F,).
+
+    Rates are ħγ in eV, so a lifetime is 0.658 fs·eV over a rate.
 
     Attributes:
-        decay, excitation: ħγ(ω) and ħγ(−ω), into and out of the medium's heat. Radiation is excluded.
+        energies: of the transition, in eV.
+        decay: ħγ(ω), into the medium's heat. Radiation is excluded.
+        excitation: ħγ(−ω), out of the medium's heat.
         radiative: the decay into light, by the emitter's dipole and the one that it induces.
         free: the decay into light without the medium, but in its host.
         purcell: (decay + radiative)/free. It is infinite for transition charges with no dipole.
         quantum_yield: radiative/(decay + radiative), for an emitter with no losses of its own.
         memory: |dΞ/dω| at 0 K, which is about the relative error of treating the rates as constant in time.
+
+    Example:
+        >>> medium = qpm.build("wfq", qpm.builders.sphere("Na", 5))
+        >>> rates = qpm.emitter_rates(medium, [0, 0, 10], [0, 0, 1], 2.0)
+        >>> print(f"{1e3 * rates.shift[0]:.2f} meV, with a misfit of {rates.shift_misfit[0]:.0%}")
+        -1.76 meV, with a misfit of 0%
     """
 
     energies: RealArray
@@ -41,71 +53,115 @@ class EmitterRates:
     quantum_yield: RealArray
     memory: RealArray
     _bath: Bath = field(repr=False)
+    _shift_route: str = field(default="fitted", repr=False)
 
     @cached_property
     def shift(self) -> RealArray:
-        """Of the transition, S(ω) − S(−ω), in eV. It needs an oscillator form, and is computed on first use."""
-        omega = self.energies * EV
-        upper, lower = np.split(self._bath.causal.shifts(np.concatenate([omega, -omega]))[:, 0, 0].real, 2)
+        """Of the transition, S(ω) − S(−ω), in eV. It is computed on first use, which may take as long again."""
+        warn_of_misfit("the shift", self.shift_misfit, SHIFT_ROUTES[self._shift_route], self.energies)
+        return self._of_transition(self._bath.shifts)
+
+    @cached_property
+    def shift_misfit(self) -> RealArray:
+        """The error that an oscillator fit leaves in `shift`, over the shift or half the decay rate if that is more."""
+        errors = self._of_transition(self._bath.shift_errors)
+        true_shift = self._of_transition(self._bath.shifts) - errors
+        return relative(errors, np.maximum(abs(true_shift), (self.decay - self._decay_errors) / 2))
+
+    @cached_property
+    def decay_misfit(self) -> RealArray:
+        """The relative error that an oscillator fit leaves in `decay` and `excitation`. Most often there is no fit."""
+        return relative(self._decay_errors, self.decay - self._decay_errors)
+
+    @cached_property
+    def _decay_errors(self) -> RealArray:
+        errors = np.zeros(len(self.energies))
+        decays = (self.energies > 0) | (self._bath.thermal_energy > 0)  # at 0 eV and 0 K no fit is needed
+        errors[decays] = self._bath.rate_errors(self.energies[decays] * EV)[:, 0, 0].real / EV
+        return errors
+
+    def _of_transition(self, level_shifts: Callable[[RealArray, str], ComplexArray]) -> RealArray:
+        """The upper level's shift less the lower one's, in eV."""
+        omega = np.concatenate([self.energies, -self.energies]) * EV
+        upper, lower = np.split(level_shifts(omega, self._shift_route)[:, 0, 0].real, 2)
         return (upper - lower) / EV
 
 
 def emitter_rates(
     medium: Medium,
-    position: ArrayLike,
+    position: ArrayLike | Emitter,
     dipole: ArrayLike | None,
     energies: ArrayLike,
     temperature: float = 0.0,
     *,
     charges: ArrayLike | None = None,
+    shifts: str = "fitted",
     tol: float = 1e-5,
     progress: bool = True,
 ) -> EmitterRates:
-    """The rates and shift of a two-level emitter at each transition energy, from one reduced model.
+    """The rates and the shift of a two-level emitter at each transition energy.
+
+    An `ApproximationWarning` says when the coupling is too strong for a constant rate, or when an oscillator fit leaves
+    a rate or the shift off by more than 5%.
 
     Args:
-        position: (3,), in Å; or (k, 3) for a transition density.
+        medium: from `build`.
+        position: (3,), in Å; or (k, 3) for a transition density; or an `Emitter`, with None as the `dipole`.
         dipole: the transition dipole at each position, a real vector in debye. It may be None if there are `charges`.
-        energies: in eV. At 0 eV the rates are their limit, which is not zero if the medium is warm.
+        energies: (F,), in eV. At 0 eV the rates are their limit, which is not zero if the medium is warm.
         temperature: of the medium and the light, in K.
         charges: a transition charge at each position, in units of e.
+        shifts: "fitted" takes the whole shift from the medium's oscillator fit. "unfitted" takes its resonant part from
+            the medium as it is, which is more accurate near a plasmon.
         tol: the relative error allowed in the field that the medium sends back.
+        progress: whether to show a progress bar on a long run.
+
+    Returns:
+        The rates, the shift, the Purcell factor and the quantum yield at each energy.
+
+    Example:
+        >>> medium = qpm.build("wfq", qpm.builders.sphere("Na", 5))
+        >>> rates = qpm.emitter_rates(medium, [0, 0, 10], [0, 0, 1], 2.0)
+        >>> print(f"{0.658 / rates.decay[0] / 1e3:.1f} ps")
+        0.6 ps
     """
-    check_medium(medium)
-    emitter, energies = Emitter(position, dipole, charges), checks.energies(energies)
-    omega, drive = energies * EV, drive_of(emitter, medium)[:, None]
-    bath = Bath(medium, drive, temperature, tol, progress, light=True)
+    if isinstance(position, Emitter) and (dipole is not None or charges is not None):
+        raise InputError("an Emitter has its own dipoles and charges; pass None for the dipole")
+    emitter = position if isinstance(position, Emitter) else Emitter(position, dipole, charges)
+    energies, route = checks.energies(energies), checks.choice("shifts", shifts, SHIFT_ROUTES)
+    bath = Bath(medium, [emitter], temperature, tol, progress, with_light=True)
+    omega = energies * EV
     check_passive(medium, omega)
     warn_if_extrapolated(medium, omega)
 
     sampled = np.maximum(omega, SLOWEST)
     beside = _just_above(sampled)
-    values, nudged = np.split(bath.reaction(np.concatenate([sampled, beside])), 2)
-    memory = abs(nudged - values)[:, 0, 0] / (beside - sampled)
+    reaction, nudged = np.split(bath.reaction(np.concatenate([sampled, beside]))[:, 0, 0], 2)
+    memory = abs(nudged - reaction) / (beside - sampled)
     warn_if_not_markovian(memory.max(), f" at {energies[memory.argmax()]:.4g} eV")
 
-    # Spontaneous rates. Dipoles that include their screening radiate as host^(5/2); a cavity's host lies outside it.
-    absorbed, moment = np.maximum(2 * values[:, 0, 0].imag, 0), emitter.moment * DEBYE
-    host = host_of(medium)
+    # These are the rates at 0 K. Dipoles that include their screening radiate as host^(5/2).
+    absorbed, moment, host = np.maximum(2 * reaction.imag, 0), emitter.moment * DEBYE, medium.outer_permittivity
     emission = 4 / 3 * (sampled / SPEED_OF_LIGHT) ** 3 * host**2.5
-    radiated = emission * (abs(moment / medium.ambient + values[:, 1:, 0]) ** 2).sum(axis=1)
-    free = emission * (moment @ moment) / host**2
-
-    down, up = (emission_weight(sign * omega, bath.thermal_energy) / sampled / EV for sign in (1, -1))
-    slow = (omega < SLOWEST) & (down > 0)
-    decay, excitation = down * absorbed, up * absorbed
-    if slow.any():
-        decay[slow], excitation[slow] = (bath.rates(sign * omega[slow])[:, 0, 0].real / EV for sign in (1, -1))
-    light = down * (omega / sampled) ** 2
+    total_dipole = moment / medium.ambient + bath.reaction.induced_dipoles(sampled)[:, :, 0]
+    radiated, free = emission * (abs(total_dipole) ** 2).sum(axis=1), emission * (moment @ moment) / host**2
     with np.errstate(divide="ignore", invalid="ignore"):
         purcell, quantum_yield = (absorbed + radiated) / free, radiated / (absorbed + radiated)
-    return EmitterRates(
-        energies, decay, excitation, light * radiated, light * free, purcell, quantum_yield, memory, bath
+
+    # Heat multiplies them by n + 1 on the way down and by n on the way up.
+    down, up = (emission_weight(sign * omega, bath.thermal_energy) / sampled / EV for sign in (1, -1))
+    decay, excitation, light = down * absorbed, up * absorbed, down * (omega / sampled) ** 2
+    if (slow := (omega < SLOWEST) & (down > 0)).any():
+        decay[slow], excitation[slow] = (bath.rates(sign * omega[slow])[:, 0, 0].real / EV for sign in (1, -1))
+    rates = EmitterRates(
+        energies, decay, excitation, light * radiated, light * free, purcell, quantum_yield, memory, bath, route
     )
+    warn_of_rate_misfit(medium, rates.decay_misfit, omega)
+    return rates
 
 
 def _just_above(omega: RealArray) -> RealArray:
     """A slightly higher frequency for each. On a fine grid it is one of the others, which costs no solve."""
-    grid, nudged = np.append(np.sort(omega), np.inf), omega * (1 + _NUDGE)
+    grid, nudged = np.append(np.sort(omega), np.inf), omega * (1 + NUDGE)
     following = grid[np.searchsorted(grid, nudged)]
     return np.where(following <= omega * (1 + _NEAR), following, nudged)

@@ -25,6 +25,8 @@ from .phase_space import PhaseSpace
 
 _ROUNDING = 1e-9  # relative to Ξ
 _DEFECTIVE = 1e8  # condition number of the eigenvectors
+_MOST_TERMS = 1_000_000  # of the Matsubara sum, whose remainder has long fallen below rounding by then
+_HIGHEST_ORDER = 150  # of the classical series; factorials overflow soon after
 
 
 class Diagnosis(NamedTuple):
@@ -39,8 +41,20 @@ class Diagnosis(NamedTuple):
 class GaugeBath:
     """`system` as a bath in an explicit `gauge` A (2n, 2n), with q = (π, x) in a Gaussian state.
 
-    The state is thermal at the inverse temperature `beta`, or else has the `covariance` (4n, 4n) and `mean` (4n,).
     Frequencies may be arrays, and matrices then gain their shape in front. Those in ω are on x = (u, v), (2n, 2n).
+
+    Args:
+        system: n oscillators.
+        gauge: (2n, 2n), such as `system.similarity()`.
+        beta: the inverse temperature of a thermal state. Give this or `covariance`.
+        covariance: (4n, 4n), of any Gaussian state.
+        mean: (4n,), of that state.
+        hbar: Planck's constant in the system's units.
+
+    Example:
+        >>> system = qpm.Oscillators(1, 0.05)
+        >>> qpm.GaugeBath(system, system.similarity(), beta=2.0).diagnose(0.9).emission  # in a real gauge
+        0.0
     """
 
     def __init__(
@@ -67,7 +81,7 @@ class GaugeBath:
 
     def correlation(self, t: float) -> ComplexArray:
         """⟨x(t)x(0)ᵀ⟩ = exp(−J𝓑t)·(M₀ + iħJᵀ/2 + ⟨q⟩⟨q⟩ᵀ), on x."""
-        return _on_x(self._space.transfer(-t) @ self._moments)
+        return _on_x(self._space.transfer(-checks.number("t", t)) @ self._moments)
 
     def transform(self, omega: ArrayLike, eta: float = 0.0) -> ComplexArray:
         """Ξ = i(ω + iη + iJ𝓑)⁻¹·(M₀ + iħJᵀ/2 + ⟨q⟩⟨q⟩ᵀ). It is the integral only if η outweighs the growing modes."""
@@ -79,7 +93,7 @@ class GaugeBath:
 
     def classical_form(self, omega: ArrayLike, order: int = 0) -> ComplexArray:
         """The thermal Ξ up to ħ^order, from n(x) = 1/x − 1/2 + x/12 − …. It converges if every ħβ|q| < 2π."""
-        numbers = bernoulli(checks.integer("order", order, 0))
+        numbers = bernoulli(_count("order", order, _HIGHEST_ORDER))
         series = np.polynomial.Polynomial([number / math.factorial(k) for k, number in enumerate(numbers)])
         return self._resolved(omega, -self.hbar * self._thermal(lambda x: series(x) / x) @ self._space.symplectic)
 
@@ -93,7 +107,7 @@ class GaugeBath:
 
     def coupled(self, omega: ArrayLike) -> ComplexArray:
         """O†ΞO with O = [1; L̃(ω)], (n, n): the Ξ that the operators A meet once B = L̃A is put in."""
-        auxiliary = auxiliary_coupling(self._space.system.Gamma, self._space.gauge, omega)
+        auxiliary = auxiliary_coupling(self._space.system.Gamma, self._space.gauge, checks.real_array("omega", omega))
         both = np.concatenate([np.broadcast_to(np.eye(auxiliary.shape[-1]), auxiliary.shape), auxiliary], axis=-2)
         return adjoint(both) @ self.transform(omega) @ both
 
@@ -153,7 +167,7 @@ class GaugeBath:
 
     def _resolved(self, omega: ArrayLike, right: ComplexArray) -> ComplexArray:
         """(ω + iJ𝓑)⁻¹·right, on x."""
-        matrix = np.multiply.outer(omega, np.eye(len(right))) + 1j * self._space.generator
+        matrix = np.multiply.outer(checks.number_array("omega", omega), np.eye(len(right))) + 1j * self._space.generator
         try:
             return _on_x(np.linalg.solve(matrix, right))
         except np.linalg.LinAlgError:
@@ -163,23 +177,46 @@ class GaugeBath:
 def repaired_transform(
     system: Oscillators, omega: ArrayLike, beta: float, *, hbar: float = 1.0, terms: int = 2000
 ) -> ComplexArray:
-    """The physical Ξ of the coordinates u, (*omega.shape, n, n): a correction to the paper's Bose form.
+    """The physical Ξ(ω) = γ/2 + iS of the coordinates u: a correction to the paper's Bose form.
 
-    It is that form in the gauge 2i√𝒦·[[2MΓ, M], [M, 0]]⁻¹ with only its decaying poles, plus `terms` Matsubara
-    terms, whose remainder falls as terms⁻³. Every mode must be damped. Without a `mass`, M = 1.
+    It is that form in the gauge 2i√𝒦·[[2MΓ, M], [M, 0]]⁻¹ with only its decaying poles, plus the Matsubara terms.
+
+    Args:
+        system: n oscillators, with every mode damped. Without a `mass`, M = 1.
+        omega: frequencies of any shape, in the system's units. A positive one is an emission into the bath.
+        beta: the inverse temperature.
+        hbar: Planck's constant in these units.
+        terms: of the Matsubara sum, at most a million. The remainder falls as terms⁻³.
+
+    Returns:
+        Ξ, complex (*omega.shape, n, n).
+
+    Example:
+        >>> xi = qpm.repaired_transform(qpm.Oscillators(1, 0.05), [0.9, -0.9], beta=2.0).real.ravel()
+        >>> print(f"{xi[1] / xi[0]:.4f} {np.exp(-2.0 * 0.9):.4f}")  # detailed balance
+        0.1653 0.1653
     """
     check_system(system)
+    terms, beta = _count("terms", terms, _MOST_TERMS), checks.positive("beta, the inverse temperature,", beta)
     unit, frequencies = np.eye(system.size), checks.real_array("omega", omega)
+    checks.memory("the Matsubara sum", 48.0 * terms * (unit.size + frequencies.size), "use fewer terms")
     mass = unit if system.mass is None else system.mass
     if system.eigenvalues().imag.min() <= _ROUNDING * abs(system.eigenvalues()).max():
         raise InputError("every mode must decay: the system is not passive, or has an undamped or a zero mode")
     gauge = 2 * system.generator @ Oscillators(system.K, system.Gamma, mass=mass).similarity()
     bath = GaugeBath(system, gauge, beta, hbar=hbar)
     decaying = bath._thermal(lambda x: _bose(x) * (x.imag > 0))
-    poles = bath._resolved(frequencies, -hbar * decaying @ bath._space.symplectic)[..., : len(unit), : len(unit)]
-    nu = 2 * np.pi / (hbar * beta) * np.arange(1, checks.integer("terms", terms, 0) + 1)[:, None, None]
+    poles = bath._resolved(frequencies, -bath.hbar * decaying @ bath._space.symplectic)[..., : len(unit), : len(unit)]
+    nu = 2 * np.pi / (bath.hbar * beta) * np.arange(1, terms + 1)[:, None, None]
     backward, forward = (np.linalg.inv(mass @ (system.K + nu**2 * unit + s * nu * system.Gamma)) for s in (-2, 2))
     return poles - np.tensordot(1 / (nu.ravel() - 1j * frequencies[..., None]), backward - forward, 1) / beta
+
+
+def _count(name: str, value: int, most: int) -> int:
+    count = checks.integer(name, value, 0)
+    if count > most:
+        raise InputError(f"{name} must be at most {most:,}, not {count:,}; more would add nothing above rounding")
+    return count
 
 
 def _bose(x: ComplexArray) -> ComplexArray:

@@ -48,6 +48,13 @@ class Transitions:
         """A_a(ω) at one of the `frequencies`, (p, N, N)."""
         return self._restored(self._elements * (self._labels == index))
 
+    def total_rates(self, rates: ComplexArray) -> RealArray:
+        """Σ |γ_ab·tr A_a(ω)†A_b(ω)| at each frequency, (F,): the size of the `rates` that this system meets."""
+        products = np.einsum("amn,bmn->mnab", self._elements.conj(), self._elements)
+        overlaps = np.zeros_like(rates, dtype=complex)
+        np.add.at(overlaps, self._labels, products)
+        return abs(rates * overlaps).sum(axis=(1, 2))
+
     def lamb_shift(self, transform: ComplexArray, *, secular: bool = True) -> ComplexArray:
         """Σ S_ab(ω)·A_a(ω)†A_b(ω), (N, N). Unless `secular`, it also joins levels of different energies."""
         return self._restored(hermitian_part(self._second_order(transform) / 1j) * ((self._gaps == 0) | (not secular)))

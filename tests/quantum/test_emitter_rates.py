@@ -33,21 +33,70 @@ def dense_response(medium, position, dipole, omega):
     return np.array([(drive.T @ solve_directly(medium, drive, w)).item() for w in omega]) / medium.ambient
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:a fit leaves the shift")
 @pytest.mark.parametrize("name", NAMES)
 def test_every_model_matches_dense_solves(name):
     cavity = name in ("cosmo", "iefpcm")  # a coarse one, for the sake of the 46 dense solves
     medium, omega = qpm.build(name, Atoms("O"), points=50) if cavity else example(name), ENERGIES * EV
-    rates = qpm.emitter_rates(medium, place(medium), DIPOLE, ENERGIES)
-    exact = dense_response(medium, place(medium), DIPOLE, omega) / EV
+    position = place(medium)
+    medium = medium.resolved_near(position[None])
+    rates = qpm.emitter_rates(medium, position, DIPOLE, ENERGIES)
+    exact = dense_response(medium, position, DIPOLE, omega) / EV
     assert (abs(rates.decay - 2 * exact.imag) <= 1e-4 * abs(exact.imag) + 1e-12 * abs(exact)).all()  # the promise
     assert not rates.excitation.any() and (rates.quantum_yield <= 1).all() and (rates.radiative > 0).all()
     # At 0 K the virtual part is (2/π)∫R(iξ) dθ, with ξ = ω·tan θ.
     angles, weights = np.polynomial.legendre.leggauss(40)
     imaginary = 1j * omega[2] * np.tan((angles + 1) * np.pi / 4)
-    values = dense_response(as_oscillators(medium), place(medium), DIPOLE, [omega[2], *imaginary]).real / EV
+    values = dense_response(as_oscillators(medium), position, DIPOLE, [omega[2], *imaginary]).real / EV
     assert abs(rates.shift[2] + values[0] - weights @ values[1:] / 2) < 1e-4 * abs(values[0])  # 40 nodes
+    better = qpm.emitter_rates(medium, position, DIPOLE, ENERGIES[2], shifts="unfitted").shift[0]
+    assert abs(better + exact[2].real - weights @ values[1:] / 2) < 1e-4 * abs(values[0])
 
 
+@pytest.mark.slow
+def test_the_shifts_misfit_measures_its_true_error():
+    # This table comes from a causal material, so unlike a real one it has a true shift.
+    lines = DrudeLorentz(
+        np.array([70.0, 3, 9, 30]) * EV**2, np.array([0, 2.9, 3.9, 5.5]) * EV, np.array([1, 4, 9, 20]) * EV / 10
+    )
+    table, energies, mesh = np.linspace(0.5, 7, 300), np.linspace(1.5, 4, 11), sphere_mesh(10, 80)
+    medium = qpm.build("bem", mesh, permittivity=(table, 1 + lines(table * EV)))
+    (term,) = medium.terms
+    causal = replace(
+        medium, terms=(replace(term, susceptibility=replace(lines, strengths=lines.strengths / (4 * np.pi))),)
+    )
+    true, arguments = qpm.emitter_rates(causal, [0, 0, 30], DIPOLE, energies), ([0, 0, 30], DIPOLE, energies)
+    sizes = np.maximum(abs(true.shift), true.decay / 2)
+    assert not true.shift_misfit.any() and not true.decay_misfit.any()
+
+    with pytest.warns(qpm.ApproximationWarning, match="the rate off by"):
+        rough = qpm.emitter_rates(as_oscillators(medium, 1), *arguments)
+    with pytest.warns(qpm.ApproximationWarning, match="the shift off by"):
+        errors = abs(rough.shift - true.shift) / sizes
+    assert np.allclose(rough.decay_misfit, abs(rough.decay / true.decay - 1), atol=3e-3)  # the table's interpolation
+    assert errors.max() > 0.1 and np.allclose(rough.shift_misfit, errors, atol=0.02)  # the loss beyond the table
+    assert (abs(qpm.emitter_rates(medium, *arguments, shifts="unfitted").shift - true.shift) / sizes).max() < 0.01
+
+
+def test_a_fitted_green_tensor_reports_its_misfit():
+    with pytest.warns(qpm.ApproximationWarning, match="Green tensor or its loss off by"):
+        qpm.green_tensor(as_oscillators(example("host")), [0, 0, 9], [0, 0, 9], 2.0)
+
+
+def test_another_density_needs_only_its_own_drive():
+    class Doubled(qpm.Emitter):
+        def on(self, medium, omega):
+            return 2 * super().on(medium, omega)
+
+    medium = example("wfq")
+    plain, doubled = (
+        qpm.emitter_rates(medium, kind([4, 1, 9], DIPOLE), None, ENERGIES) for kind in (qpm.Emitter, Doubled)
+    )
+    assert np.allclose(doubled.decay, 4 * plain.decay, rtol=1e-4, atol=0)
+
+
+@pytest.mark.slow
 def test_a_basis_that_is_not_complete_meets_the_tolerance():
     medium, energies = qpm.build("wfqfmu", icosahedron("Ag", 4)), np.linspace(3, 4, 41)
     rates = qpm.emitter_rates(medium, [1, 2, 15], DIPOLE, energies, progress=False)
@@ -178,7 +227,7 @@ def with_line(strength, frequency, damping):
         (lambda: {"position": [0, 0, 0.5]}, r"overlaps atom \d+ \(Ag\)"),
         (lambda: {"medium": example("drf"), "position": example("drf").atoms.positions[1] + 0.1}, "overlaps atom 2"),
         (lambda: {"medium": example("bem"), "position": [0, 0, 0]}, "inside the particle"),
-        (lambda: {"medium": example("bem"), "position": example("bem").mesh.centres[0]}, "piece of surface"),
+        (lambda: {"medium": example("bem"), "position": example("bem").mesh.centres[0]}, "inside the particle"),
         (lambda: {"medium": qpm.build("iefpcm", sphere_mesh(4, 80))}, "outside the cavity"),
         (lambda: {"medium": REFERENCE / "ag147.xyz"}, "expected a Medium"),
         (lambda: {"medium": with_line(0.01, 0, -0.01)}, "not passive: it amplifies"),
@@ -191,6 +240,12 @@ def with_line(strength, frequency, damping):
         (lambda: {"charges": [1, -1]}, "one number for each"),
         (lambda: {"energies": -1}, "zero or positive"),
         (lambda: {"tol": 2}, "tol"),
+        (lambda: {"shifts": "exact"}, "unknown shifts"),
+        (lambda: {"position": None}, "position"),
+        (lambda: {"position": [[0, 0, 12], [0, 13]]}, "position"),
+        (lambda: {"position": qpm.Emitter([0, 0, 12], DIPOLE)}, "its own dipoles"),
+        (lambda: {"dipole": [0, 0, 1e300]}, "too large"),
+        (lambda: {"energies": 1e300}, "too large"),
     ],
 )
 def test_bad_input_is_named(change, cause):

@@ -1,5 +1,7 @@
 """The paper's master equation, its repair, and the fluctuation-dissipation result, on plain matrices."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 import qutip
@@ -9,7 +11,7 @@ from scipy import integrate, linalg
 
 import qpmlib as qpm
 from qpmlib.theory.auxiliary import auxiliary_coupling
-from qpmlib.theory.exponents import fit_exponents
+from qpmlib.theory.exponents import Exponents, fit_exponents
 from qpmlib.theory.fluctuations import Fluctuations
 from qpmlib.theory.lindblad import Transitions
 
@@ -156,14 +158,24 @@ def test_the_jumps_make_the_generator_and_the_gibbs_state_is_stationary(seed):
 def test_exponents_are_recovered_from_their_transform():
     amplitudes, rates = np.array([1 + 0.2j, 0.5, 0.1j]), np.array([0.05 + 1j, 0.3 + 2j, 0.5 - 1j])
     omega = np.linspace(-3, 3, 200)
-    found = fit_exponents(omega, (1 / (rates - 1j * omega[:, None])) @ amplitudes, np.ones(200), 3)
-    assert np.allclose(np.array(found)[:, found[1].real.argsort()], [amplitudes, rates], atol=1e-9)
+    transform = Exponents(amplitudes, rates).transform(omega) + 1j * (0.3 - 0.1 * omega)  # with a smooth shift
+    *_, (found, errors) = islice(fit_exponents(omega, transform, np.full((2, 200), 1e-6), 3), 3)
+    assert np.allclose(np.array(found)[:, found.rates.real.argsort()], [amplitudes, rates], atol=1e-6)
+    assert errors.max() < 1
 
 
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
         (lambda: qpm.GaugeBath(ONE, np.eye(2), BETA), "not a gauge"),
+        (lambda: qpm.repaired_transform(ONE, 1, BETA, terms=10**11), "at most 1,000,000"),
+        (lambda: qpm.repaired_transform(ONE, [[1], [1, 2]], BETA), "omega"),
+        (lambda: qpm.repaired_transform(ONE, 1, None), "inverse temperature"),
+        (lambda: qpm.repaired_transform(ONE, 1, 1e300), "inverse temperature"),
+        (lambda: qpm.GaugeBath(ONE, ONE.similarity(), BETA).classical_form(1, 10**9), "at most 150"),
+        (lambda: qpm.GaugeBath(ONE, ONE.similarity(), BETA).bose_form(None), "omega"),
+        (lambda: qpm.GaugeBath(ONE, ONE.similarity(), BETA).coupled([[1], [1, 2]]), "omega"),
+        (lambda: qpm.GaugeBath(ONE, ONE.similarity(), BETA).correlation(1e300), "too large"),
         (lambda: qpm.GaugeBath(ONE, ONE.similarity()), "either beta"),
         (lambda: qpm.GaugeBath(ONE, ONE.similarity(), -1), "inverse temperature"),
         (lambda: qpm.GaugeBath(qpm.Oscillators(0, 0.05), ONE.similarity(), BETA), "zero mode"),
