@@ -170,5 +170,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(cause: object, status: int) -> int:
+    if isinstance(cause, OSError) and cause.strerror and not cause.filename:
+        cause = cause.strerror  # without "[Errno 28]"
     print("qpm: error:", " ".join(str(cause).split()), file=sys.stderr)
     return status

@@ -14,6 +14,7 @@ from contextlib import redirect_stdout
 from typing import Any
 
 import matplotlib.pyplot as plt
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ..base.errors import InputError
 from ..base.resources import NOTEBOOKS
@@ -88,7 +89,7 @@ def _execute(source: str, namespace: dict[str, Any], count: int) -> list[dict[st
     if printed.getvalue():
         outputs.append({"output_type": "stream", "name": "stdout", "text": printed.getvalue()})
     for figure in figures:
-        figure.savefig(picture := io.BytesIO(), format="png")
+        FigureCanvasAgg(figure).print_png(picture := io.BytesIO())  # savefig would draw it twice
         data = {"image/png": base64.b64encode(picture.getvalue()).decode(), "text/plain": repr(figure)}
         outputs.append({"output_type": "display_data", "data": data, "metadata": {}})
     if isinstance(value, Table):
