@@ -14,7 +14,6 @@ from .parameters import QUANTITIES, Table, as_recorded, default_charge_width, el
 from .ranges import checked_range
 from .susceptibility import DrudeLorentz
 
-UNITS = {key: (entry.unit, entry.size) for key, entry in QUANTITIES.items()}
 _REQUIRED = ("hardness", "relaxation_time", "link_area", "steepness", "reach", "bond_length")
 # Each of these sets the carriers: the first three those of a metal, and the last those of a sheet.
 _CARRIERS = ("electron_density", "conductivity", "plasma_energy", "fermi_energy")

@@ -11,7 +11,6 @@ from ..base.errors import InputError, InputWarning, warn
 from ..base.resources import DATA
 from .parameters import QUANTITIES, Table, default_charge_width, default_dipole_width, element_tables, per_atom
 
-SITE_UNITS = {key: (entry.unit, entry.size) for key, entry in QUANTITIES.items()}
 _FILE_KEYS = ("electronegativity", "hardness", "polarizability", "charges", "charge_width", "dipole_width", "source")
 # A width that is not given follows from another parameter.
 _DERIVED = {

@@ -14,7 +14,7 @@ from ..base import checks
 from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
-from ..coulomb import GaussianSources, coulomb_of
+from ..coulomb import Sources, coulomb_of
 from ..geometry.spacing import check_geometry
 from ..io.structures import Structure, as_atoms
 from ..materials.crystal import Crystal
@@ -69,7 +69,7 @@ def _conductor(atoms: Atoms, with_dipoles: bool, overrides: dict[str, Any]) -> M
         warn(f"{cause}, so only the interband dipoles respond", InputWarning)
 
     hardness, charge_widths = np.array([(material.hardness, material.charge_width) for material in materials])[kinds].T
-    sources = GaussianSources(positions, hardness.copy(), charge_widths, dipole_widths)
+    sources = Sources(positions, hardness.copy(), charge_widths, dipole_widths)
     return Medium(
         model="wfqfmu" if with_dipoles else "wfq",
         atoms=atoms,

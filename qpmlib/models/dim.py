@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from ..base.arrays import RealArray
 from ..base.units import ANGSTROM
-from ..coulomb import GaussianSources, coulomb_of
+from ..coulomb import Sources, coulomb_of
 from ..geometry.spacing import check_geometry
 from ..io.structures import Structure, as_atoms
 from ..materials.contrast import contrast_of
@@ -77,7 +77,7 @@ def dim(
         return Medium(
             model="dim",
             atoms=atoms,
-            coulomb=coulomb_of(GaussianSources(positions, dipole_widths=widths, dipole_hardness=diagonal - margin)),
+            coulomb=coulomb_of(Sources(positions, dipole_widths=widths, dipole_hardness=diagonal - margin)),
             terms=tuple(terms),
             charge_positions=positions[:0],
             dipole_positions=positions,
@@ -118,7 +118,7 @@ def _mean_bond(positions: RealArray, nominal: float) -> float:
 def _permanent(atoms: Atoms, charges: RealArray, widths: RealArray, host: float) -> Permanent:
     """Fixed Gaussian charges. The host screens their field, but the energy is that of the unscreened charges in it."""
     count = len(atoms)
-    coulomb = coulomb_of(GaussianSources(atoms.positions * ANGSTROM, np.zeros(count), widths, widths))
+    coulomb = coulomb_of(Sources(atoms.positions * ANGSTROM, np.zeros(count), widths, widths))
     potentials = coulomb.apply(np.pad(charges, (0, 3 * count))[None])[0]
     field, energy = -potentials[count:], float(charges @ potentials[:count]) / (2 * host)
     return Permanent(field / host, energy, energy_drive=field, site_charges=charges)

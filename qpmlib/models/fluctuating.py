@@ -1,17 +1,15 @@
 """FQ and FQFμ: charge that moves within each molecule until its electronegativity is level; FQFμ adds dipoles."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from ase import Atoms
-from scipy.spatial.distance import cdist
 
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM
-from ..coulomb import Coulomb, DenseCoulomb, GaussianSources, coulomb_of
+from ..coulomb import Sources, coulomb_of
 from ..geometry.molecules import check_sites, find_bonds, find_molecules, in_water
 from ..io.structures import Structure, as_atoms
 from ..materials.parameters import quantity
@@ -74,11 +72,8 @@ def _fluctuating(
             "every fragment is a single atom, so no charge can move; check that the coordinates are in Å, or give "
             "fragments= a label for each atom"
         )
-    coulomb: Coulomb
-    if kernel == "ohno":
-        coulomb = DenseCoulomb(len(atoms), partial(_ohno, positions, hardness))
-    else:
-        coulomb = coulomb_of(GaussianSources(positions, hardness, charge_widths, dipole_widths))
+    gaussians = Sources(positions, hardness, charge_widths, dipole_widths)
+    coulomb = coulomb_of(Sources.ohno(positions, hardness) if kernel == "ohno" else gaussians)
 
     padding = (0, coulomb.size - len(atoms))
     offset = np.pad((totals / np.bincount(fragments))[fragments], padding) if totals.any() else None
@@ -99,14 +94,6 @@ def _fluctuating(
         permanent=Permanent(np.pad(-values["electronegativity"], padding), offset=offset),
     )
     return check_stability(medium, "move the sites apart, or check their parameters")
-
-
-def _ohno(positions: RealArray, hardness: RealArray) -> RealArray:
-    """η/√(1 + η²r²) with the pair's mean η: the hardness on one site, and 1/r far away."""
-    matrix = cdist(positions, positions, "sqeuclidean")
-    for row, own in zip(matrix, hardness, strict=True):
-        row[:] = 1 / np.sqrt(row + (2 / (own + hardness)) ** 2)
-    return matrix
 
 
 def _fragments(labels: Any, count: int) -> IntArray:
