@@ -60,7 +60,11 @@ def amoeba(structure: Structure, **parameters: Any) -> Medium:
     smearing = Smearing.thole(CUBIC, sites.polarizabilities, sites.tholes)
     moments, tensors = _laboratory_moments(sites, atoms.positions), sites.polarizabilities[:, None, None] * np.eye(3)
     frame = reading.get("frame")
-    record = {"force_field": list(files), "frame": frame if frame is None else int(float(frame)), "mass": mass}
+    record: dict[str, Any] = {
+        "force_field": list(files),
+        "frame": frame if frame is None else int(float(frame)),
+        "mass": mass,
+    }
     if "rejoin" in reading:
         record["rejoin"] = str(reading["rejoin"])
     return dipole_medium("amoeba", atoms, moments, tensors, smearing, exclusions, record)
