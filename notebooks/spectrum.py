@@ -18,7 +18,7 @@ model = None  # None chooses from the file's type and its elements
 energies = None  # "START:STOP:STEP" or a list, in eV unless a unit follows; None suits the material
 tol = 1e-6  # the relative error allowed in the polarizability
 overrides = {}  # keywords for qpm.build, such as {"fermi_energy": 0.15} or {"permittivity": "Au", "host": "water"}
-element = None  # for a file that does not name its elements: "Ag", or one for each type, such as "1=Ag,2=Au"
+element = None  # for a file that does not name its elements: "Ag", or one for each type, such as {1: "Ag", 2: "Au"}
 unit = "angstrom"  # or "bohr", "nm", "pm"; for a mesh also "um", "mm", "m"
 frame = None  # for a file with several frames, counting from 0
 volume = None  # for a mesh with several volumes: the name or the number of the particle
