@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
+from scipy import linalg, sparse
 
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
@@ -18,17 +19,46 @@ from ..coulomb.panels import Panels
 from ..geometry.mesh import Mesh
 from ..io.meshes import as_mesh
 from ..materials.contrast import contrast_of
-from ..materials.permittivity import as_permittivity, as_recorded, is_table
+from ..materials.parameters import as_recorded
+from ..materials.permittivity import as_permittivity, is_table
 from ..materials.solvents import host_permittivity
 from ..materials.susceptibility import Susceptibility
 from ..medium.fitted import as_oscillators
 from ..medium.medium import Medium, Term
-from .flux import Bodies, IterativeFlux, RootOfLaplacian, StoredFlux, check_size, dense_bytes
+from .flux import StoredFlux, dense_bytes, neutral
+from .iterative_flux import IterativeFlux, RootOfLaplacian
 from .surface import SurfaceMedium, sites_of
 
 # Matrices take n³ operations to make. Past this many triangles, a spectrum is quicker without them.
-_MOST_STORED = 6000
+_MOST_STORED = 8000
 _MOST_ENTRIES = 2.5e8  # of the stored matrices of all the bodies together, which is 2 GB
+
+
+class Bodies:
+    """The coupling B of bodies whose triangles follow one another. Each body stays neutral."""
+
+    def __init__(self, fluxes: list[StoredFlux | IterativeFlux]) -> None:
+        self._fluxes, self._splits = fluxes, np.cumsum([flux.size for flux in fluxes])[:-1]
+
+    def within(self, accuracy: float) -> "Bodies":
+        return Bodies([flux.within(accuracy) for flux in self._fluxes])
+
+    def matrix(self) -> RealArray:
+        return linalg.block_diag(*(flux.matrix() for flux in self._fluxes))
+
+    def apply(self, vectors: RealArray) -> RealArray:
+        parts = np.split(vectors, self._splits, axis=1)
+        return np.hstack([flux.apply(part) for flux, part in zip(self._fluxes, parts, strict=True)])
+
+    def deflate(self, vectors: RealArray) -> RealArray:
+        return np.hstack([neutral(part) for part in np.split(vectors, self._splits, axis=1)])
+
+    def null_space(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.block_diag([np.full((1, flux.size), flux.size**-0.5) for flux in self._fluxes]))
+
+    def factor(self) -> RealArray:
+        uppers = [linalg.cholesky(flux.matrix()[:-1, :-1]) for flux in self._fluxes]
+        return linalg.block_diag(*(np.column_stack([upper, -upper.sum(axis=1)]) for upper in uppers))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,11 +129,10 @@ def _discretised(mesh: Mesh, groups: list[tuple[IntArray, Susceptibility]]) -> d
     bodies = [np.flatnonzero(mesh.bodies == body) for body in range(mesh.bodies.max() + 1)]
     coulomb: Coulomb
     if len(bodies) == 1 and _is_stored(whole, len(whole)):
-        check_size(len(whole))
         single, double = whole.matrices()
         coulomb, fluxes = DenseCoulomb.of(single), [StoredFlux(whole, single, double)]
     else:
-        coulomb = DenseCoulomb.of(whole.matrices()[0]) if len(whole) <= _MOST_STORED else whole.single_layer
+        coulomb = DenseCoulomb.of(whole.matrices()[0]) if _is_stored(whole, len(whole)) else whole.single_layer
         parts = [whole] if len(bodies) == 1 else [Panels(whole.corners[body]) for body in bodies]
         fluxes = [
             StoredFlux(part, *part.matrices())
@@ -124,6 +153,5 @@ def _is_stored(body: Panels, total: int) -> bool:
     A body that is thinner than its triangles are wide needs one if it can have it: only a matrix can be made passive.
     """
     volume = np.vdot(body.centres - body.centres.mean(axis=0), body.vector_areas) / 3
-    if 2 * volume < body.areas @ body.radii and checks.fits_in_memory(dense_bytes(len(body))):
-        return True
-    return len(body) <= _MOST_STORED and len(body) * total <= _MOST_ENTRIES
+    thin, small = 2 * volume < body.areas @ body.radii, len(body) <= min(_MOST_STORED, _MOST_ENTRIES / total)
+    return bool(thin or small) and checks.fits_in_memory(dense_bytes(len(body)))

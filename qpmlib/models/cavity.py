@@ -1,23 +1,22 @@
 """The surface of a solute's overlapping spheres, as Gaussian charges that fade where one sphere enters another."""
 
-from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.data import atomic_numbers, vdw_radii
+from ase.data import vdw_radii
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import erf, erfc, gammainc
 
-from ..base import checks
 from ..base.arrays import BoolArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
 from ..geometry.molecules import check_sites, find_bonds
 from ..geometry.shapes import sphere_mesh
+from ..materials.parameters import per_atom
 from .flux import check_size
 
 _RADIUS_SCALE = 1.2  # the first shell of solvent lies outside the van der Waals surface
@@ -46,19 +45,6 @@ def check_solute(atoms: Atoms, radii: RealArray) -> None:
         check_sites(atoms)
     if (atoms.numbers[radii > 0] == 1).any() and len(atoms) - len(bare) > 2 and find_bonds(atoms).nnz == 0:
         warn("no two atoms of the solute are bonded; are its coordinates in Å?", InputWarning)
-
-
-def per_atom(name: str, atoms: Atoms, given: Any, default: RealArray) -> RealArray:
-    """One number for each atom. A mapping from elements leaves the others at their `default`."""
-    if isinstance(given, Mapping):
-        values = default.copy()
-        for element, value in given.items():
-            values[atoms.numbers == atomic_numbers[checks.element(element)]] = checks.number(name, value)
-        return values
-    values = checks.real_array(name, given)
-    if values.shape not in ((), (len(atoms),)):
-        raise InputError(f"{name} must hold one value for each of the {len(atoms)} atoms, not shape {values.shape}")
-    return values * np.ones(len(atoms))
 
 
 class GaussianWall:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
+from scipy import linalg, sparse
 
 from ..base import checks
 from ..base.arrays import RealArray
@@ -21,18 +22,41 @@ from ..geometry.mesh import Mesh, place
 from ..geometry.refinement import coarseness
 from ..io.meshes import as_mesh, is_mesh
 from ..io.structures import as_atoms
+from ..materials.parameters import per_atom
 from ..materials.solvents import host_permittivity
 from ..materials.susceptibility import DrudeLorentz, Susceptibility
 from ..medium.medium import Medium, Term
 from ..medium.permanent import Permanent
-from .cavity import GaussianWall, cavity_radii, check_solute, per_atom
-from .flux import Wall, capacitance, check_size, flux_outside
+from .cavity import GaussianWall, cavity_radii, check_solute
+from .flux import capacitance, check_size, flux_outside
 from .inertia import DEFAULT_MASS, checked_mass
 from .surface import SurfaceMedium, sites_of
 
 _POINTS = 180
 # The size of a piece of the wall, over its distance from a source, beyond which the error passes a few per cent.
 _COARSE_FOR_CHARGES, _COARSE_FOR_DIPOLES = 1.3, 0.72
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """The coupling B of a cavity's wall: a definite matrix, since the solvent can supply any net charge."""
+
+    flux: RealArray
+
+    def matrix(self) -> RealArray:
+        return self.flux
+
+    def apply(self, vectors: RealArray) -> RealArray:
+        return vectors @ self.flux
+
+    def deflate(self, vectors: RealArray) -> RealArray:
+        return vectors
+
+    def null_space(self) -> sparse.csr_array:
+        return sparse.csr_array((0, len(self.flux)))
+
+    def factor(self) -> RealArray:
+        return linalg.cholesky(self.flux)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
