@@ -18,7 +18,7 @@ from ..geometry.mesh import side_lengths
 from ..geometry.triangles import charged_triangle, dot, vector_from
 from .corrected import CorrectedCoulomb
 from .matrix_free import MatrixFreeCoulomb
-from .sources import GaussianSources
+from .sources import Sources
 
 
 def _orbit(share: float) -> RealArray:
@@ -37,8 +37,6 @@ _FINE_POINTS, _FINE_WEIGHTS = np.vstack(_POINTS @ _QUARTERS), np.tile(_WEIGHTS /
 _NEAR, _TOUCHING = 2.5, 1.01
 # Beyond so many of its radii, three points give a triangle's field to 1e-4, at a tenth of the cost.
 FIELD_REACH = 12.0
-# Gaussians that are this many widths apart interact as points, to 1e-12.
-_POINT_LIKE = 5 * math.sqrt(2)
 
 
 class Panels:
@@ -89,8 +87,9 @@ class Panels:
     @cached_property
     def single_layer(self) -> CorrectedCoulomb:
         """S without its matrix: the product among the middles of the edges, plus a sparse correction for near pairs."""
-        sites, widths, spread = self._sites
-        points = MatrixFreeCoulomb(GaussianSources(sites, np.zeros(len(sites)), widths))
+        sites, spread = self._sites
+        zeros = np.zeros(len(sites))  # of the hardness and the widths
+        points = MatrixFreeCoulomb(Sources(sites, zeros, zeros))
         return CorrectedCoulomb(points, self._corrections[0], spread)
 
     def double_layer(self, densities: RealArray, charges: RealArray, accuracy: float) -> tuple[RealArray, RealArray]:
@@ -103,29 +102,29 @@ class Panels:
         return potentials + diagonal * densities, fluxes + diagonal * charges
 
     def _off_diagonal(self, densities: RealArray, charges: RealArray, accuracy: float) -> tuple[RealArray, RealArray]:
-        (product_, as_charges, as_dipoles), correction = self._with_dipoles, self._corrections[1]
-        fields = product_.within(accuracy).apply(np.vstack([densities @ as_dipoles.T, charges @ as_charges.T]))
+        (coulomb, as_charges, as_dipoles), correction = self._with_dipoles, self._corrections[1]
+        fields = coulomb.within(accuracy).apply(np.vstack([densities @ as_dipoles.T, charges @ as_charges.T]))
         of_dipoles, of_charges = np.split(fields, [len(densities)])
         return of_dipoles @ as_charges + densities @ correction.T, of_charges @ as_dipoles + charges @ correction
 
     @cached_property
-    def _sites(self) -> tuple[RealArray, RealArray, sparse.csr_array]:
-        """The middles of the edges, widths at which they act as points, and each triangle's share in each of them."""
+    def _sites(self) -> tuple[RealArray, sparse.csr_array]:
+        """The middles of the edges, and each triangle's share in each of them."""
         sites, labels = np.unique(self.middles.reshape(-1, 3), axis=0, return_inverse=True)
         spread = sparse.csr_array((np.full(labels.size, 1 / 3), (labels.ravel(), np.arange(labels.size) // 3)))
-        closest = KDTree(sites).query(sites, k=2)[0][:, 1].min()
-        return sites, np.full(len(sites), closest / _POINT_LIKE), spread
+        return sites, spread
 
     @cached_property
     def _with_dipoles(self) -> tuple[MatrixFreeCoulomb, sparse.csr_array, sparse.csr_array]:
         """The product among charges and dipoles on the sites, and the maps to its sources from those of triangles."""
-        sites, widths, spread = self._sites
+        sites, spread = self._sites
+        zeros = np.zeros(len(sites))  # of the hardness and the widths
         shares = spread.tocoo()
         rows, shape = len(sites) + 3 * shares.row[:, None] + np.arange(3), (4 * len(sites), len(self))
         moments = shares.data[:, None] * self.vector_areas[shares.col]
         as_charges = sparse.csr_array((shares.data, (shares.row, shares.col)), shape)
         as_dipoles = sparse.csr_array((moments.ravel(), (rows.ravel(), shares.col.repeat(3))), shape)
-        return MatrixFreeCoulomb(GaussianSources(sites, np.zeros(len(sites)), widths, widths)), as_charges, as_dipoles
+        return MatrixFreeCoulomb(Sources(sites, zeros, zeros, zeros)), as_charges, as_dipoles
 
     @cached_property
     def _corrections(self) -> tuple[sparse.csr_array, sparse.csr_array]:

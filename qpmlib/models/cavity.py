@@ -9,11 +9,12 @@ from ase.data import vdw_radii
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import erf, erfc, gammainc
+from scipy.special import erfc
 
 from ..base.arrays import BoolArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
+from ..coulomb.radial import gaussian
 from ..geometry.molecules import check_sites, find_bonds
 from ..geometry.shapes import sphere_mesh
 from ..materials.parameters import per_atom
@@ -82,24 +83,22 @@ class GaussianWall:
 
     def potentials(self, points: RealArray) -> RealArray:
         """At `points` (m, 3), of a unit charge on each piece, (m, n)."""
-        distances = cdist(points, self.centres)
-        return erf(distances / self.widths) / distances
+        return gaussian(0, cdist(points, self.centres, "sqeuclidean"), self.widths**2)
 
     def matrices(self) -> tuple[RealArray, RealArray]:
         """The single layer S and the double layer M, each (n, n)."""
-        single = _single_layer(self.centres, self.widths)
+        single = _among(0, self.centres, self.widths)
         single[np.diag_indices(len(self))] /= self._exposure  # charge on a buried point costs more and more
         local = self.centres - self.centres.mean(axis=0)
-        distances = cdist(local, local) + np.eye(len(self))
-        double = (local @ self._normals.T - (local * self._normals).sum(axis=1)) * self._areas / distances**3
-        double *= gammainc(1.5, distances**2 / np.add.outer(self.widths**2, self.widths**2))
+        double = (local @ self._normals.T - (local * self._normals).sum(axis=1)) * self._areas
+        double *= _among(1, local, self.widths)
         double[np.diag_indices(len(self))] -= double.sum(axis=1)
         return single, double
 
 
-def _single_layer(centres: RealArray, widths: RealArray) -> RealArray:
-    distances = np.maximum(cdist(centres, centres), 1e-9 * widths.min())
-    return erf(distances / np.sqrt(np.add.outer(widths**2, widths**2))) / distances
+def _among(order: int, centres: RealArray, widths: RealArray) -> RealArray:
+    """`gaussian` between each two pieces. Order 0 is the potential of a charge, and order 1 that of a dipole over r."""
+    return gaussian(order, cdist(centres, centres, "sqeuclidean"), np.add.outer(widths**2, widths**2))
 
 
 @cache
@@ -109,5 +108,5 @@ def _unit_sphere(points: int) -> tuple[RealArray, RealArray, RealArray]:
     mesh = sphere_mesh(1.0, points)
     directions = mesh.centres / np.linalg.norm(mesh.centres, axis=1, keepdims=True)
     shares = mesh.areas / mesh.areas.sum()
-    scale = brentq(lambda scale: shares @ _single_layer(directions, scale * np.sqrt(shares)) @ shares - 1, 0.1, 2)
+    scale = brentq(lambda scale: shares @ _among(0, directions, scale * np.sqrt(shares)) @ shares - 1, 0.1, 2)
     return directions, 4 * np.pi * shares, scale * np.sqrt(shares)

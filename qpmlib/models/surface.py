@@ -71,15 +71,18 @@ class SurfaceMedium(Medium):
     def resolved_near(self, points: RealArray) -> Medium:
         if self.mesh is None:
             return self
-        mesh = refined_near(self.mesh, points, _FINE)
+        # An environment is made for one set of sources, so a medium that has one must keep its mesh.
+        mesh = self.mesh if self.environments else refined_near(self.mesh, points, _FINE)
         for point in points:
             self.check_side(mesh, point, f"the source at {place(point)}")
         ratios = coarseness(mesh.corners, points)
         if ratios.max() > _COARSE:
+            remedy = f"refining adds at most {MOST_ADDED:,} triangles, so take fewer sources or move them away"
+            if self.environments:
+                remedy = "call medium.resolved_near(points) before adding the environment"
             warn(
                 f"the triangles at {place(mesh.centres[ratios.argmax()])} are {ratios.max():.2g} times as long as "
-                f"their distance from a source, even after adding up to {MOST_ADDED:,} more, so the result may "
-                "be far off; move the sources away from the surface, or take fewer at a time",
+                f"their distance from a source, so the result may be far off; {remedy}",
                 InputWarning,
             )
         return self if mesh is self.mesh else self.on_mesh(mesh)

@@ -135,7 +135,7 @@ def test_any_body_is_passive_and_reciprocal_and_turns_with_its_mesh(seed):
 
 @pytest.mark.filterwarnings("ignore::qpmlib.InputWarning")
 def test_a_plate_far_thinner_than_its_triangles_stays_passive():
-    medium = qpm.build("bem", qpm.spheroid_mesh(10, 0.1, 180), permittivity="Ag")
+    medium = qpm.build("bem", qpm.spheroid_mesh(10, 0.02, 180), permittivity="Ag")  # its raw flux is indefinite
     assert np.linalg.eigvalsh(medium.terms[0].coupling.matrix())[1] > 0
 
 

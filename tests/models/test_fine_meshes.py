@@ -69,9 +69,13 @@ def test_a_finer_mesh_needs_no_more_products(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::qpmlib.InputWarning")
 def test_a_plate_thinner_than_its_triangles_gets_a_matrix_or_is_refused(monkeypatch):
-    plate = qpm.spheroid_mesh(10, 0.1, 180)
+    plate = qpm.spheroid_mesh(10, 0.02, 180)
     monkeypatch.setattr(bem, "_MOST_STORED", 0)
     assert qpm.build("bem", plate, permittivity="Ag").coulomb.stored
+
+    flux = np.linalg.solve(*Panels(plate.corners).matrices())
+    energies, potentials = np.linalg.eigh(flux + flux.T)
+    assert energies[0] < 0
     monkeypatch.setattr(bem, "dense_bytes", lambda count: 1e30)
     with pytest.raises(qpm.InputError, match="mesh it more finely"):
-        qpm.polarizability(qpm.build("bem", plate, permittivity="Ag"), np.linspace(0.1, 3, 9), method="reduced")
+        qpm.build("bem", plate, permittivity="Ag").terms[0].coupling.apply(potentials.T[:1])

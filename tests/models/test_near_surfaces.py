@@ -13,6 +13,8 @@ from qpmlib.coulomb.panels import Panels
 from qpmlib.geometry import refinement
 from qpmlib.units import ANGSTROM, DEBYE, EV
 
+pytestmark = pytest.mark.filterwarnings("ignore::qpmlib.ApproximationWarning")  # of retardation and strong coupling
+
 WATER, ORDERS = 1.3328**2, np.arange(1.0, 5000)
 
 
@@ -45,7 +47,8 @@ def test_a_triangles_field_is_its_integral():
 @pytest.mark.slow
 def test_an_emitter_5_angstroms_from_gold_decays_as_the_multipole_series_says():
     decay = qpm.emitter_rates(gold(2000), [0, 0, 105], [0, 0, 5], [2.35]).decay[0]
-    assert decay == pytest.approx(0.0250, rel=0.01) == multipole_decay(105, radial=True)
+    assert multipole_decay(105, radial=True) == pytest.approx(0.0250, abs=5e-5)
+    assert decay == pytest.approx(0.0250, rel=0.01)
 
 
 @pytest.mark.slow
@@ -148,3 +151,9 @@ def test_a_surface_medium_pickles(model, structure, parameters):
     medium = qpm.build(model, structure, **parameters)
     alpha = qpm.polarizability(medium, [2])
     assert qpm.polarizability(pickle.loads(pickle.dumps(medium)), [2]) == pytest.approx(alpha)
+
+
+def test_a_medium_with_an_environment_keeps_its_mesh_and_says_so():
+    held = gold(80).within(qpm.Environment())
+    with pytest.warns(qpm.InputWarning, match="before adding the environment"):
+        assert held.resolved_near(np.array([[0, 0, 120.0]])) is held
