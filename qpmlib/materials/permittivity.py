@@ -19,7 +19,6 @@ from ..io.permittivity_table import checked_table, read_permittivity
 from .fit import fit_permittivity
 from .interband import CriticalPoints
 from .metals import Material, load_materials
-from .parameters import as_recorded as as_recorded
 from .ranges import EVERYWHERE, Range, warn_if_outside
 from .susceptibility import DrudeLorentz, Response
 
