@@ -11,7 +11,19 @@ _NANOSECONDS_PER_ENTRY = 0.1  # of a dense product with a few vectors, on the sc
 
 
 def coulomb_of(sources: Sources) -> Coulomb:
-    """The form of T that is fastest for these sources and fits in memory."""
+    """The form of T that is fastest for these sources and fits in memory.
+
+    Args:
+        sources: the charges and dipoles, as `GaussianSources`.
+
+    Returns:
+        T, in atomic units, as a `Medium` takes it. `apply` multiplies rows (k, n) by it, and `matrix` gives the array.
+
+    Example:
+        >>> pair = qpm.GaussianSources(np.array([[0, 0, 0], [0, 0, 10.0]]), np.full(2, 0.5), np.ones(2))
+        >>> qpm.coulomb_of(pair).apply(np.array([[1.0, 0.0]])).round(3)
+        array([[0.5, 0.1]])
+    """
     dense = DenseCoulomb(
         sources.size, sources.assemble, sources.fill_triangle if sources.dipole_widths is None else None
     )

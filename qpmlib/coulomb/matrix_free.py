@@ -31,12 +31,22 @@ _MOST_KEPT_PAIRS = 1.2e8  # of 12 bytes each
 class MatrixFreeCoulomb:
     """Products with T in O(N log N) time and O(N) memory, exactly symmetric.
 
-    `accuracy` bounds |error|/|T·x| for a random x. Nothing is built before the first product.
+    Nothing is built before the first product. `within` gives the same T at another accuracy.
+
+    Args:
+        sources: the charges and dipoles, as `GaussianSources`.
+        accuracy: a bound on |error|/|T·x| for a random x. Rounding sets a floor near 1e-10.
+
+    Example:
+        >>> pair = qpm.GaussianSources(np.array([[0, 0, 0], [0, 0, 10.0]]), np.full(2, 0.5), np.ones(2))
+        >>> qpm.MatrixFreeCoulomb(pair).within(1e-6).accuracy
+        1e-06
     """
 
     stored = False
 
     def __init__(self, sources: Sources, accuracy: float = 1e-8) -> None:
+        accuracy = checks.relative_error("accuracy", accuracy)
         self.sources, self.accuracy, self.size = sources, accuracy, sources.size
         self._dense = DenseCoulomb(sources.size, sources.assemble)
         self._dipoles = sources.dipole_widths is not None
@@ -58,18 +68,18 @@ class MatrixFreeCoulomb:
         return self._dense.matrix()
 
     def apply(self, vectors: RealArray) -> RealArray:
-        # The stages expect a charge on every site.
-        sites = len(self.sources.positions)
-        absent = sites - self.sources.charge_count
-        vectors = np.ascontiguousarray(np.pad(vectors, ((0, 0), (absent, 0))) if absent else vectors, dtype=float)
-        result, (grids, near_fields) = np.zeros(vectors.shape), self._stages
+        """Multiply each row of `vectors` (k, n) by T. Rows in single precision may come back so."""
+        sites, real, given = len(self.sources.positions), precision(self._stage_accuracy), vectors.dtype
+        absent = sites - self.sources.charge_count  # the stages expect a charge on every site
+        vectors = np.ascontiguousarray(np.pad(vectors, ((0, 0), (absent, 0))) if absent else vectors, dtype=real)
+        result, (grids, near_fields) = np.zeros_like(vectors), self._stages
         batch = max(4, min(_VECTORS_AT_ONCE, _ENTRIES_AT_ONCE // self.size))
         for near in near_fields:
             for start in range(0, len(vectors), batch):
                 near.add_to(result[start : start + batch], vectors[start : start + batch])
         for grid in grids:
             grid.add_to(result, vectors, sites if self._dipoles else 0)
-        return result[:, absent:]
+        return result[:, absent:].astype(np.promote_types(real, given), copy=False)
 
     @cached_property
     def plan(self) -> Plan:

@@ -5,30 +5,58 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..base import checks
 from ..base.arrays import IntArray, RealArray
+from ..base.errors import InputError
 from ..base.jit import kernel
 from ..base.threads import split_range
 from .blocks import Group, assemble
 from .damping import Smearing
 from .radial import GAUSSIAN, OHNO, REACH, at_distance, pair_length
 
+_LARGEST = 1e15  # squared distances must fit in single precision
 
 @dataclass(frozen=True, eq=False)
 class Sources:
     """A charge, a dipole or both on each of N sites. By default a source of width R has density ∝ exp(−r²/R²).
 
-    The sources are ordered as N charges, then x, y and z of each dipole in turn. A charge's self-interaction is its
-    hardness. A dipole's is zero by default, because the susceptibility holds it. For the other forms of `radial`,
-    use `ohno` and `thole`.
+    The sources are ordered as N charges, then x, y and z of each dipole in turn. Everything is in atomic units.
+
+    Args:
+        positions: (N, 3).
+        hardness: (N,), each charge's interaction with itself.
+        charge_widths, dipole_widths: (N,), or None if there are no such sources.
+        dipole_hardness: a dipole's interaction with itself. It is zero by default, as the susceptibility holds it.
+        form, rates: how the sites are smeared, if not as Gaussians; `ohno` and `thole` set them.
+
+    Example:
+        >>> pair = qpm.GaussianSources(np.array([[0, 0, 0], [0, 0, 10.0]]), np.full(2, 0.5), np.ones(2))
+        >>> pair.assemble().round(3)
+        array([[0.5, 0.1],
+               [0.1, 0.5]])
     """
 
-    positions: RealArray  # (N, 3)
-    hardness: RealArray | None = None  # (N,)
-    charge_widths: RealArray | None = None  # (N,)
-    dipole_widths: RealArray | None = None  # (N,)
+    positions: RealArray
+    hardness: RealArray | None = None
+    charge_widths: RealArray | None = None
+    dipole_widths: RealArray | None = None
     dipole_hardness: float = 0.0
     form: int = GAUSSIAN
-    rates: RealArray | None = None  # (N,)
+    rates: RealArray | None = None
+
+    def __post_init__(self) -> None:
+        positions = checks.real_array("positions", self.positions)
+        if positions.shape[1:] != (3,) or not positions.size or abs(positions).max() > _LARGEST:
+            raise InputError(f"positions must be (N, 3) and within {_LARGEST:g} bohr; their shape is {positions.shape}")
+        if self.charge_widths is None and self.dipole_widths is None:
+            raise InputError("there are no sources; give charge_widths, dipole_widths or both")
+        object.__setattr__(self, "positions", positions)
+        for name, given in vars(self).items():
+            if name in ("hardness", "charge_widths", "dipole_widths") and given is not None:
+                values = checks.real_array(name, given)
+                if values.shape != (len(positions),) or not 0 <= values.min() <= values.max() < _LARGEST:
+                    raise InputError(f"{name} must hold a number from 0 to {_LARGEST:g} for each of {len(positions)} sites")
+                object.__setattr__(self, name, values)
 
     @classmethod
     def ohno(cls, positions: RealArray, hardness: RealArray) -> "Sources":

@@ -14,6 +14,7 @@ from ..coulomb.damping import Smearing
 from ..coulomb.joined import JoinedCoulomb
 from ..coulomb.multipoles import multipole_energy, potentials_and_fields
 from ..geometry.spacing import check_overlap
+from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium, source_positions
 from ..medium.permanent import Permanent
 from ..medium.stability import check_stability
@@ -41,10 +42,9 @@ def combine(first: Medium, second: Medium) -> Medium:
     parts = (first, second)
     for part in parts:
         check_medium(part)
-        if part.ambient != 1 or not part.reciprocal or part.environments:
-            raise InputError(
-                "combine takes media in vacuum, in no magnetic field and with no environment; build each without them"
-            )
+        refuse_environments(part, "combine")
+        if part.ambient != 1 or not part.reciprocal:
+            raise InputError("combine takes media in vacuum and in no magnetic field; build each without them")
         if isinstance(part, SurfaceMedium):
             raise InputError(f"combine takes models made of atoms, not {part.model}; for a solvent, give it host=")
     check_overlap(first.atoms.positions, _OVERLAP, second.atoms.positions)

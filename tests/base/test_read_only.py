@@ -14,6 +14,8 @@ assert qpm.__file__.startswith(os.environ["PYTHONPATH"])
 assert not os.access(qpm.__path__[0], os.W_OK) and not os.access(os.environ["HOME"], os.W_OK)
 from qpmlib.builders import sphere
 print(qpm.build("wfq", sphere("Na", 4)).coulomb.matrix().shape)
+from qpmlib.coulomb.radial import bare
+assert bare(0, 4.0) == 0.5  # a compiled kernel
 """
 
 
