@@ -1,6 +1,5 @@
 """T as a stored matrix."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -9,8 +8,7 @@ import numpy as np
 
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
-from ..base.jit import kernel
-from ..base.threads import core_count, split_range, thread_map
+from ..base.threads import core_count, thread_map
 from .interface import Coulomb
 
 # Up to this many sources, all the products of a spectrum take less time than loading the compiler would.
@@ -19,7 +17,6 @@ SMALL = 2000
 _NARROW = 4
 # Below this many multiplications, starting threads costs more than it saves.
 _WORTH_THREADS = 2e7
-_ENTRIES_PER_PIECE = 1_000_000
 # The error of a product with T rounded to single precision, if the sums are in double precision, and if they are not.
 _ROUNDED_ENTRIES, _ROUNDED_SUMS = 1e-7, 1e-6
 
@@ -78,7 +75,8 @@ class DenseCoulomb:
         """The lower triangle in single precision, row after row, and where each row starts."""
         assert self._fill_triangle
         self._check_memory(2)
-        edges = np.cumsum(np.arange(self.size + 1))
+        lengths = np.arange(self.size + 1)
+        edges = np.cumsum(lengths + -lengths % 16)  # rows that start alike in their cache lines are read faster
         entries = np.empty(edges[-1], dtype=np.float32)
         self._fill_triangle(entries, edges[:-1])
         return entries, edges[:-1]
@@ -122,39 +120,6 @@ def _product(matrix: RealArray, vectors: RealArray) -> RealArray:
 
 
 def _triangle_product(entries: RealArray, starts: IntArray, vectors: RealArray) -> RealArray:
-    size = len(starts)
-    vectors, least = np.array(vectors, dtype=float, order="C"), 2 * _ENTRIES_PER_PIECE // size
-    return np.sum(split_range(_share_of_product, size, entries, starts, vectors, least=least), axis=0)
+    from .triangle import triangle_product  # it loads numba
 
-
-@kernel(fastmath=True)
-def _share_of_product(start: int, stop: int, entries: RealArray, starts: IntArray, vectors: RealArray) -> RealArray:
-    """What a band of the lower triangle adds. Each entry is read once, and serves both its row and its column."""
-    count, size = vectors.shape
-    sums = np.zeros((count, size))
-    # The root gives equal ranges bands of equal area.
-    first, last = int(math.sqrt(start * size)), int(math.sqrt(stop * size))
-    for i in range(first, last, 4):
-        done = i if i + 4 <= last else 0  # the columns that four rows at once take care of
-        for k in range(count):
-            x, y = vectors[k], sums[k]
-            if done:
-                row0, row1 = entries[starts[i] :], entries[starts[i + 1] :]
-                row2, row3 = entries[starts[i + 2] :], entries[starts[i + 3] :]
-                x0, x1, x2, x3 = x[i], x[i + 1], x[i + 2], x[i + 3]
-                y0 = y1 = y2 = y3 = 0.0
-                for j in range(done):
-                    t0, t1, t2, t3, xj = row0[j], row1[j], row2[j], row3[j], x[j]
-                    y0 += t0 * xj
-                    y1 += t1 * xj
-                    y2 += t2 * xj
-                    y3 += t3 * xj
-                    y[j] += t0 * x0 + t1 * x1 + t2 * x2 + t3 * x3
-                y[i], y[i + 1], y[i + 2], y[i + 3] = y0, y1, y2, y3
-            for row in range(i, min(i + 4, last)):
-                total = entries[starts[row] + row] * x[row]
-                for j in range(done, row):
-                    total += entries[starts[row] + j] * x[j]
-                    y[j] += entries[starts[row] + j] * x[row]
-                y[row] += total
-    return sums
+    return triangle_product(entries, starts, vectors)

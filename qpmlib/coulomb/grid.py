@@ -132,9 +132,9 @@ def _spread(
     gradient: RealArray,
 ) -> None:
     first, (x_stride, y_stride), xs, ys, zs = stencils
-    real, slope = nodes.dtype.type, min(1, xs.shape[1] - 1)
+    real, slope = nodes.dtype.type, np.uint64(xs.shape[1] > 1)
     for stripe in range(start, stop):
-        for site in range(stripes[stripe, 0], stripes[stripe, 1]):
+        for site in range(np.uint64(stripes[stripe, 0]), np.uint64(stripes[stripe, 1])):
             q, px, py, pz = real(shares[site] * sources[members[site]]), real(0), real(0), real(0)
             for a in range(3 if dipoles_from else 0):
                 component = sources[dipoles_from + 3 * members[site] + a]
@@ -142,15 +142,16 @@ def _spread(
                 py += real(gradient[1, a] * component)
                 pz += real(gradient[2, a] * component)
             for k in range(0, zs.shape[2], 8):
-                z = load(zs, site * zs.shape[1] * zs.shape[2] + k, EIGHT)
-                with_y = q * z + pz * load(zs, (site * zs.shape[1] + slope) * zs.shape[2] + k, EIGHT)
-                for j in range(ys.shape[2]):
-                    with_x = ys[site, 0, j] * with_y + py * ys[site, slope, j] * z
-                    with_slope, node = px * ys[site, 0, j] * z, first[site] + j * y_stride + k
-                    for i in range(xs.shape[2]):
-                        row = load(nodes, node, EIGHT) + xs[site, 0, i] * with_x + xs[site, slope, i] * with_slope
+                at = np.int64(site) * zs.shape[1] * zs.shape[2] + k
+                z = load(zs, at, EIGHT)
+                with_x = q * z + pz * load(zs, at + np.int64(slope) * zs.shape[2], EIGHT)
+                for i in range(xs.shape[2]):
+                    with_y = xs[site, 0, i] * with_x + px * xs[site, slope, i] * z
+                    with_slope, node = py * xs[site, 0, i] * z, first[site] + i * x_stride + k
+                    for j in range(ys.shape[2]):
+                        row = load(nodes, node, EIGHT) + ys[site, 0, j] * with_y + ys[site, slope, j] * with_slope
                         store(nodes, node, row)
-                        node += x_stride
+                        node += y_stride
 
 
 @kernel(fastmath=True)
@@ -166,26 +167,27 @@ def _gather(
     gradient: RealArray,
 ) -> None:
     first, (x_stride, y_stride), xs, ys, zs = stencils
-    nothing, slope = zeros(nodes, EIGHT), min(1, xs.shape[1] - 1)
-    for site in range(start, stop):
+    nothing, slope = zeros(nodes, EIGHT), np.uint64(xs.shape[1] > 1)
+    for site in range(np.uint64(start), np.uint64(stop)):
         potential = gx = gy = gz = nothing
         for k in range(0, zs.shape[2], 8):
+            at = np.int64(site) * zs.shape[1] * zs.shape[2] + k
             value = x_slope = y_slope = nothing
-            for j in range(ys.shape[2]):
-                line, line_slope, node = nothing, nothing, first[site] + j * y_stride + k
-                for i in range(xs.shape[2]):
+            for i in range(xs.shape[2]):
+                line, line_slope, node = nothing, nothing, first[site] + i * x_stride + k
+                for j in range(ys.shape[2]):
                     row = load(nodes, node, EIGHT)
-                    line += xs[site, 0, i] * row
-                    line_slope += xs[site, slope, i] * row
-                    node += x_stride
-                value += ys[site, 0, j] * line
-                x_slope += ys[site, 0, j] * line_slope
-                y_slope += ys[site, slope, j] * line
-            z = load(zs, site * zs.shape[1] * zs.shape[2] + k, EIGHT)
+                    line += ys[site, 0, j] * row
+                    line_slope += ys[site, slope, j] * row
+                    node += y_stride
+                value += xs[site, 0, i] * line
+                x_slope += xs[site, slope, i] * line
+                y_slope += xs[site, 0, i] * line_slope
+            z = load(zs, at, EIGHT)
             potential += z * value
             gx += z * x_slope
             gy += z * y_slope
-            gz += load(zs, (site * zs.shape[1] + slope) * zs.shape[2] + k, EIGHT) * value
+            gz += load(zs, at + np.int64(slope) * zs.shape[2], EIGHT) * value
         potentials[members[site]] += shares[site] * total(potential)
         for a in range(3 if dipoles_from else 0):
             along = gradient[0, a] * total(gx) + gradient[1, a] * total(gy) + gradient[2, a] * total(gz)

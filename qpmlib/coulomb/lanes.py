@@ -1,20 +1,30 @@
 """Short vectors of numbers that a kernel adds and multiplies in one instruction (SIMD).
 
-The compiler vectorises only long loops. The meshes and the near pairs have very many short ones, so they say what
-they want with this type. It supports +, − and ×, with its own kind or with a number, and LLVM fits it to whatever
-registers the processor has. This module imports numba, so it is itself imported only when a mesh is built.
+The compiler vectorises only long loops. Our kernels have very many short ones, so they say what they want
+with this type. It supports +, − and ×, with its own kind or with a number, and LLVM fits it to whatever
+registers the processor has. This module imports numba, so it is itself imported only by a job that is large enough.
 
 A `shape` is any tuple whose length is the number of lanes: a tuple's length is known when a kernel is compiled.
 """
 
+import math
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from ..base.arrays import RealArray
+
 EIGHT = (0,) * 8
+
+
+def aligned_zeros(shape: tuple[int, ...], real: np.dtype) -> RealArray:
+    """An array that starts on a cache line. Lanes that straddle two lines take twice as long to load."""
+    memory = np.zeros(math.prod(shape) + 16, real)
+    return memory[-memory.__array_interface__["data"][0] % 64 // real.itemsize :][: math.prod(shape)].reshape(shape)
 
 
 class Lanes(types.Type):
@@ -59,6 +69,17 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2], lanes), align=4)
 
     return types.void(array, types.intp, lanes), generate
+
+
+@_intrinsic
+def widened(_: Any, lanes: Any) -> Any:
+    """The same numbers in double precision."""
+    wide = Lanes(types.float64, lanes.count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return values[0] if lanes == wide else builder.fpext(values[0], context.get_value_type(wide))
+
+    return wide(lanes), generate
 
 
 @_intrinsic

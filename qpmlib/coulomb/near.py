@@ -6,13 +6,14 @@ from ..base import checks
 from ..base.arrays import IntArray, RealArray
 from ..base.jit import kernel
 from ..base.threads import split_range, thread_map
-from .lanes import load, store, zeros
+from .lanes import aligned_zeros, load, store, zeros
 from .pairs import Cells, PairKernel, candidates, list_pairs, pair_kernel, sort_into_cells
 from .plan import NearStage
 from .radial import radial
 from .sources import Sources
 
 _PAIRS_PER_PIECE = 100_000  # enough work to be worth a thread
+_ROUNDED_KERNELS = 1e-7  # from this accuracy up, kernels are kept in single precision, and so are read faster
 
 
 class NearField:
@@ -39,14 +40,16 @@ class NearField:
         self._kept = []
         if keep and checks.fits_in_memory(40 * stage.pairs):
             self._kept = split_range(_keep, len(self._cells.keys), self._cells, self._pair, least=4 * self._least)
+        if accuracy >= _ROUNDED_KERNELS:
+            self._kept = [(*pairs, kernels.astype(np.float32, copy=False)) for *pairs, kernels in self._kept]
 
     def add_to(self, potentials: RealArray, sources: RealArray) -> None:
         """Add the product with each row of `sources`. A row has a charge for every site, then any dipoles."""
-        # Vectors lie side by side in lanes, of which one instruction takes 64 bytes at most.
+        # The vectors lie side by side in lanes. Each number of lanes is compiled by itself.
         real, count = self._pair.table.dtype, len(sources)
-        lanes = (0,) * (4 if count <= 4 else 64 // real.itemsize)
+        lanes = (0,) * (2 if count <= 2 and self._kept else 4 if count <= 4 else 8)
         shape = (-(-count // len(lanes)), *self._slots.shape, len(lanes))
-        own, sums = _aligned_zeros(shape, real), _aligned_zeros(shape, real)
+        own, sums = aligned_zeros(shape, real), aligned_zeros(shape, real)
         least = _PAIRS_PER_PIECE // sums[:, 0].size
         split_range(_into_lanes, len(self._slots), own, sources, self._slots, least=least)
         if self._kept:
@@ -56,12 +59,6 @@ class NearField:
         split_range(
             _out_of_lanes, len(self._slots), potentials, sums, sources, self._slots, self._diagonal, least=least
         )
-
-
-def _aligned_zeros(shape: tuple[int, ...], real: np.dtype) -> RealArray:
-    """Lanes that straddle two cache lines take twice as long to load."""
-    memory = np.zeros(np.prod(shape) + 16, real)
-    return memory[-memory.ctypes.data % 64 // real.itemsize :][: np.prod(shape)].reshape(shape)
 
 
 @kernel

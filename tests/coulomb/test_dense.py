@@ -58,7 +58,7 @@ def test_ohnos_kernel():
 def test_products_equal_numpy(size, count, small, monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
     monkeypatch.setattr(dense, "SMALL", small)
-    monkeypatch.setattr(dense, "_ENTRIES_PER_PIECE", 100)
+    monkeypatch.setattr("qpmlib.coulomb.triangle._ENTRIES_PER_PIECE", 100)
     random = np.random.default_rng(size)
     matrix = random.normal(size=(size, size))
     matrix = matrix + matrix.T
