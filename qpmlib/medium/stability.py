@@ -58,6 +58,7 @@ def _growing_mode(medium: Medium) -> RealArray | None:
 
 def _lanczos(medium: Medium) -> Iterator[tuple[RealArray, float, float]]:
     """Tridiagonalise 1/g + T·B in the inner product of B. Yields a step's sources and its two matrix entries."""
+    medium = medium if medium.coulomb.stored else medium.at_accuracy(1e-5)  # a sign needs no more
     terms = static_limit(medium).terms
     # A term with negative g also has a negative mass, so its curvature is no instability.
     kept = [pair for pair in zip(terms, impedances(terms, np.zeros(1))[0].real, strict=True) if pair[1] >= 0]

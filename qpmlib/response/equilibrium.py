@@ -13,7 +13,8 @@ from ..medium.medium import Medium, check_medium, source_positions
 from ..medium.permanent import Permanent
 from ..solvers.solve import solve
 
-_TOLERANCE = 1e-9  # on the sources; the energy's error is its square
+# On the sources; the energy's error is its square. Without a stored T, the last two digits would triple the time.
+_TOLERANCE, _TOLERANCE_AT_SCALE = 1e-9, 1e-7
 _ROUNDING = 1e-13
 _SAME_PLACE = 1e-6  # Å
 
@@ -76,7 +77,8 @@ def equilibrium(medium: Medium, *, progress: bool = True) -> Equilibrium:
     # A potential that is level across a fragment moves nothing.
     felt = max(abs(term.coupling.deflate(drive[None, term.sources])).max() for term in medium.terms)
     if felt > _ROUNDING * abs(drive).max():
-        solution = solve(medium, Given(drive), 0, _TOLERANCE, sources=True, extrapolate=True, progress=progress)
+        tol = _TOLERANCE if medium.coulomb.stored else _TOLERANCE_AT_SCALE
+        solution = solve(medium, Given(drive), 0, tol, sources=True, extrapolate=True, progress=progress)
         assert solution.sources is not None
         induced = solution.sources[0, :, 0].real
         sources, gain = sources + induced, -energy_drive @ induced / 2

@@ -9,11 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import ComplexArray, RealArray, real_times_complex
-from ..base.jit import kernel
-from ..base.threads import split_range
+from ..base.arrays import RealArray, real_times_complex
+from .banded import lowest_level, solve_shifted
 from .recurrence import Recurrence
-from .reduced import answers_from, static_losses
+from .reduced import sources_of, static_losses
 from .request import Answers, Request
 from .subspace import Rows, Subspace
 
@@ -21,8 +20,6 @@ from .subspace import Rows, Subspace
 _FIRST_CHECK = 12
 _GROWTH_BETWEEN_CHECKS = (1.03, 1.4)
 _SCOUTS = 60  # frequencies that must pass before all are tried
-_LARGEST_DIAGONALISED = 200  # vectors; beyond that, eliminating within the band is faster
-_AMPLITUDES_AT_ONCE = 2_000_000
 
 
 def lanczos(request: Request, max_basis: int, keep: bool) -> tuple[Answers, Subspace]:
@@ -67,74 +64,22 @@ def _solve(request: Request, space: Subspace, band: RealArray, size: int) -> Ans
     drives, newest = request.drive.shape[1], space.coulomb_rows[-1]
     outflow = np.zeros((size, len(newest)))  # Cᵀ
     outflow[size - newest.shape[1] + len(newest) :] = newest[:, : newest.shape[1] - len(newest)].T
-    right, leading = np.hstack([space.projected_drive.array[:size], outflow]), min(size, _LARGEST_DIAGONALISED)
-    whole = size == leading or size <= 10 * band.shape[1]
-    levels, rotation = np.linalg.eigh(_lower_triangle(band[: size if whole else leading]))
-    losses = static_losses(request, space.blocks, lambda _: levels[0] if size else 1)
-
-    # Sources come from one pass over the basis, so they are found at all frequencies at once.
-    count = 1 if request.keep_sources else 1 + len(request.omega) * right.size // _AMPLITUDES_AT_ONCE
-    parts, norm = [], 2 * abs(band).sum(axis=1).max(initial=0)
-    for where in np.array_split(np.arange(len(request.omega)), count):
-        shifts = request.impedances[where, 0]
-        if whole:
-            y = real_times_complex(
-                rotation, (1 / (levels[:, None] + shifts))[..., None] * (rotation.T @ right)[:, None]
-            )
-        else:
-            y = np.empty((size, len(where), right.shape[1]), dtype=complex)
-            split_range(_solve_banded, len(where), y, band[:size], right, shifts, least=8)
-        last = slice(-band.shape[1], None)
-        residuals, returning = np.dsplit(real_times_complex(outflow[last].T, y[last]).transpose(1, 0, 2), [drives])
-        rates, axes = np.linalg.eigh(returning.imag)
-        bounds = (abs(axes.mT @ residuals) ** 2 / (losses[where] + rates.clip(0))[..., None]).sum(axis=1).max(axis=1)
-        y = np.ascontiguousarray(y[..., :drives])
-        parts.append(answers_from(request, space, right[:, :drives], y, y, bounds, norm))
-    return Answers.join(parts)
-
-
-def _lower_triangle(band: RealArray) -> RealArray:
-    matrix = np.zeros((len(band), len(band)))
-    for offset, diagonal in enumerate(band.T):
-        np.fill_diagonal(matrix[offset:], diagonal[offset:])
-    return matrix
-
-
-@kernel(fastmath=True)
-def _solve_banded(
-    start: int, stop: int, y: ComplexArray, band: RealArray, drive: RealArray, shifts: ComplexArray
-) -> None:
-    """Solve (band + shift)·y = drive for some of the shifts, by L·D·Lᵀ. Loss keeps the pivots away from zero."""
-    size, width = band.shape
-    lower, inverse_pivots = np.empty((size, width), np.complex128), np.empty(size, np.complex128)
-    scaled, x = np.empty(width, np.complex128), np.empty(drive.shape, np.complex128)
-    for index in range(start, stop):
-        for i in range(size):
-            reach, pivot = min(width - 1, i), band[i, 0] + shifts[index]
-            for k in range(reach, 0, -1):
-                entry = complex(band[i, k])
-                for further in range(k + 1, reach + 1):
-                    entry -= scaled[further] * lower[i - k, further - k]
-                scaled[k], lower[i, k] = entry, entry * inverse_pivots[i - k]
-                pivot -= entry * lower[i, k]
-            inverse_pivots[i] = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
-            for column in range(drive.shape[1]):
-                value = complex(drive[i, column])
-                for k in range(1, reach + 1):
-                    value -= lower[i, k] * x[i - k, column]
-                x[i, column] = _flushed(value)
-        for i in range(size - 1, -1, -1):
-            for column in range(drive.shape[1]):
-                value = x[i, column] * inverse_pivots[i]
-                for k in range(1, min(width, size - i)):
-                    value -= lower[i + k, k] * x[i + k, column]
-                y[i, index, column] = x[i, column] = _flushed(value)
-
-
-@kernel(inline="always")
-def _flushed(value: complex) -> complex:
-    """Amplitudes fall geometrically along the basis, and arithmetic on subnormal numbers is slow."""
-    return value if abs(value.real) + abs(value.imag) > 1e-100 else 0j
+    right, width = np.hstack([space.projected_drive.array[:size], outflow]), band.shape[1]
+    # The drives lie in the first vectors and the outflow in the last, so only the sources need the others.
+    rows = np.arange(size)
+    rows = rows if request.keep_sources else rows[(rows < width) | (rows >= size - width)]
+    y, squares = solve_shifted(band[:size], right, request.impedances[:, 0], rows)
+    own = y[..., :drives]
+    residuals, returning = np.dsplit(real_times_complex(outflow[-width:].T, y[-width:]).transpose(1, 0, 2), [drives])
+    rates, axes = np.linalg.eigh(returning.imag)
+    rates = static_losses(request, space.blocks, lambda _: lowest_level(band[:size])) + rates.clip(0)
+    return Answers(
+        real_times_complex(right[rows, :drives].T, own).transpose(1, 0, 2),
+        sources_of(request, space, own),
+        (abs(axes.mT @ residuals) ** 2 / rates[..., None]).sum(axis=1).max(axis=1),
+        np.finfo(float).eps * 2 * abs(band).sum(axis=1).max(initial=0) * squares[:, :drives].max(axis=1),
+        np.full(len(request.omega), size),
+    )
 
 
 def _next_check(earlier: tuple[int, float], latest: tuple[int, float]) -> float:

@@ -24,7 +24,7 @@ METHODS = ("auto", "reduced", *ROUTES)
 
 # Growing a basis costs as much as diagonalising in full once it holds about this share of the sources.
 # Lanczos vectors that are not kept cost far less each, though more of them are needed.
-_BREAK_EVEN_SHARE, _BREAK_EVEN_SHARE_UNKEPT = 0.2, 1.5
+_BREAK_EVEN_SHARE, _BREAK_EVEN_SHARE_UNKEPT = 0.15, 1.5
 _SMALLEST_BREAK_EVEN = 60
 # The complete route diagonalises the largest term only. The others' sources must be solved at many frequencies.
 _LARGEST_REMAINDER = 1000

@@ -104,8 +104,13 @@ class ReducedModel:
 
     def answers(self, amplitudes: ComplexArray, truncation: RealArray) -> Answers:
         own = amplitudes[..., : self._drive.shape[1]]  # without those of a reversed magnetic field
-        y = self.on_basis(own) if self.request.keep_sources else own
-        return answers_from(self.request, self.basis, self._drive, own, y, truncation, self._norm)
+        return Answers(
+            real_times_complex(self._drive.T, own).transpose(1, 0, 2),
+            sources_of(self.request, self.basis, self.on_basis(own) if self.request.keep_sources else own),
+            truncation,
+            np.finfo(float).eps * self._norm * inner_products(own, own).max(axis=1),
+            np.full(len(truncation), self.size),
+        )
 
     def answer_everywhere(self) -> Answers:
         """The answers at every frequency, taking the basis to be complete."""
@@ -126,23 +131,12 @@ def static_losses(request: Request, blocks: list[Block], lowest_stiffness: Calla
     return losses
 
 
-def answers_from(
-    request: Request,
-    basis: Projection,
-    drive: RealArray,
-    amplitudes: ComplexArray,
-    y: ComplexArray,
-    truncation: RealArray,
-    norm: float,
-) -> Answers:
-    """`amplitudes` (m, frequencies, p) go with `drive` (m, p), and `y` with the basis. `norm` is that of U T Uᵀ."""
-    response = real_times_complex(drive.T, amplitudes).transpose(1, 0, 2)
-    # To first order, a relative error ε in the matrix moves the answer by ε·‖matrix‖·|y|².
-    rounding = np.finfo(float).eps * norm * inner_products(amplitudes, amplitudes).max(axis=1)
+def sources_of(request: Request, basis: Projection, y: ComplexArray) -> ComplexArray:
+    """u = Uᵀy, (frequencies, n, p), for y (m, frequencies, p). It has no rows if the request does not keep them."""
     sources = np.zeros((request.kept_sources, *y.shape[1:]), dtype=complex)
     for label, block in enumerate(basis.blocks if request.keep_sources else ()):
         sources[block.span] += on_complex(partial(basis.expand, label), y[basis.labels[: len(y)] == label])
-    return Answers(response, sources.transpose(1, 0, 2), truncation, rounding, np.full(len(response), len(y)))
+    return sources.transpose(1, 0, 2)
 
 
 def inner_products(left: ComplexArray, right: ComplexArray) -> RealArray:

@@ -14,8 +14,8 @@ import numpy as np
 from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray, real_times_complex
 from ..base.threads import core_count, thread_map
 
-_NEIGHBOURS = 8  # anchors whose solutions serve a gap
-_SHARE_OF_TOLERANCE = 0.1  # that interpolating may use up
+_NEIGHBOURS = 6  # anchors whose solutions serve a gap
+_SHARE_OF_TOLERANCE = 0.5  # that interpolating may use up
 _ENTRIES_AT_ONCE = 400_000  # of a work array, so that it stays in the cache
 
 

@@ -79,7 +79,7 @@ class Answers:
     response: ComplexArray  # (frequencies, p, p): dᵀu for each pair of drives
     sources: ComplexArray  # (frequencies, n, p), or (frequencies, 0, p) if they were not asked for
     truncation: RealArray  # the part of the error that a larger basis would lower
-    rounding: RealArray  # the part that it would not
+    rounding: RealArray  # the part that it would not: to first order, ε·‖matrix‖·|solution|²
     sizes: IntArray  # of the basis used
 
     @property

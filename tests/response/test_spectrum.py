@@ -38,3 +38,13 @@ def test_the_recorded_inputs_rebuild_the_result():
     results = qpm.spectrum(medium_of(STRUCTURES["core and shell"](), 2, relaxation_time={"Ag": 9}), "2:4:1")
     again = qpm.build(results.attrs["model"], STRUCTURES["core and shell"](), **json.loads(results.attrs["parameters"]))
     assert np.allclose(qpm.spectrum(again, "2:4:1")["alpha_im"], results["alpha_im"], rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_peaks_are_those_of_scipy(seed):
+    from scipy import signal
+
+    values = np.random.default_rng(seed).normal(size=200).cumsum().round()  # rounding makes flat tops
+    indices, found = signal.find_peaks(values, prominence=0.1 * abs(values).max(), width=0)
+    peaks = sorted((peak["energy"], peak["width"]) for peak in qpm.find_peaks(np.arange(200), values, 0.1))
+    assert np.array(peaks) == pytest.approx(np.column_stack([indices, found["widths"]]))

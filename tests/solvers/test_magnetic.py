@@ -60,7 +60,7 @@ def test_direct_agrees_with_the_lorentz_term_in_gamma():
 
 def test_induced_sources():
     medium = qpm.in_magnetic_field(medium_of(icosahedron("Ag", 2), 2), TESLA, AXIS)
-    charges, dipoles = qpm.induced_sources(medium, 3.5, "x")
+    charges, dipoles = qpm.induced_sources(medium, 3.5, "x")  # in a magnetic field, always on a reduced basis
     exact = solve_directly(medium, medium.dipole_map[:, :1], 3.5 * EV)[:, 0]
     assert abs(np.concatenate([charges, dipoles.ravel()]) - exact).max() < 1e-4 * abs(exact).max()  # another norm
     assert abs(charges.sum()) < 1e-12 * abs(charges).sum()

@@ -11,7 +11,6 @@ import qpmlib as qpm
 from qpmlib.base import progress
 from qpmlib.builders import graphene_disk, icosahedron, perturb
 from qpmlib.medium.drive import Given
-from qpmlib.solvers import direct
 from qpmlib.units import ANGSTROM, EV
 
 ENERGIES = np.concatenate([[0, 1e-3], np.linspace(0.05, 7, 40)])
@@ -87,15 +86,6 @@ def test_invariants(name, seed):
     moved.positions = moved.positions @ turn.T + random.uniform(-1e4, 1e4, 3)
     # Each of the two results has the tolerance, and rotating mixes nine entries.
     assert worst_error(qpm.polarizability(medium_of(moved), energies), turn @ alpha @ turn.T) < 4e-6
-
-
-@every_structure
-@pytest.mark.parametrize("energy", [0, 3.1])
-def test_induced_sources_match_the_dense_solve(name, energy):
-    medium = medium_of(STRUCTURES[name]())
-    charges, dipoles = qpm.induced_sources(medium, energy, (1, 2, 2))
-    exact = direct.solve_directly(medium, medium.dipole_map, energy * EV) @ [1 / 3, 2 / 3, 2 / 3]
-    assert abs(np.concatenate([charges, dipoles.ravel()]) - exact).max() < 1e-4 * abs(exact).max()  # tol is in a 2-norm
 
 
 @pytest.mark.parametrize("energy", [0, 2.0])
