@@ -26,7 +26,7 @@ def direct(request: Request) -> Answers:
     for index, omega in enumerate(request.omega):
         sources, correction = _System(request.medium, omega).solve(drive)
         answers.response[index], answers.sources[index] = drive.T @ sources, sources[: request.kept_sources]
-        answers.rounding[index] = (abs(drive).T @ (abs(correction) + np.finfo(float).eps * abs(sources))).max()
+        answers.rounding[index] = (abs(drive.T @ correction) + np.finfo(float).eps * abs(drive).T @ abs(sources)).max()
         request.progress.advance((index + 1) / len(request.omega))
     answers.truncation[:], answers.sizes[:] = 0, request.medium.size
     return answers

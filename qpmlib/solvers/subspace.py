@@ -11,7 +11,7 @@ from .blocks import Block, blocks_of
 # Squared norms, relative to the candidates': below these a direction is rounding error.
 _ALREADY_IN_BASIS = 1e-24
 _DEPENDENT = 1e-14
-_LITTLE = 1e-16
+_LITTLE = 1e-12
 _NO_CANCELLATION = 1e-3
 
 
@@ -61,23 +61,21 @@ class Basis:
         vectors = vectors[np.vecdot(vectors, vectors) > _ALREADY_IN_BASIS * np.vecdot(candidates, candidates)]
         # This is Gram and Schmidt's method. One pass leaves errors that normalising a small remainder magnifies, so it
         # is repeated until a pass finds little to remove.
-        sources = vectors
+        sources, sound = vectors, False
         for attempt, start in enumerate((-recent, 0, 0)):
             known = vectors @ self.sources.array[start:].T
-            vectors = coupling.deflate(vectors - known @ self.vectors.array[start:])
-            if attempt and np.sum(known**2) < _LITTLE:
-                # The vectors were orthonormal and have hardly changed. B may be dear, so it is not applied again.
-                sources = vectors if self.block.is_local else sources - known @ self.sources.array
-                break
-            sources = coupling.apply(vectors)
+            vectors, removed = coupling.deflate(vectors - known @ self.vectors.array[start:]), np.sum(known**2)
+            # B may be dear. If the last pass lost no digits and this one changes little, its product still serves.
+            reuse = sound and removed < _LITTLE and not self.block.is_local
+            sources = sources - known @ self.sources.array if reuse else coupling.apply(vectors)
             squares, directions = np.linalg.eigh(vectors @ sources.T)
-            floor = max(_DEPENDENT * squares.max(initial=0), _ALREADY_IN_BASIS * np.sum(known**2))
-            kept = squares > floor
+            kept = squares > max(_DEPENDENT * squares.max(initial=0), _ALREADY_IN_BASIS * removed)
             transform = (directions[:, kept] / np.sqrt(squares[kept])).T
             vectors, sources = transform @ vectors, transform @ sources
-            largest = max(np.sum(known**2), squares.max(initial=0))
-            if len(self.vectors.array) <= recent and (squares > _NO_CANCELLATION * largest).all():
-                break  # this pass has seen the whole basis, and has lost no digits
+            sound = bool((squares > _NO_CANCELLATION * squares.max(initial=0)).all())
+            whole_at_once = len(self.vectors.array) <= recent and sound and (squares > _NO_CANCELLATION * removed).all()
+            if whole_at_once or (attempt and removed < _LITTLE):
+                break
         self.vectors.append(vectors)
         if not self.block.is_local:
             self.sources.append(sources)

@@ -105,7 +105,7 @@ def test_an_environment_that_gives_each_source_an_image(atoms, method):
 
 
 def test_an_environment_in_a_magnetic_field():
-    free = qpm.in_magnetic_field(medium_of(STRUCTURES["disordered gold"](), 2), 300, (1, 2, 3))
+    free = qpm.in_magnetic_field(medium_of(STRUCTURES["disordered gold"](), 2), 40, (1, 2, 3))
     held = free.within(Mirror(free))
     exact = qpm.polarizability(held, ENERGIES, method="direct")
     assert worst_error(qpm.polarizability(held, ENERGIES), exact) < 1e-6 < worst_error(exact.mT, exact)
@@ -154,7 +154,7 @@ def test_the_direct_route_says_when_it_cannot_meet_the_tolerance():
 @pytest.mark.parametrize("keep", [True, False])
 def test_the_error_of_a_long_lanczos_run_is_bounded_and_not_by_much(keep, monkeypatch):
     monkeypatch.setattr("qpmlib.solvers.policy.keeps_vectors", lambda *_: keep)
-    medium, energies = qpm.build("wfq", perturb(graphene_disk(25), 0.03), relaxation_time=170), np.linspace(0, 1, 201)
+    medium, energies = qpm.build("wfq", graphene_disk(30), relaxation_time=60), np.linspace(0, 1, 201)
     solution = qpm.solve(medium, qpm.UniformField(), energies, 1e-3, method="lanczos")
     exact = qpm.polarizability(medium, energies, method="complete")
     errors = abs(solution.response - exact).max(axis=(1, 2)) / abs(exact).max(axis=(1, 2))
