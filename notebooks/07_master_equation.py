@@ -230,7 +230,7 @@ atoms = qpm.builders.icosahedron("Ag", 3) if structure is None else qpm.read_str
 model = model or qpm.default_model(atoms, overrides.get("materials"))
 medium = qpm.build(model, atoms, **overrides)
 low, high = qpm.known_energies(medium)
-grid = np.linspace(*medium.spectral_range, 501) if energies is None else np.unique(qpm.energy_grid(energies))
+grid = np.unique(qpm.default_energies(medium) if energies is None else qpm.energy_grid(energies))
 grid = grid[(grid > 0) & (grid >= low) & (grid <= high)]
 
 centre = atoms.positions.mean(axis=0)
@@ -279,7 +279,7 @@ window, p, host = grid[in_window], dipole * DEBYE, medium.ambient
 
 
 def rates_at(height, energies):
-    with warnings.catch_warnings(action="ignore", category=qpm.ApproximationWarning):  # the last section's subject
+    with warnings.catch_warnings(action="ignore", category=qpm.ApproximationWarning):  # see the last section
         place = centre + (heights.max() + height) * axis
         return qpm.emitter_rates(medium, place, dipole, energies, shifts="unfitted", progress=False)
 
@@ -529,7 +529,8 @@ print(f"The gap mode at {grid[mode]:.4g} eV couples with g = {g:.2g} eV, and ret
 # of its excitation back, which no constant rate can show. A deeper hierarchy changes little, and the transform of the
 # line, which uses no hierarchy, agrees.*
 #
-# All of this is quasi-static, which needs the structure and the emitters to lie well within a wavelength. The master
+# All of this is quasi-static, which needs the structure and the emitters to lie well within a wavelength. A warning
+# says when they do not, as at the largest distances above, where the scan only tests the quasi-static limit. The master
 # equations leave radiation out, a fair choice where the quantum yield is as small as it is here. The emitters feel the
 # atoms' charges and dipoles but exchange no electrons with them, so the nearest few ångströms are beyond the model.
 #

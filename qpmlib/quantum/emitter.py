@@ -20,7 +20,7 @@ class Emitter(Drive):
 
     For another kind of density, subclass this. Pass on the density condensed to a few points, such as its atoms, and
     override `on` with the exact drive. The points then only serve for the `moment`, for the direct `coupling` to other
-    emitters, and to say where a mesh must be fine.
+    emitters, and to say where a mesh must be fine. `on` is called for every solve, so keep a costly result.
 
     Args:
         position: (3,) or (k, 3), in Å.

@@ -68,9 +68,10 @@ class OpenSystem:
         self.transitions = Transitions(hermitian("the system Hamiltonian", hamiltonian) * EV, operators)
         self._dims = next((item.dims for item in (hamiltonian, *operators) if isinstance(item, qutip.Qobj)), None)
         omega = self.transitions.frequencies
-        checks.energies(abs(omega[[0, -1]]) / EV)
+        checks.energies(omega.max() / EV)
         self.bath = Bath(medium, emitters, temperature, tol, progress)
         warn_if_extrapolated(medium, omega[omega >= SLOWEST])
+        self.bath.reaction.warn_if_retarded(omega[omega >= SLOWEST])
         self.coulomb = np.zeros((len(emitters), len(emitters)))
         for a, b in combinations(range(len(emitters)) if direct else (), 2):
             self.coulomb[a, b] = self.coulomb[b, a] = emitters[a].coupling(emitters[b]) / medium.ambient

@@ -137,6 +137,7 @@ def emitter_rates(
     sampled = np.maximum(omega, SLOWEST)
     beside = _just_above(sampled)
     reaction, nudged = np.split(bath.reaction(np.concatenate([sampled, beside]))[:, 0, 0], 2)
+    bath.reaction.warn_if_retarded(sampled)
     memory = abs(nudged - reaction) / (beside - sampled)
     warn_if_not_markovian(memory.max(), f" at {energies[memory.argmax()]:.4g} eV")
 

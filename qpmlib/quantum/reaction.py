@@ -7,20 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import Array, ComplexArray
-from ..base.errors import InputError
-from ..base.units import DEBYE, EV
+from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.errors import ApproximationWarning, InputError, warn
+from ..base.units import ANGSTROM, DEBYE, EV, SPEED_OF_LIGHT
 from ..medium.drive import UniformField
+from ..medium.environment import refuse_environments
 from ..medium.fitted import unfitted
-from ..medium.medium import Medium, check_medium
+from ..medium.medium import Medium, check_medium, source_positions
 from ..medium.validity import warn_if_extrapolated
+from ..response.caveats import warn_if_too_large
 from ..solvers.solve import solve
 from .emitter import Emitter
-from .misfit import relative, warn_of_misfit
+from .misfit import LARGEST_MISFIT, relative, warn_of_misfit
 
 # On the imaginary axis nothing resonates, but the solvers' bound allows for a line of loss tangent 1e-4.
 _IMAGINARY_SLACK = 100
 _SILENT_ABOVE = 1e6  # eV; no medium responds this far up the imaginary axis
+_ROUGH = 0.1  # the tolerance of a polarizability that only decides on a warning
 # In a stable medium R(iξ) falls as ξ grows. The test stops at 1 hartree, since constants stand in as lines far above.
 _STABLE_BELOW, _ALLOWED_RISE = 1.0, 0.1
 
@@ -49,6 +52,27 @@ class Reaction:
         """The dipole that each emitter induces in the medium, (F, 3, p)."""
         count = len(self.emitters)
         return self._response(frequencies)[:, count:, :count]
+
+    def warn_if_retarded(self, omega: RealArray) -> None:
+        """Warn if the medium is too large, or an emitter too far from it, for quasi-static fields at `omega` > 0."""
+        medium, count = self.medium, len(self.emitters)
+        if len(omega) == 0:
+            return
+        if self.with_light:
+            alpha = self._response(omega)[:, count:, count:]
+        else:
+            alpha = solve(medium, UniformField(), omega / EV, _ROUGH, extrapolate=True, progress=False).response
+        warn_if_too_large(medium, omega / EV, alpha)
+
+        # Retardation changes a dipole's intensity at the distance r by about (kr)².
+        sites = source_positions(medium)
+        distance = max(np.linalg.norm(sites - one.positions[0] * ANGSTROM, axis=1).min() for one in self.emitters)
+        if medium.ambient * (omega.max() * distance / SPEED_OF_LIGHT) ** 2 > LARGEST_MISFIT:
+            warn(
+                f"this result is quasi-static, but an emitter is {distance / ANGSTROM:.0f} Å from the medium, where "
+                f"retardation changes the intensity of its field by more than 5% at {omega.max() / EV:.4g} eV",
+                ApproximationWarning,
+            )
 
     def _response(self, frequencies: Array) -> ComplexArray:
         missing = np.unique([z for z in frequencies.tolist() if z not in self._solved])
@@ -82,6 +106,7 @@ def _check_stable(response: ComplexArray) -> None:
 def resolved_for(medium: Medium, emitters: Sequence[Emitter]) -> Medium:
     """The checked medium, with its mesh, if it has one, made fine enough near the emitters."""
     check_medium(medium)
+    refuse_environments(medium, "an emitter's response")
     return medium.resolved_near(np.vstack([emitter.positions for emitter in emitters]))
 
 
@@ -138,6 +163,7 @@ def green_tensor(
         return Reaction(medium, emitters, tol, progress)(energies * EV)[:, :3, -3:] + own_field / medium.ambient
 
     tensor = tensor_of(medium)
+    Reaction(medium, emitters, tol, progress).warn_if_retarded(energies[energies > 0] * EV)
     if (twin := unfitted(medium)) is not medium:
         fitted, true = tensor if medium.reciprocal else tensor_of(without_field(medium)), tensor_of(twin)
         errors, sizes = (abs(np.array([x.real, x.imag])).max(axis=(2, 3)) for x in (fitted - true, true))

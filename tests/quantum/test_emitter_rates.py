@@ -151,6 +151,8 @@ def test_the_shift_is_the_dispersion_integral_of_the_rates(temperature):
     assert qpm.emitter_rates(medium, [1, 2, 9], DIPOLE, energy, temperature).shift == pytest.approx(exact, rel=1e-5)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:a fit leaves")
 @pytest.mark.parametrize("name", ["graphene", "silver", "a stray atom", "separate particles", "barely linked silver"])
 def test_detailed_balance_holds_down_to_zero_energy(name):
     medium, energies = medium_of(STRUCTURES[name](), 5), np.array([0.1, 0, 1e-9, 2e-4])
@@ -203,8 +205,16 @@ def test_the_green_tensor_matches_dense_solves_and_obeys_onsager(name):
 
 def test_far_away_the_medium_is_its_polarizability():
     medium, field = example("wfqfmu"), np.diag([-1, -1, 2]) / (3000 * ANGSTROM) ** 3
-    tensor = qpm.green_tensor(medium, [0, 0, 3000], [0, 0, 3000], ENERGIES)
+    with pytest.warns(qpm.ApproximationWarning, match="an emitter is 299. Å from the medium"):
+        tensor = qpm.green_tensor(medium, [0, 0, 3000], [0, 0, 3000], ENERGIES)
     assert worst_error(tensor, field @ qpm.polarizability(medium, ENERGIES) @ field) < 5e-3  # size over distance
+
+
+@pytest.mark.filterwarnings("ignore:this result is quasi-static, but an emitter")
+def test_a_large_particle_is_beyond_the_quasi_static_limit():
+    medium = qpm.build("bem", sphere_mesh(500, 180), permittivity="Au")
+    with pytest.warns(qpm.ApproximationWarning, match="nm across"):
+        qpm.emitter_rates(medium, [0, 0, 1500], DIPOLE, 2.4)
 
 
 def test_a_constant_complex_permittivity_has_rates_but_no_shift():
@@ -240,6 +250,7 @@ def with_line(strength, frequency, damping):
         (lambda: {"charges": [1, -1]}, "one number for each"),
         (lambda: {"energies": -1}, "zero or positive"),
         (lambda: {"tol": 2}, "tol"),
+        (lambda: {"medium": example("host").within(qpm.Retardation(example("host"), 4.0))}, "environment Retardation"),
         (lambda: {"shifts": "exact"}, "unknown shifts"),
         (lambda: {"position": None}, "position"),
         (lambda: {"position": [[0, 0, 12], [0, 13]]}, "position"),
