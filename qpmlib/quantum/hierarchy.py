@@ -172,13 +172,12 @@ def _highest_sample(bath: Bath, least: float, scales: RealArray, tol: float) -> 
 
 
 def _fewest_exponents(samples: _Samples, values: ComplexArray, allowed: RealArray, most: int, tol: float) -> Exponents:
+    """The first fit whose errors are all `allowed`, or else, with a warning, the best one."""
     emphasis = np.ones_like(allowed)
     emphasis[0, samples.at_transitions] = _PINNED
-    tried = []
+    fits, tried = fit_exponents(samples.omega, values, allowed / emphasis, samples.fastest), []
     with blas_threads(1):
-        for exponents, errors in islice(
-            fit_exponents(samples.omega, values, allowed / emphasis, samples.fastest), most
-        ):
+        for exponents, errors in islice(fits, most):
             if (excess := (errors / emphasis).max()) <= 1:
                 return exponents
             tried.append((excess, exponents))

@@ -98,7 +98,7 @@ class OpenSystem:
             return np.ptp(np.linalg.eigvalsh(transitions.lamb_shift(1j * shifts, secular=False)))
 
         linewidth = np.linalg.norm(transitions.lamb_shift(0.5j * true_rates), 2)
-        size = max(spread(true_shifts), linewidth, _RESOLVED_RATE * transitions.total_rates(transform).max())
+        size = np.max([spread(true_shifts), linewidth, _RESOLVED_RATE * transitions.total_rates(transform).max()])
         result = MasterEquation((self.wrap(hamiltonian * FEMTOSECOND), rest))
         result.rate_misfit = float(rate_misfits.max())
         result.shift_misfit = float(relative(spread(hermitian_part(transform / 1j) - true_shifts), size))

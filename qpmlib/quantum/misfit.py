@@ -17,15 +17,15 @@ _FITTED_ENERGIES = (0.05, 7.0)  # eV; they stand in for the range of a material 
 _QUADRATURE_NODES = 100
 
 
-def relative(errors: Array, sizes: Array) -> RealArray:
+def relative(errors: Array | float, sizes: Array | float) -> RealArray:
     """|errors/sizes|, which is zero where there is no error."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(errors == 0, 0, abs(errors) / abs(sizes))
+        return np.where(errors == 0, 0, np.abs(errors) / np.abs(sizes))
 
 
-def warn_of_misfit(quantity: str, misfits: RealArray, remedy: str, energies: RealArray | None = None) -> None:
+def warn_of_misfit(quantity: str, misfits: RealArray | float, remedy: str, energies: RealArray | None = None) -> None:
     if np.max(misfits) > LARGEST_MISFIT:
-        where = "" if energies is None else f" at {abs(energies[misfits.argmax()]):.4g} eV"
+        where = "" if energies is None else f" at {abs(energies[np.argmax(misfits)]):.4g} eV"
         warn(f"a fit leaves {quantity} off by {np.max(misfits):.1%}{where}; {remedy}", ApproximationWarning)
 
 

@@ -141,6 +141,7 @@ def test_a_lossless_mode_gives_the_second_order_shift():
         assert not rates.decay.any()
 
 
+@pytest.mark.filterwarnings("ignore:this result is quasi-static")
 @pytest.mark.parametrize("temperature", [0, 5000])
 def test_the_shift_is_the_dispersion_integral_of_the_rates(temperature):
     medium, energy, step = qpm.build("wfq", sphere("Na", 5)), 2.5, 0.02
@@ -164,6 +165,7 @@ def test_detailed_balance_holds_down_to_zero_energy(name):
     assert qpm.emitter_rates(medium, place(medium), DIPOLE, 0).decay == 0
 
 
+@pytest.mark.filterwarnings("ignore:a fit leaves the shift")
 def test_transition_charges_tend_to_the_point_dipole():
     medium, half = example("host"), 1e-3 * DIPOLE
     point = qpm.emitter_rates(medium, place(medium), DIPOLE, ENERGIES)
