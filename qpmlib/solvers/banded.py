@@ -53,7 +53,7 @@ def _eliminate(
 ) -> None:
     """L·D·Lᵀ without pivoting, since loss keeps the pivots away from zero.
 
-    A right-hand side that is zero until its last rows is solved in those rows alone.
+    A right-hand side that is zero until its last rows is solved in those rows alone; its other rows are given as zero.
     """
     size, width = band.shape
     lower, inverse_pivots = np.empty((size, width), np.complex128), np.empty(size, np.complex128)
@@ -82,4 +82,4 @@ def _eliminate(
                 x[i] = value
                 squares[index, column] += value.real**2 + value.imag**2
             for place, row in enumerate(rows):
-                y[index, place, column] = x[row]
+                y[index, place, column] = x[row] if row >= first else 0
