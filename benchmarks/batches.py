@@ -22,7 +22,7 @@ import qpmlib as qpm
 
 CLUSTERS = 200
 SAMPLES = 3  # clusters that the baseline solves
-ENERGIES = "2:7:0.01"
+ENERGIES = "1:6:0.01"  # 501 of them
 TOLERANCE = 1e-6
 
 

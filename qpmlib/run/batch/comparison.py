@@ -127,7 +127,8 @@ def _trend(results: xr.Dataset) -> list[Plot]:
     curves = []
     for point, series in peaks.groupby(others, sort=False) if others else [((), peaks)]:
         words = (value if dim == "job" else f"{dim}={value}" for dim, value in zip(others, point, strict=True))
-        curves.append((", ".join(words), *series.sort_values(along)[[along, "peak_energy"]].to_numpy().T))
+        x, y = series.sort_values(along)[[along, "peak_energy"]].to_numpy().T
+        curves.append((", ".join(words), x, y))
     if not any(len(x) > 1 for _, x, _ in curves):
         return []
     image = _plot(curves[:_MOST_DRAWN], _heading(results, along), "main peak (eV)", "o")

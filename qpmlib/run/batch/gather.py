@@ -13,6 +13,7 @@ import xarray as xr
 
 from ... import __version__
 from ...base import checks
+from ...base.progress import Progress
 from ...io.results import FORMAT_VERSION, load_results, storable
 from ...report.tables import parameter_table
 from ...response.spectrum import find_peaks
@@ -38,7 +39,8 @@ class Outcome:
 
 def absorbs(results: xr.Dataset) -> bool:
     """Whether Im α is more than rounding noise."""
-    return bool(abs(results["alpha_im"]).max() > 1e-12 * abs(results["alpha_re"]).max())
+    imaginary, real = (np.nan_to_num(abs(results[name].values)).max() for name in ("alpha_im", "alpha_re"))
+    return bool(imaginary > 1e-12 * real)
 
 
 def comparable(results: xr.Dataset) -> xr.Dataset:
@@ -58,9 +60,9 @@ def comparable(results: xr.Dataset) -> xr.Dataset:
     return results.drop_dims(set(results.dims) - set(results.indexes)).assign(found).drop_duplicates(...)
 
 
-def gather(batch: Batch, outcomes: list[Outcome], root: Path) -> xr.Dataset:
+def gather(batch: Batch, outcomes: list[Outcome], root: Path, progress: bool) -> xr.Dataset:
     """One dataset for the batch. The list becomes the dimension `job`, and each axis of the grid a dimension too."""
-    flat = _along_jobs(outcomes, root)
+    flat = _along_jobs(outcomes, root, progress)
     names = _coordinate_names(batch, flat)
     axes = {names[key]: _coordinate(values) for key, values in batch.grid.items()}
     if batch.entries or not axes:
@@ -110,13 +112,14 @@ def write_csv(table: pd.DataFrame, file: Path) -> None:
     table.map(shown).to_csv(file, index=False, lineterminator="\r\n")
 
 
-def _along_jobs(outcomes: list[Outcome], root: Path) -> xr.Dataset:
+def _along_jobs(outcomes: list[Outcome], root: Path, progress: bool) -> xr.Dataset:
     """One position along `job` for each outcome, with NaN where a job failed or lacks an energy."""
-    parts = {
-        index: comparable(load_results(outcome.folder)) if outcome.results is None else outcome.results
-        for index, outcome in enumerate(outcomes)
-        if not outcome.cause and (outcome.folder / "results.nc").exists()
-    }
+    parts = {}
+    with Progress("gathering", progress) as bar:
+        for index, outcome in enumerate(outcomes):
+            if not outcome.cause and (outcome.folder / "results.nc").exists():
+                parts[index] = outcome.results or comparable(load_results(outcome.folder))
+            bar.advance(index / len(outcomes))
     flat = xr.Dataset()
     if parts:
         _check_memory(list(parts.values()), len(outcomes))

@@ -53,7 +53,7 @@ class Keys:
         return self._keys(parameters)[1]
 
     def _keys(self, parameters: dict[str, Any]) -> list[str]:
-        stamps = tuple(map(_stamp, [self._notebook, *self._inputs]))
+        stamps = tuple(map(_stamp, [Path(self._notebook), *self._inputs]))
         own = self._with_contents(parameters)
         return [digest([shared, own]) for shared in self._cached_shared(stamps)]
 
@@ -93,9 +93,9 @@ def _files_named_in(file: Path) -> list[Path]:
     return []
 
 
-def _stamp(file: str | Path) -> tuple[int, ...]:
+def _stamp(file: Path) -> tuple[int, ...]:
     """Numbers that change whenever a file is written or replaced."""
     with suppress(OSError):  # the file has gone, or it is the name of a packaged notebook
-        status = os.stat(file)
+        status = file.stat()
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
     return ()

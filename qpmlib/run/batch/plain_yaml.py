@@ -83,7 +83,7 @@ def _compose(text: str, name: str) -> yaml.Node | None:
         raise InputError(f"{name}, line {line}: this is not YAML: {error.problem}") from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise InputError(f"{name} is not YAML: {error}") from None
-    raise _past_the_limits(name, event.start_mark.line)
+    raise _past_the_limits(name, event.start_mark.line if event.start_mark else 0)
 
 
 def _check_written_out(root: yaml.Node, name: str) -> None:

@@ -25,6 +25,8 @@ def run_batch(
     scheduler: str | None = None,
     workers: int | None = None,
     threads: int | None = None,
+    *,
+    progress: bool = True,
 ) -> list[Outcome]:
     """Run the jobs that are missing or have changed, and write results.nc, summary.csv and report.html into `out`.
 
@@ -34,6 +36,7 @@ def run_batch(
         scheduler: the address of a Dask scheduler. Without one, the jobs run on this machine.
         workers: how many jobs run at a time on this machine.
         threads: the cores that each job may use.
+        progress: whether to say on standard error how far the batch has come.
 
     Returns:
         How each job ended, in the order of the jobs file. A job that fails does not stop the others.
@@ -43,9 +46,14 @@ def run_batch(
     notebook = str(base / os.path.expanduser(batch.notebook)) if batch.notebook.endswith(".ipynb") else batch.notebook
     keys = Keys(notebook, batch.inputs, base)
     with open_store(out) as store:
-        outcomes = [_as_found(job, keys, store) for job in batch.jobs]
+        outcomes = [_as_found(job, batch, keys, store) for job in batch.jobs]
+        note = _note_on_released_jobs(outcomes, keys)
         # Jobs that differ in their labels alone share a folder, and run once.
-        tasks = {outcome.folder.name: task for outcome in outcomes if (task := _work_left(outcome, batch))}
+        tasks = {
+            outcome.folder.name: Task(outcome.job, outcome.folder if outcome.reused else None)
+            for outcome in outcomes
+            if not outcome.reused or (batch.report and not _has_report(outcome.folder))
+        }
         if tasks:
             if scheduler is None:
                 workers, threads = share_cores(len(tasks), workers, threads)
@@ -53,17 +61,18 @@ def run_batch(
             results: dict[str, Result] = {}
             with run_tasks(tasks, setting, scheduler, workers) as finished:
                 for key, result in finished:
-                    results[key] = _keep(result, key, tasks[key], keys, store)
+                    results[key] = _keep(result, key, tasks[key].job, keys, store)
                     state = f"failed: {results[key].cause}" if results[key].cause else "done"
-                    _say(f"[{len(results)}/{len(tasks)}] {tasks[key].job.label}: {state}")
-            outcomes = [_after(outcome, results.get(outcome.folder.name)) for outcome in outcomes]
-        write_summary(batch, outcomes, store.folder, _note_on_released_jobs(outcomes, keys))
+                    if progress:
+                        _say(f"[{len(results)}/{len(tasks)}] {tasks[key].job.label}: {state}")
+            outcomes = [_after(outcome, results.get(outcome.folder.name, Result())) for outcome in outcomes]
+        write_summary(batch, outcomes, store.folder, note, progress)
     return outcomes
 
 
-def write_summary(batch: Batch, outcomes: list[Outcome], folder: Path, note: str = "") -> None:
-    """Write the dataset, the table and the page. `note` is for the reader of all three."""
-    results = gather(batch, outcomes, folder)
+def write_summary(batch: Batch, outcomes: list[Outcome], folder: Path, note: str = "", progress: bool = False) -> None:
+    """Write the dataset, the table and the page. `note` is a warning about the whole batch."""
+    results = gather(batch, outcomes, folder, progress)
     if note:
         results.attrs["note"] = note
         _say(f"warning: {note}")
@@ -78,36 +87,32 @@ def write_summary(batch: Batch, outcomes: list[Outcome], folder: Path, note: str
         (scratch / "report.html").write_text(storable(comparison_page(results, folder)), encoding="utf-8")
 
 
-def _as_found(job: Job, keys: Keys, store: Store) -> Outcome:
+def _as_found(job: Job, batch: Batch, keys: Keys, store: Store) -> Outcome:
     """The job as earlier runs left it: done, under its present key or its released one, or not done."""
     present = keys.present(job.parameters)
-    done = next(filter(store.is_done, (present, keys.released(job.parameters))), None)
-    return Outcome(job, store.job_folder(done or present), "", reused=done is not None)
+    # A spectrum's report can be made from its stored results. Any other notebook must run again for one.
+    needs_run_for_report = batch.report and batch.notebook != SPECTRUM
+    for key in filter(store.is_done, (present, keys.released(job.parameters))):
+        if _has_report(store.job_folder(key)) or not needs_run_for_report:
+            return Outcome(job, store.job_folder(key), "", reused=True)
+    return Outcome(job, store.job_folder(present), "", reused=False)
 
 
-def _work_left(outcome: Outcome, batch: Batch) -> Task | None:
-    """A finished spectrum gets a missing report from its stored results. Any other notebook must run again for one."""
-    if not outcome.reused:
-        return Task(outcome.job)
-    if batch.report and not (outcome.folder / "report.html").is_file():
-        return Task(outcome.job, stored=outcome.folder if batch.notebook == SPECTRUM else None)
-    return None
+def _has_report(folder: Path) -> bool:
+    return (folder / "report.html").is_file()
 
 
-def _keep(result: Result, key: str, task: Task, keys: Keys, store: Store) -> Result:
+def _keep(result: Result, key: str, job: Job, keys: Keys, store: Store) -> Result:
     """Move a job's new results into the store, unless they may not be those of the inputs that its key stands for."""
     if result.folder is not None:
-        parameters = task.job.parameters
-        if key not in (keys.present(parameters), keys.released(parameters)):
+        if keys.present(job.parameters) != key:
             return Result("its input files changed while the batch ran; run the batch again")
-        store.commit(key, result.folder, parameters)
+        store.commit(key, result.folder, job.parameters)
     return replace(result, cause=" ".join(result.cause.split()))
 
 
-def _after(outcome: Outcome, result: Result | None) -> Outcome:
-    if result is None:
-        return outcome
-    return replace(outcome, cause=result.cause, reused=outcome.reused and not result.folder, results=result.results)
+def _after(outcome: Outcome, result: Result) -> Outcome:
+    return replace(outcome, cause=result.cause, reused=outcome.reused and not result.cause, results=result.results)
 
 
 def _note_on_released_jobs(outcomes: list[Outcome], keys: Keys) -> str:

@@ -298,3 +298,11 @@ def test_a_folder_of_the_first_release_keeps_its_finished_jobs(tmp_path, schedul
     assert "3 of 3 jobs done, 2 of them earlier" in capsys.readouterr().out
     assert "An earlier release" in (home / "out" / "report.html").read_text()
     assert qpm.load_results(home / "out")["absorption"].notnull().all()
+
+
+def test_another_notebook_runs_again_for_a_report_that_was_left_out(home, scheduler):
+    run, jobs = command(home, "--scheduler", scheduler), "notebook: t.ipynb\nparameters: {name: a, file: a.txt}\n"
+    for report, runs, has_report in (("false", 1, False), ("true", 2, True), ("false", 2, True)):
+        (home / "jobs.yaml").write_text(f"{jobs}report: {report}")
+        assert main(run) == 0 and starts(home) == {"a": runs} and values(home) == ["A {'1'}"]
+        assert (home / "out" / rows(home)[0]["folder"] / "report.html").exists() == has_report
