@@ -43,6 +43,21 @@ class ResidualSubspace(Subspace):
         self._keep(rows.reshape(-1, self.medium.size))
         return potentials
 
+    def extend_roughly(self, label: int, candidates: RealArray, accuracy: float) -> None:
+        """`extend` with a cheaper T, for vectors that will have small amplitudes.
+
+        Their coupling to the earlier vectors, whose amplitudes are larger, is taken from those vectors' own potentials.
+        """
+        medium, earlier = (
+            self.medium,
+            self._potentials[label].array[self.drive.shape[1] :: 1 + len(self.request.operators)],
+        )
+        if accuracy > medium.coulomb.accuracy and not medium.coulomb.stored:
+            self.medium = medium.at_accuracy(accuracy)
+        added, self.medium = len(self.extend(label, candidates)), medium
+        sources = self.bases[label].sources.array
+        self.coulomb_rows[-1][:, : len(earlier)] = sources[len(sources) - added :] @ earlier.T
+
     def _keep(self, rows: RealArray) -> None:
         for block, potentials, currents in zip(self.blocks, self._potentials, self._currents, strict=True):
             own = block.coupling.deflate(rows[:, block.span])

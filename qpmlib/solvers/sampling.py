@@ -17,8 +17,9 @@ from .reduced import ReducedModel
 from .request import Answers, Request
 from .residuals import ResidualSubspace
 
-_SAMPLES_AT_ONCE, _SAMPLES_FOR_ONE_DRIVE = 4, 8  # a product with T is cheaper by the dozen
+_SAMPLES_AT_ONCE, _SAMPLES_FOR_ONE_DRIVE = 5, 8  # a product with T is cheapest for about 16 or 32 real vectors
 _INNER_MARGIN = 0.3  # of the tolerance: how far a sample is solved
+_SHARE_OF_PRODUCT = 0.3  # of the tolerance: what a rough product with T may spoil
 _MOST_VISITS = 8  # to one frequency; after that, it is rounding that stands in the way
 
 
@@ -47,15 +48,18 @@ def sampled(request: Request, max_basis: int) -> tuple[Answers, ResidualSubspace
             return answers, space
 
         where = np.array([index for index, _ in picks])
-        corrections, found, left = _correct(space, model, where, answers.allowance(request.tol)[where])
+        allowed = answers.allowance(request.tol)[where]
+        corrections, found, left = _correct(space, model, where, allowed)
+        visits[where] += 1
         for (index, gap), before, after in zip(picks, found + left, left, strict=True):
             errors[gap] = before / answers.scale[index]
             errors[index] = 3 * after / answers.scale[index]  # the iteration's own error is only an estimate
-        visits[where] += 1
-        for label, correction in enumerate(corrections):
-            correction = correction / np.maximum(np.linalg.norm(correction, axis=1, keepdims=True), 1e-30)
-            rows = np.vstack([correction.real, correction.imag], dtype=float)
-            space.extend(label, rows[: max(0, max_basis - space.size)])
+        # A vector's own entry of T enters the response in proportion to the error that the vector removes.
+        accuracy = np.min(_SHARE_OF_PRODUCT * allowed / np.maximum(found, allowed)) * (not request.keep_sources)
+        for label, rows in enumerate(corrections):
+            rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30)
+            rows = np.vstack([rows.real, rows.imag], dtype=float)[: max(0, max_basis - space.size)]
+            space.extend_roughly(label, rows, accuracy if visits.sum() > len(where) else 0)
 
 
 def _next_samples(excess: RealArray, visits: IntArray, at_once: int) -> list[tuple[int, slice]]:
