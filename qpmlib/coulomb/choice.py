@@ -1,13 +1,13 @@
 """Whether sources get a stored matrix or the matrix-free product."""
 
 from ..base import checks
-from .dense import DenseCoulomb
+from .dense import SMALL, DenseCoulomb
 from .interface import Coulomb
 from .matrix_free import MatrixFreeCoulomb
 from .sources import Sources
 
-_ALWAYS_DENSE = 4000  # sources; below this, planning a mesh takes longer than it could save
-_NANOSECONDS_PER_ENTRY = 0.1  # of a dense product with a few vectors, on the scale of the planner's costs
+# The stored matrix and the mesh take equally long for a spectrum at about 5,000 sources in graphene and 7,000 in silver.
+_LARGEST_STORED = 6500
 
 
 def coulomb_of(sources: Sources) -> Coulomb:
@@ -24,11 +24,7 @@ def coulomb_of(sources: Sources) -> Coulomb:
         >>> qpm.coulomb_of(pair).apply(np.array([[1.0, 0.0]])).round(3)
         array([[0.5, 0.1]])
     """
-    dense = DenseCoulomb(
-        sources.size, sources.assemble, sources.fill_triangle if sources.dipole_widths is None else None
-    )
-    if sources.size <= _ALWAYS_DENSE:
-        return dense
-    free, entries = MatrixFreeCoulomb(sources), float(sources.size) ** 2
-    dense_wins = checks.fits_in_memory(16 * entries) and _NANOSECONDS_PER_ENTRY * entries < free.plan.nanoseconds
-    return dense if dense_wins else free
+    if sources.size > _LARGEST_STORED or (sources.size > SMALL and not checks.fits_in_memory(16 * sources.size**2)):
+        return MatrixFreeCoulomb(sources)
+    only_charges = sources.dipole_widths is None
+    return DenseCoulomb(sources.size, sources.assemble, sources.fill_triangle if only_charges else None)

@@ -24,7 +24,7 @@ _ACCURACIES = (1e-2, 1e-3, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)
 _VECTORS_AT_ONCE, _ENTRIES_AT_ONCE = 32, 13_000_000
 # The nanoseconds that a near pair costs each vector: if its kernel is kept, or is worked out for a few vectors, or
 # for the dozens that come to a rough product.
-_PER_KEPT_PAIR, _PER_PAIR, _PER_ROUGH_PAIR = 0.6, 7.0, 0.9
+_PER_KEPT_PAIR, _PER_PAIR, _PER_ROUGH_PAIR = 1.5, 7.0, 0.9
 _MOST_KEPT_PAIRS = 1.2e8  # of 12 bytes each
 
 

@@ -7,7 +7,7 @@ from ..base.arrays import IntArray, RealArray
 from ..base.jit import kernel
 from ..base.threads import split_range, thread_map
 from .lanes import aligned_zeros, load, store, zeros
-from .pairs import Cells, PairKernel, candidates, list_pairs, pair_kernel, sort_into_cells
+from .pairs import Cells, PairKernel, candidates, cursors_at, list_pairs, pair_kernel, sort_into_cells
 from .plan import NearStage
 from .radial import radial
 from .sources import Sources
@@ -38,10 +38,14 @@ class NearField:
                 itself = radial(own.form, group.rank, 0.0, own.lengths(own))
                 self._diagonal[:, np.equal(ranks, group.rank)] -= itself[:, None]
         self._kept = []
-        if keep and checks.fits_in_memory(40 * stage.pairs):
-            self._kept = split_range(_keep, len(self._cells.keys), self._cells, self._pair, least=4 * self._least)
-        if accuracy >= _ROUNDED_KERNELS:
-            self._kept = [(*pairs, kernels.astype(np.float32, copy=False)) for *pairs, kernels in self._kept]
+        if keep and checks.fits_in_memory(24 * stage.pairs):
+            cells, real = len(self._cells.keys), np.float32 if accuracy >= _ROUNDED_KERNELS else np.float64
+
+            def piece(start: int) -> tuple:
+                *rows, others, values = _keep(start, min(start + 3 * self._least, cells), self._cells, self._pair)
+                return *rows, others.copy(), values.astype(real)  # the copies have no spare room
+
+            self._kept = thread_map(piece, range(0, cells, 3 * self._least))
 
     def add_to(self, potentials: RealArray, sources: RealArray) -> None:
         """Add the product with each row of `sources`. A row has a charge for every site, then any dipoles."""
@@ -86,7 +90,7 @@ def _out_of_lanes(
 
 @kernel
 def _sum(start: int, stop: int, sums: RealArray, own: RealArray, lanes: tuple, cells: Cells, pair: PairKernel) -> None:
-    cursors = np.zeros(cells.rows.shape, dtype=np.int64)
+    cursors = cursors_at(start, cells)
     for cell in range(start, stop):
         near, places = candidates(cell, cells, cursors)
         distances, others = np.empty(len(near)), np.empty(len(near), dtype=np.uint32)
@@ -102,23 +106,20 @@ def _sum(start: int, stop: int, sums: RealArray, own: RealArray, lanes: tuple, c
 @kernel
 def _keep(start: int, stop: int, cells: Cells, pair: PairKernel) -> tuple[int, IntArray, IntArray, RealArray]:
     """The first site of these cells, where each site's pairs start, and their other sites and kernels."""
-    first = cells.starts[start]
-    edges = np.zeros(cells.starts[stop] - first + 1, dtype=np.int64)
-    others, values = np.empty(0, dtype=np.uint32), np.empty((0, 1), pair.table.dtype)
-    for filling in (False, True):  # the first pass counts
-        if filling:
-            others, values = np.empty(edges[-1], dtype=np.uint32), np.empty((edges[-1], 1), pair.table.dtype)
-        cursors = np.zeros(cells.rows.shape, dtype=np.int64)
-        for cell in range(start, stop):
-            near, places = candidates(cell, cells, cursors)
-            distances, found = np.empty(len(near)), np.empty(len(near), dtype=np.uint32)
-            kernels = np.empty((len(near), 1), pair.table.dtype)
-            for site in range(cells.starts[cell], cells.starts[cell + 1]):
-                count, at = list_pairs(site, cells, near, places, pair, distances, found, kernels), edges[site - first]
-                edges[site - first + 1] = at + count
-                for n in range(count if filling else 0):
-                    others[at + n], values[at + n, 0] = found[n], kernels[n, 0]
-    return first, edges, others, values
+    first, most, cursors = cells.starts[start], 0, cursors_at(start, cells)
+    for cell in range(start, stop):
+        most += len(candidates(cell, cells, cursors)[0]) * (cells.starts[cell + 1] - cells.starts[cell])
+    edges, cursors = np.zeros(cells.starts[stop] - first + 1, dtype=np.int64), cursors_at(start, cells)
+    others, values = np.empty(most, dtype=np.uint32), np.empty((most, 1), pair.table.dtype)
+    for cell in range(start, stop):
+        near, places = candidates(cell, cells, cursors)
+        distances = np.empty(len(near))
+        for site in range(cells.starts[cell], cells.starts[cell + 1]):
+            at = edges[site - first]
+            edges[site - first + 1] = at + list_pairs(
+                site, cells, near, places, pair, distances, others[at:], values[at:]
+            )
+    return first, edges, others[: edges[-1]], values[: edges[-1]]
 
 
 @kernel

@@ -89,10 +89,16 @@ def pair_kernel(sources: Sources, members: IntArray, stage: NearStage, accuracy:
 
 
 @kernel
+def cursors_at(cell: int, cells: Cells) -> IntArray:
+    """For each end of each of `cells.rows`, the first cell that is not before it."""
+    return np.searchsorted(cells.keys, cells.keys[cell] + cells.rows)
+
+
+@kernel
 def candidates(cell: int, cells: Cells, cursors: IntArray) -> tuple[IntArray, RealArray]:
     """The sites within the cutoff of the box around one cell's sites, and their positions.
 
-    `cursors` start as zeros in the shape of `cells.rows`. Cells come in order, so they only advance.
+    `cursors` come from `cursors_at`. Cells come in order, so they only advance.
     """
     positions, keys, starts, rows, cutoff = cells
     most = 0
@@ -166,10 +172,13 @@ def list_pairs(
             values[n, 0] += inverse
             for function in range(1, 5 if dipoles else 1):
                 values[n, function] += inverse**3 if function < 4 else 3 * inverse**5
-            continue
-        for function in range(5 if dipoles else 1):
-            if function >= 3 or form >= GAUSSIAN:  # Thole's forms are for dipoles alone
+        elif form in (GAUSSIAN, OHNO):
+            for function in range(5 if dipoles else 1):
                 order, target, source = _FUNCTIONS[function]
-                length = pair_length(form, sizes[site, target], sizes[other, source], sizes[site, 2], sizes[other, 2])
+                length = pair_length(form, sizes[site, target], sizes[other, source], 1.0, 1.0)
                 values[n, function] += at_distance(form, order, r * r, length)
+        else:  # Thole's forms are for dipoles alone
+            length = pair_length(form, sizes[site, 1], sizes[other, 1], sizes[site, 2], sizes[other, 2])
+            values[n, 3] += at_distance(form, 1, r * r, length)
+            values[n, 4] += at_distance(form, 2, r * r, length)
     return count

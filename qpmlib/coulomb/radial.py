@@ -59,11 +59,12 @@ def gaussian(order: int, r_squared: RealArray | float, width_squared: RealArray 
 
 
 def range_of(form: int, accuracy: float) -> float:
-    """The v beyond which a form differs from a bare site by less than `accuracy`. Ohno's has none."""
+    """The v beyond which a form may be taken as bare, in a sum with this relative error. Ohno's never may."""
     if form == GAUSSIAN:
         return math.sqrt(-math.log(accuracy))
     v = np.linspace(0, REACH[form], 201)
-    return float(v[np.argmax(1 - thole_factor.python(form, 2, v) < accuracy)])
+    # Thole damps fields alone, and those of distant pairs are a small part of the sum.
+    return float(v[np.argmax(1 - thole_factor.python(form, 2, v) < min(30 * accuracy, 1e-3))])
 
 
 @kernel

@@ -16,6 +16,7 @@ from .radial import GAUSSIAN, OHNO, REACH, at_distance, pair_length
 
 _LARGEST = 1e15  # squared distances must fit in single precision
 
+
 @dataclass(frozen=True, eq=False)
 class Sources:
     """A charge, a dipole or both on each of N sites. By default a source of width R has density ∝ exp(−r²/R²).
@@ -55,7 +56,9 @@ class Sources:
             if name in ("hardness", "charge_widths", "dipole_widths") and given is not None:
                 values = checks.real_array(name, given)
                 if values.shape != (len(positions),) or not 0 <= values.min() <= values.max() < _LARGEST:
-                    raise InputError(f"{name} must hold a number from 0 to {_LARGEST:g} for each of {len(positions)} sites")
+                    raise InputError(
+                        f"{name} must hold a number from 0 to {_LARGEST:g} for each of {len(positions)} sites"
+                    )
                 object.__setattr__(self, name, values)
 
     @classmethod

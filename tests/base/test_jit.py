@@ -26,13 +26,13 @@ with watch_compiler(events.append):
 SMALL_JOBS = """
 import sys
 import qpmlib as qpm
-from qpmlib.builders import icosahedron, water_shell
+from qpmlib.builders import sphere, water_shell
 
-silver = icosahedron("Ag", 3)
+silver = sphere("Ag", 8)
 qpm.polarizability(qpm.build("wfqfmu", silver), [3.0, 3.5])
 for model in ("fq", "fqfmu", "ipd"):
-    qpm.equilibrium(qpm.build(model, water_shell(icosahedron("Ag", 1), 1)))
-print(sorted({"numba", "scipy.fft", "scipy.ndimage"} & set(sys.modules)))
+    qpm.equilibrium(qpm.build(model, water_shell(sphere("Ag", 3), 1)))
+print(sorted({"numba", "scipy.ndimage", "qpmlib.coulomb.convolution"} & set(sys.modules)))
 """
 
 

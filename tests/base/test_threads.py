@@ -42,7 +42,10 @@ def test_solving_again_in_a_pool(pool):
 
 
 def test_calls_may_nest():
-    assert thread_map(lambda row: thread_map(lambda x: x * row, range(5)), range(7)) == np.outer(range(7), range(5)).tolist()
+    assert (
+        thread_map(lambda row: thread_map(lambda x: x * row, range(5)), range(7))
+        == np.outer(range(7), range(5)).tolist()
+    )
 
 
 @pytest.mark.parametrize(("count", "least"), [(0, 1), (1, 1), (100, 1), (100, 30), (5, 9)])

@@ -30,8 +30,7 @@ def test_water_without_a_matrix_equals_that_with_one(model, monkeypatch):
 
     atoms = water_cluster(9.0)
     stored = halves()
-    monkeypatch.setattr(choice, "_ALWAYS_DENSE", 0)
-    monkeypatch.setattr(choice, "_NANOSECONDS_PER_ENTRY", np.inf)
+    monkeypatch.setattr(choice, "_LARGEST_STORED", 0)
     free = halves()
     assert not free.coulomb.stored and free.coulomb.within(1e-5).accuracy == 1e-5
     assert_pickles(free)
