@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import IntArray, RealArray
+from ..base.arrays import BoolArray, IntArray, RealArray
 from .mesh import Mesh, components, outlines_of, paired_sides, side_lengths
 
 # Triangles that meet at more than this angle form a real edge. It is the default of most meshing programs.
@@ -16,17 +16,23 @@ class CurvedSurface:
 
     The meshes of `shapes` know their true surface. For any other mesh it is inferred: cubic patches (PN triangles) pass
     through the vertices and have the normals found there, so that flat faces stay flat and real edges stay sharp.
+
+    Attributes:
+        sharp: (n, 3), whether each side of each triangle lies on a real edge.
     """
 
     def __init__(self, mesh: Mesh) -> None:
         self._corners, self._outlines = mesh.corners, outlines_of(mesh)
-        self._tangents = _edge_tangents(mesh)
+        self._known = self._outlines["semi_axes"].all(axis=1)
+        sides, faces = paired_sides(mesh.triangles), np.repeat(mesh.vector_areas / mesh.areas[:, None], 3, axis=0)
+        smooth = np.einsum("ex,ex->e", *faces[sides]) > np.cos(_SHARP)
+        self.sharp = np.isin(np.arange(len(faces)), sides[:, ~smooth]).reshape(-1, 3) & ~self._known[:, None]
+        self._tangents = _edge_tangents(mesh, faces, sides, smooth)
 
     def at(self, triangles: IntArray, weights: RealArray) -> RealArray:
         """The points (m, 3) with the barycentric `weights` (m, 3) on the patches of these `triangles` (m,)."""
-        corners, outlines = self._corners[triangles], self._outlines[triangles]
+        corners, outlines, known = self._corners[triangles], self._outlines[triangles], self._known[triangles]
         points = np.einsum("mk,mkx->mx", weights, corners)
-        known = outlines["semi_axes"].all(axis=1)
         points[known] = _projected(points[known], outlines[known])
 
         # The patch leaves the plane as far as its tangents leave the sides. The second factor serves its middle.
@@ -43,13 +49,14 @@ def _projected(points: RealArray, outlines: np.ndarray) -> RealArray:
     return cores + (points - cores) / np.linalg.norm((points - cores) / outlines["semi_axes"], axis=1, keepdims=True)
 
 
-def _edge_tangents(mesh: Mesh) -> RealArray:
-    """(n, 3, 3, axis): the tangent at corner j of a triangle's curved side towards its corner k."""
-    first, second = paired_sides(mesh.triangles)
+def _edge_tangents(mesh: Mesh, faces: RealArray, sides: IntArray, smooth: BoolArray) -> RealArray:
+    """(n, 3, 3, axis): the tangent at corner j of a triangle's curved side towards its corner k.
+
+    `faces` (3n, 3) has the triangle's normal at each corner. `smooth` marks the paired `sides` that are no real edge.
+    """
+    first, second = sides
     # Corners are numbered as the sides that start at them. The two sides of an edge run in opposite senses.
     first_end, second_end = (side - side % 3 + (side + 1) % 3 for side in (first, second))
-    faces = np.repeat(mesh.vector_areas / mesh.areas[:, None], 3, axis=0)
-    smooth = np.einsum("ex,ex->e", faces[first], faces[second]) > np.cos(_SHARP)
     joins = np.hstack([[first[smooth], second_end[smooth]], [second[smooth], first_end[smooth]]])
     normals = _corner_normals(mesh, components(joins, len(faces)))
     pointed = np.einsum("cx,cx->c", normals, faces) < np.cos(_SHARP)  # as at the tip of a cone

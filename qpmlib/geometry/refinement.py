@@ -8,6 +8,7 @@ from .curved import CurvedSurface
 from .mesh import MAX_TRIANGLES, Mesh, outlined, outlines_of, paired_sides, side_lengths
 
 MOST_ADDED = 10_000  # triangles; one emitter needs about a tenth of them
+_FINER_ON_EDGES = 6  # the charge density diverges at a real edge, so the triangles along it must be smaller
 _SMALLEST = 1e-5  # of the mesh's extent: far smaller triangles would be merged as having the same corners
 
 
@@ -23,7 +24,7 @@ def refined_near(mesh: Mesh, points: RealArray, target: float) -> Mesh:
     It is `mesh` itself if that is fine enough. The bodies keep their numbers. The method is Rivara's bisection of
     longest edges, which keeps the surface closed and the triangles' angles bounded.
     """
-    if coarseness(mesh.corners, points).max() <= target:
+    if coarseness(mesh.corners, points).max() <= target / _FINER_ON_EDGES:
         return mesh
     pieces, most = _Pieces(mesh), min(len(mesh) + MOST_ADDED, MAX_TRIANGLES)
     smallest = _SMALLEST * np.ptp(mesh.vertices, axis=0).max()
@@ -31,11 +32,15 @@ def refined_near(mesh: Mesh, points: RealArray, target: float) -> Mesh:
         vertices = pieces.curved_vertices()
         corners = vertices[pieces.triangles]
         excess = coarseness(corners, points) * (side_lengths(corners).max(axis=1) > smallest)
+        excess[pieces.on_real_edges()] *= _FINER_ON_EDGES
         # The coarsest go first, so that all points are served alike if the allowance runs out.
         coarse = excess > max(target, min(excess.max() / 2, 1))
         if not coarse.any() or not pieces.bisect(coarse, most):
-            order = np.argsort(pieces.parents, kind="stable")
-            return outlined(Mesh(vertices, pieces.triangles[order]), outlines_of(mesh)[pieces.parents[order]])
+            break
+    if len(pieces.triangles) == len(mesh):
+        return mesh
+    order = np.argsort(pieces.parents, kind="stable")
+    return outlined(Mesh(vertices, pieces.triangles[order]), outlines_of(mesh)[pieces.parents[order]])
 
 
 class _Pieces:
@@ -60,6 +65,11 @@ class _Pieces:
         shares = abs(np.linalg.det(self._weights)).repeat(3)
         shrinkage = np.bincount(self.triangles.ravel(), shares) / np.bincount(self.triangles.ravel())
         return self._on_surface + shrinkage[:, None] * self._offsets
+
+    def on_real_edges(self) -> BoolArray:
+        """Whether each piece has a corner on a sharp side of its parent. On side k, the weight of corner k + 2 is 0."""
+        on_sides = np.roll(self._weights == 0, 1, axis=2)
+        return (on_sides & self._surface.sharp[self.parents, None]).any(axis=(1, 2))
 
     def bisect(self, wanted: BoolArray, most: int) -> bool:
         """Take one step towards halving the `wanted` pieces, unless that would make more than `most` in all."""

@@ -1,6 +1,7 @@
 """BEM: a body of permittivity ε in a host, as the charge on its surface.
 
 The jump of the normal field gives q = g·B·(−potential), with g = (ε/host − 1)/4π and B the flux inside the body.
+A coarse mesh stores B and T as matrices. A fine one applies them through the matrix-free Coulomb product.
 """
 
 from dataclasses import dataclass, replace
@@ -57,6 +58,7 @@ class Bodies:
         return sparse.csr_array(sparse.block_diag([np.full((1, flux.size), flux.size**-0.5) for flux in self._fluxes]))
 
     def factor(self) -> RealArray:
+        # A body's last triangle holds the opposite of the others' charge. Without it, the flux is definite.
         uppers = [linalg.cholesky(flux.matrix()[:-1, :-1]) for flux in self._fluxes]
         return linalg.block_diag(*(np.column_stack([upper, -upper.sum(axis=1)]) for upper in uppers))
 
@@ -93,6 +95,7 @@ def bem(
     materials: Any = None,
     source: str | None = None,
 ) -> Medium:
+    """The bodies of a mesh, with one `permittivity` for them all or a list with one for each."""
     mesh, ambient = as_mesh(structure, refine), host_permittivity(host, optical=True)
     count = None if oscillators is None else checks.integer("oscillators", oscillators)
     if permittivity is None:

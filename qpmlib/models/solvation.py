@@ -99,14 +99,17 @@ class Cavity(SurfaceMedium):
 
 
 def cosmo(structure: Any, *, scaling_offset: float = 0.5, **parameters: Any) -> Medium:
+    """The conductor-like model. `scaling_offset` is x: 0.5 for COSMO, and 0 for C-PCM."""
     return _solvent(structure, checks.positive("scaling_offset", scaling_offset, or_zero=True), **parameters)
 
 
 def iefpcm(structure: Any, **parameters: Any) -> Medium:
+    """The exact response of a uniform solvent, in the integral equation formalism."""
     return _solvent(structure, None, **parameters)
 
 
 def _solvent(structure: Any, offset: float | None, /, **given: Any) -> Medium:
+    """COSMO with this scaling `offset`, or IEFPCM if it is None, around a mesh or the spheres of a solute's atoms."""
     own = {"solute": None, "refine": 0} if is_mesh(structure) else {"radii": None, "points": _POINTS}
     options: dict[str, Any] = {"host": "water", "charges": None, "mass": DEFAULT_MASS} | own
     checks.keywords(given, [*options, *([] if offset is None else ["scaling_offset"])])
@@ -195,5 +198,6 @@ def fixed_charges(atoms: Atoms, charges: Any) -> RealArray | None:
 
 
 def summary(atoms: Atoms, values: RealArray) -> dict[str, float] | list[float]:
+    """One value for each element if that says all, or else one for each atom."""
     by_element = dict(zip(atoms.get_chemical_symbols(), values.tolist(), strict=True))
     return by_element if [by_element[symbol] for symbol in atoms.symbols] == values.tolist() else values.tolist()

@@ -97,12 +97,3 @@ def sites_of(centres: RealArray, widths: RealArray) -> dict[str, Any]:
     """The fields of a `Medium` that place its sources."""
     no_dipoles = {"dipole_positions": np.empty((0, 3)), "dipole_widths": np.empty(0)}
     return {"charge_positions": centres, "charge_widths": widths} | no_dipoles
-
-
-def host_of(medium: Medium) -> float:
-    return medium.outer_permittivity
-
-
-def check_side(medium: Medium, position: RealArray, name: str) -> None:
-    if isinstance(medium, SurfaceMedium):
-        medium.check_outside(position, name)

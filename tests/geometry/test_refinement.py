@@ -38,6 +38,8 @@ def test_a_cube_keeps_its_faces_edges_and_corners():
     fine = refined_near(cube, np.array([[5.3, 5.2, 4.8]]), 0.4)
     assert len(fine) > 200 and fine.volume == pytest.approx(1000)
     assert abs(fine.vertices).max(axis=1) == pytest.approx(5)
+    along_edges = (np.sort(abs(fine.corners), axis=2)[:, :, 1] > 5 - 1e-9).sum(axis=1) > 1
+    assert coarseness(fine.corners[along_edges], [[5.3, 5.2, 4.8]]).max() < 0.07
 
 
 def test_a_cylinder_keeps_a_sharp_round_rim():
