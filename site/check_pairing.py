@@ -17,9 +17,9 @@ def problems(folder: Path) -> Iterator[str]:
         if not (script.exists() and notebook.exists()):
             yield f"{stem} needs both a .py and an .ipynb"
         elif cells(script) != cells(notebook):
-            yield f"{notebook} differs from {script}; run make"
+            yield f"{notebook} differs from {script}; run make renew"
         elif any(cell.get("execution_count", 0) is None for cell in jupytext.read(notebook).cells):
-            yield f"{notebook} has cells that were never executed; run make"
+            yield f"{notebook} has cells that were never executed; run make renew"
 
 
 if __name__ == "__main__":

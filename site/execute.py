@@ -1,4 +1,4 @@
-"""Execute one paired notebook in place: `python site/execute.py notebooks/NAME.py`."""
+"""Execute a notebook's script and store the result: `python site/execute.py notebooks/NAME.py OUT.ipynb`."""
 
 import sys
 from pathlib import Path
@@ -10,7 +10,7 @@ from nbclient import NotebookClient
 from qpmlib.run.notebook import OwnKernel
 
 
-def execute(script: Path) -> None:
+def execute(script: Path, out: Path) -> None:
     notebook = jupytext.read(script)
     client = NotebookClient(notebook, kernel_manager_class=OwnKernel, record_timing=False, coalesce_streams=True)
     client.execute(cwd=str(script.parent))
@@ -19,8 +19,9 @@ def execute(script: Path) -> None:
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
         cell.metadata = {"tags": cell.metadata["tags"]} if "tags" in cell.metadata else {}
-    nbformat.write(nbformat.from_dict(notebook), script.with_suffix(".ipynb"))
+    out.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(nbformat.from_dict(notebook), out)
 
 
 if __name__ == "__main__":
-    execute(Path(sys.argv[1]))
+    execute(*map(Path, sys.argv[1:]))
