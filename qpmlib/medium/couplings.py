@@ -38,7 +38,10 @@ class Coupling(Protocol):
 
 
 class Identity:
-    """Sources that each respond to their own field alone: B is the unit matrix on `size` sources.
+    """Sources that each respond to their own field alone: B is the unit matrix.
+
+    Args:
+        size: the number of sources.
 
     Example:
         >>> qpm.Identity(2).matrix().toarray()

@@ -27,6 +27,7 @@ def in_magnetic_field(
     The dipoles must be oscillators. Charges that flow between atoms feel no Lorentz force: there is no Hall effect.
 
     Args:
+        medium: one whose dipoles are oscillators; build silver and gold with `oscillators=n`.
         tesla, direction: the field.
         effective_mass: of the bound electrons that make up the dipoles, in electron masses.
 

@@ -8,7 +8,19 @@ from .medium import Medium
 
 
 def known_energies(medium: Medium) -> Range:
-    """The range in eV in which all of the medium's materials are known."""
+    """The range in which all of a medium's materials are known. Beyond it, results come with a `RangeWarning`.
+
+    Args:
+        medium: from `build`.
+
+    Returns:
+        The lowest and the highest energy, in eV.
+
+    Example:
+        >>> silver = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 1))
+        >>> np.round(qpm.known_energies(silver), 1)
+        array([1. , 6.2])
+    """
     low, high = _known_range(medium)
     return low / EV, high / EV
 

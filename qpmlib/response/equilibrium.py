@@ -52,6 +52,7 @@ def equilibrium(medium: Medium, *, progress: bool = True) -> Equilibrium:
 
     Args:
         medium: any medium without an environment.
+        progress: whether a run of more than two seconds shows a bar on standard error.
 
     Returns:
         Its `Equilibrium`.

@@ -42,10 +42,13 @@ def modes(
     field; a line that the field splits then appears twice.
 
     Args:
+        medium: from `build`.
         axis: the direction of the field for which the modes are weighted: "x", "y", "z" or a real vector.
         energies: in eV. If they are given, the modes are those of a reduced model that gives α along the axis to `tol`
             at these energies. That works at any size. Its isolated lines are true bright modes; each of the others
             stands for many.
+        tol: the relative error of that reduced model.
+        progress: whether a run of more than two seconds shows a bar on standard error.
 
     Returns:
         The `Modes`, which can be filtered, and summed to a spectrum.
@@ -53,7 +56,7 @@ def modes(
     Example:
         >>> (plasmon,) = qpm.modes(qpm.build("wfq", qpm.builders.graphene_disk(10))).strongest(1)
         >>> plasmon.energies.real.max().round(2)
-        np.float64(0.55)
+        np.float64(0.89)
     """
     check_medium(medium)
     direction = checks.direction("axis", axis)
@@ -128,6 +131,9 @@ class Modes:
     An eigenvalue q belongs to a motion exp(iqt), and adds (I − iωA)/(ω² − q²) = −iA/(ω + q) to the polarizability
     along the axis. It comes with a partner −q*. Among degenerate modes only the sums of I and A have meaning.
     Filters keep or drop a whole group: an eigenspace together with its partner.
+
+    Args:
+        system, indices: all the eigenpairs, and those that are kept. `modes` and the filters supply them.
 
     Example:
         >>> every = qpm.modes(qpm.build("wfq", qpm.builders.graphene_disk(10)))

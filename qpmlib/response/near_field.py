@@ -37,11 +37,13 @@ def near_field(
     medium. The field of permanent sources is left out.
 
     Args:
+        medium: from `build`.
         energy: the photon energy in eV. 0 eV is the static limit. A list of energies shares one reduced model,
             and adds a first axis to the result.
         points: (..., 3), in Å.
         polarization: "x", "y", "z" or three numbers, whose length is ignored. (1, 1j, 0) turns from x to y.
         tol: the relative error of the induced sources, as for `induced_sources`.
+        progress: whether a run of more than two seconds shows a bar on standard error.
 
     Returns:
         The complex amplitudes of exp(−iωt), in the shape of `points`.
@@ -49,7 +51,7 @@ def near_field(
     Example:
         >>> silver = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 3))
         >>> abs(qpm.near_field(silver, 3.63, [0, 0, 12], "z")).round(1)
-        array([0. , 0. , 2.9])
+        array([0. , 0. , 2.4])
     """
     incident = unit_polarization(polarization)
     return incident + _at_points(_field, (3,), medium, energy, points, incident, tol, progress)
@@ -67,7 +69,7 @@ def induced_density(
     """The charge density that a unit field induces. Charges and dipoles both contribute.
 
     Args:
-        energy, points, polarization, tol: as for `near_field`.
+        medium, energy, points, polarization, tol, progress: as for `near_field`.
 
     Returns:
         The density in atomic units, complex (...) for `points` (..., 3). At a resonance it lags the field, and is

@@ -24,6 +24,7 @@ def polarizability(
     """The quasi-static polarizability tensor α(ω): the induced dipole per unit of a uniform field.
 
     Args:
+        medium: from `build`.
         energies: photon energies in eV, in any order. 0 eV is the exact static limit.
         tol, method, max_basis, progress: as for `solve`, which also reports the route and the error.
 
@@ -48,9 +49,11 @@ def induced_sources(
     """The charges and dipoles that a uniform field of one atomic unit induces.
 
     Args:
+        medium: from `build`.
         energy: the photon energy in eV.
         polarization: "x", "y", "z" or three numbers, which may be complex. Their length is ignored.
         tol: the relative error of the sources, in the norm of their dissipation.
+        progress: whether a run of more than two seconds shows a bar on standard error.
 
     Returns:
         The charges (N,) and the dipoles (N, 3), as complex amplitudes of exp(−iωt) in atomic units.
@@ -87,9 +90,11 @@ def circular_dichroism(
     across the particle.
 
     Args:
+        medium: from `in_magnetic_field`.
         energies: photon energies in eV.
         direction: in which the light travels.
         tol: relative to α, of which the difference is a small part.
+        progress: whether a run of more than two seconds shows a bar on standard error.
 
     Returns:
         σ₊ − σ₋ in nm², (len(energies),). The field of σ₊ turns anticlockwise about `direction`.

@@ -38,9 +38,11 @@ def kick_response(
     """The dipole after a kick: the field δ(t), of unit area in atomic units. The medium must be made of oscillators.
 
     Args:
+        medium: from `build`.
         times: in fs.
         polarization: "x", "y", "z" or a real vector.
         tol: the error aimed at, relative to the peak of the dipole.
+        progress: whether a run of more than two seconds shows a bar on standard error.
 
     Returns:
         The induced dipole in atomic units, (len(times), 3). Its transform ∫ dipole·exp(iωt) dt is α(ω)·polarization.
@@ -72,11 +74,12 @@ def pulse_response(
     """The dipole under a uniform field that varies in time. The medium must be made of oscillators.
 
     Args:
+        medium: from `build`.
         times: in fs.
         field: in V/Å. It is a function of the time in fs, or its values at `times`, which a cubic spline then joins. A
             value is one number, the field along `polarization`, or a vector of three. A function acts from t = 0, or
             from the earliest time if that is negative; values act from the earliest time. Until then nothing moves.
-        polarization, tol: as for `kick_response`.
+        polarization, tol, progress: as for `kick_response`.
 
     Returns:
         The induced dipole in atomic units, (len(times), 3).

@@ -41,6 +41,7 @@ def radiative_cross_sections(
     """The cross-sections of a plane wave, with retardation and radiation damping. See `Retardation` for the range.
 
     Args:
+        medium: from `build`.
         energies: photon energies in eV.
         polarization, direction: as for `PlaneWave`.
         order: the highest electric multipole that couples to light: 1 is the dipole. The Coulomb coupling is always

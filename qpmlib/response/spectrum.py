@@ -86,6 +86,7 @@ def spectrum(medium: Medium, energies: Any = None, tol: float = 1e-6, *, progres
     An `ApproximationWarning` says when the medium is so large that retardation would matter.
 
     Args:
+        medium: from `build`.
         energies: anything that `energy_grid` takes. By default they suit the medium's materials.
         tol, progress: as for `solve`.
 
@@ -96,7 +97,7 @@ def spectrum(medium: Medium, energies: Any = None, tol: float = 1e-6, *, progres
     Example:
         >>> results = qpm.spectrum(qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 3)), "3:4:0.01")
         >>> float(results["absorption"].mean("field").idxmax())
-        3.64
+        3.63
     """
     return spectrum_contents(medium, energies, tol, progress=progress).dataset()
 

@@ -77,6 +77,7 @@ def solve(
     """Solve u = χ(ω)·(d(ω) − (T + ΔT(ω))·u) for each drive d, at every energy.
 
     Args:
+        medium: from `build`.
         drives: one `Drive` or a list. Their columns, p in all, are numbered in turn. Those in a list are first brought
             to equal strength, so that `tol` holds for a weak one beside a strong one.
         energies: photon energies in eV, in any order. 0 eV is the exact static limit. They may instead all lie on the
