@@ -3,6 +3,7 @@
 from . import builders, plots, units
 from .base.energy_grid import energy_grid
 from .base.errors import ApproximationWarning, ConvergenceWarning, InputError, InputWarning, RangeWarning
+from .base.resources import DATA
 from .coulomb import GaussianSources, MatrixFreeCoulomb, coulomb_of
 from .environments.retardation import PlaneWave, Retardation
 from .geometry.mesh import Mesh
@@ -53,6 +54,7 @@ from .theory.wigner import WignerState
 
 __version__: str
 __all__ = [
+    "DATA",
     "ApproximationWarning",
     "ConvergenceWarning",
     "Drive",
