@@ -39,6 +39,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 _ELEMENT_COLOURS = {"Ag": "#B8BCC4", "Au": ORANGE, "C": "#555555", "Na": PURPLE, "O": RED, "H": "#EEEEEE", "N": BLUE}
 _OUTLINED_UP_TO = 5000  # atoms; beyond this, outlines hide the colours
 _CELLS = 250  # across a picture of more atoms than that
+_SMOOTHED_OVER = 48  # sites; they reach two bonds in a metal, and four in graphene
 
 
 def use_style() -> None:
@@ -114,6 +115,8 @@ def charges(
     ax: Axes | None = None,
     view: str | None = None,
     label: str | None = None,
+    *,
+    smooth: bool = False,
 ) -> Axes:
     """Draw a structure coloured by `values`: red for positive, white for zero and blue for negative.
 
@@ -124,6 +127,9 @@ def charges(
         ax: the axes to draw in; by default, those of a new figure.
         view: the horizontal and the vertical axis, such as "yz". By default the view is along the thinnest axis.
         label: if given, a colour bar with this label is added.
+        smooth: whether to show the smoothed density: at each site, a mean over its neighbours with bell-shaped
+            weights, in the unit of `values`. Induced charge often alternates from atom to atom, which hides the
+            plasmon. A mesh's triangles are left as they are.
 
     Returns:
         The axes, whose coordinates are in Å.
@@ -142,6 +148,7 @@ def charges(
     if corners is not None and len(corners) == len(positions):
         shapes, order, _ = _facets(corners, ax, view)
         shapes.set(edgecolor="face")
+        shown = values[order]
     else:
         radii = 0.9 * covalent_radii[sites.numbers]
         if len(positions) != len(sites):  # the points of a cavity, or the polarizable sites among the atoms
@@ -149,10 +156,21 @@ def charges(
 
             radii = np.full(len(positions), 0.6 * np.median(KDTree(positions).query(positions, [2])[0].clip(max=1)))
         shapes, order = _discs(positions, radii, ax, view)
-    shapes.set(array=values[order], cmap="RdBu_r", norm=CenteredNorm())
+        shown = _local_means(positions, values, order) if smooth else values[order]
+    shapes.set(array=shown, cmap="RdBu_r", norm=CenteredNorm())
     if label:
         ax.figure.colorbar(shapes, ax=ax, label=label, shrink=0.8)
     return ax
+
+
+def _local_means(positions: RealArray, values: RealArray, sites: IntArray) -> RealArray:
+    """The weighted mean of `values` around each of the `sites`. A weight falls to zero at the farthest neighbour."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(positions, balanced_tree=False, compact_nodes=False)
+    distances, neighbours = tree.query(positions[sites], range(1, min(_SMOOTHED_OVER, tree.n) + 1))
+    weights = (1 - (distances / (distances[:, -1:] + 1e-9)) ** 2) ** 4
+    return np.average(values[neighbours], axis=1, weights=weights)
 
 
 class _Scene(NamedTuple):
