@@ -1,6 +1,6 @@
 # The public interface. Each name is imported when it is first used.
 
-from . import builders, plots, units
+from . import builders, plots, theory, units
 from .base.energy_grid import energy_grid
 from .base.errors import ApproximationWarning, ConvergenceWarning, InputError, InputWarning, RangeWarning
 from .base.resources import DATA
@@ -135,6 +135,7 @@ __all__ = [
     "sphere_mesh",
     "spheroid_mesh",
     "summary_table",
+    "theory",
     "units",
     "view",
     "write_cube",

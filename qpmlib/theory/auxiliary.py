@@ -12,9 +12,19 @@ from ..base.errors import InputError
 
 
 def auxiliary_coupling(damping: ArrayLike, gauge: ArrayLike, omega: ArrayLike) -> ComplexArray:
-    """L̃(ω) = −[A₃ + (iω + 2Γ)A₂]⁻¹[A₂ᵀ + (iω + 2Γ)A₁], (*omega.shape, n, n).
+    """L̃(ω) = −[A₃ + (iω + 2Γ)A₂]⁻¹[A₂ᵀ + (iω + 2Γ)A₁]: the coupling to v that must go with a unit coupling to u.
 
-    `damping` is Γ (n, n) and `gauge` is A (2n, 2n). `omega` may be complex.
+    Args:
+        damping: Γ, (n, n).
+        gauge: A, (2n, 2n).
+        omega: frequencies of any shape, real or complex. Quantities vary as exp(−iωt).
+
+    Returns:
+        L̃, complex (*omega.shape, n, n).
+
+    Example:
+        >>> qpm.theory.auxiliary_coupling(0.1, [[0, 1], [1, -0.2]], 2.0).imag  # i/ω in this gauge
+        array([[0.5]])
     """
     gamma = np.atleast_2d(damping)
     first, mixed, last = _blocks(gauge, len(gamma))
@@ -26,7 +36,20 @@ def auxiliary_coupling(damping: ArrayLike, gauge: ArrayLike, omega: ArrayLike) -
 
 
 def gauge_force(damping: ArrayLike, gauge: ArrayLike, omega: ArrayLike) -> ComplexArray:
-    """A₁ + A₂L̃(ω), (*omega.shape, n, n): the f per unit h in this gauge. The physical one is M⁻¹."""
+    """A₁ + A₂L̃(ω): the f per unit h that the coupling h·u + (L̃h)·v gives in this gauge. The physical one is M⁻¹.
+
+    Args:
+        damping: Γ, (n, n).
+        gauge: A, (2n, 2n).
+        omega: frequencies of any shape, real or complex. Quantities vary as exp(−iωt).
+
+    Returns:
+        Complex (*omega.shape, n, n).
+
+    Example:
+        >>> qpm.theory.gauge_force(0.1, [[1, 0], [0, -1]], 2.0).real  # the one gauge that gives a unit mass
+        array([[1.]])
+    """
     coupling = auxiliary_coupling(damping, gauge, omega)
     first, mixed, _ = _blocks(gauge, coupling.shape[-1])
     return first + mixed @ coupling

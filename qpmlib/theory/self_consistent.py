@@ -17,9 +17,20 @@ from .phase_space import PhaseSpace
 
 
 def green_function(k: ArrayLike, omega: complex, c: float, *, printed: bool = False) -> Array:
-    """The field per unit polarization, 𝒢 = −4π(ω² − c²kk)/(ω² − c²k²), (..., 3, 3) for `k` (..., 3).
+    """The field per unit polarization, 𝒢 = −4π(ω² − c²kk)/(ω² − c²k²), in Gaussian units.
 
-    It is printed without the minus sign. The retarded function is the limit from Im ω > 0.
+    Args:
+        k: wavevectors, (..., 3).
+        omega: one frequency. The retarded function is the limit from Im ω > 0.
+        c: the speed of light.
+        printed: give the paper's form, which lacks the minus sign.
+
+    Returns:
+        𝒢, (..., 3, 3).
+
+    Example:
+        >>> qpm.theory.green_function([0, 0, 1], 2.0, c=1.0).diagonal().round(2)  # −4π along k
+        array([-16.76, -16.76, -12.57])
     """
     waves = checks.positive("c", c) * _wavevectors(k)
     distance = omega**2 - (waves**2).sum(axis=-1)[..., None, None]
@@ -29,9 +40,18 @@ def green_function(k: ArrayLike, omega: complex, c: float, *, printed: bool = Fa
 
 
 class GaussianScatterer:
-    """The coordinates u of `system` as Gaussian charges at `positions` (n, 3), lit by light of speed `c`.
+    """The coordinates u of a system as Gaussian charges that scatter light, in Gaussian units and in (k, ω) space.
 
-    `covariances` is Σ_α (n, 3, 3), or one matrix for all, or one variance. The mass is 1 if `system` has none.
+    Args:
+        system: n oscillators. The mass is 1 if it has none.
+        positions: of the charges, (n, 3).
+        covariances: their shapes Σ_α (n, 3, 3), or one matrix for all, or one variance.
+        c: the speed of light.
+
+    Example:
+        >>> pair = qpm.theory.GaussianScatterer(qpm.Oscillators(np.eye(2), 0.1), [[0, 0, -1], [0, 0, 1]], 0.2, c=137)
+        >>> (pair.polarization([0, 0, 0]) @ [-1, 1]).real  # at k = 0, the dipole of the charges ∓1
+        array([0., 0., 2.])
     """
 
     def __init__(self, system: Oscillators, positions: ArrayLike, covariances: ArrayLike, c: float) -> None:

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..base.arrays import Array, BoolArray, ComplexArray
 from ..base.errors import ConvergenceWarning, InputError, warn
+from .matrices import square_matrix
 
 _PROMISED, _GOOD_PER_ROW = 1e-10, 5e-14
 _REWEIGHTINGS = 4
@@ -35,7 +36,18 @@ def symmetric_gauge(mass: Array, friction: Array) -> Array:
 
 
 def similarity_residual(matrix: Array, gauge: Array) -> float:
-    """max|L − ALᵀA⁻¹|/max|L| for a symmetric A. Unlike LA − ALᵀ, this is large when A is nearly singular."""
+    """How far a symmetric A is from carrying a matrix L into its transpose: max|L − ALᵀA⁻¹|/max|L|.
+
+    Unlike LA − ALᵀ, this is large when A is nearly singular.
+
+    Args:
+        matrix: L, (n, n).
+        gauge: A, (n, n).
+
+    Example:
+        >>> qpm.theory.similarity_residual(np.array([[1, 1], [0, 1]]), np.array([[0, 1], [1, 0]]))
+        0.0
+    """
     try:
         difference = matrix.T - np.linalg.solve(gauge, matrix @ gauge)
     except np.linalg.LinAlgError:
@@ -44,7 +56,21 @@ def similarity_residual(matrix: Array, gauge: Array) -> float:
 
 
 def symmetrizer(matrix: Array) -> Array:
-    """A for any square L, defective or not. It is real if L is."""
+    """A symmetric, invertible A with LA = ALᵀ. Every square matrix has one, defective or not.
+
+    Args:
+        matrix: L, (n, n), real or complex.
+
+    Returns:
+        A, (n, n), which is real if L is.
+
+    Example:
+        >>> L = np.array([[1.0, 1.0], [0.0, 1.0]])
+        >>> A = qpm.theory.symmetrizer(L)
+        >>> np.allclose(L @ A, A @ L.T)
+        True
+    """
+    matrix = square_matrix("matrix", matrix)
     if not (matrix - matrix.T).any():
         return np.eye(len(matrix))
     good = min(_GOOD_PER_ROW * len(matrix), _PROMISED / 4)
