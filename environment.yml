@@ -56,5 +56,6 @@ dependencies:
   - xarray>=2025.9
   - pip:
       - cppe>=0.3.4
+      - refractiveindex>=1.3.1
       - sphinx-mathjax-offline>=0.0.2
       - -e .

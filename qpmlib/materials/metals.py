@@ -84,6 +84,11 @@ def load_materials(elements: Collection[str], materials: Any = None, **keywords:
     return result
 
 
+def is_conductor(element: str, materials: Any = None) -> bool:
+    """Whether the element has parameters, built in or among the user's `materials`."""
+    return element in built_in_tables() or element in element_tables(materials, _KEYS, [element])
+
+
 def spectral_range_of(materials: Collection[Material]) -> tuple[float, float]:
     """The energies in eV that cover the resonances of all these materials."""
     lows, highs = zip(*([material.spectral_range for material in materials] or [_ANY_RESONANCE]), strict=True)

@@ -1,6 +1,7 @@
 """A material's ε(ω). Fields vary as exp(−iωt): loss is Im ε > 0."""
 
 import os
+import re
 import tomllib
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -16,15 +17,18 @@ from ..base.errors import InputError, InputWarning, warn
 from ..base.resources import DATA
 from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
 from ..io.permittivity_table import checked_table, read_permittivity
+from . import database
 from .fit import fit_permittivity
 from .interband import CriticalPoints
-from .metals import Material, load_materials
+from .metals import Material, is_conductor, load_materials
 from .ranges import EVERYWHERE, Range, warn_if_outside
+from .solvents import solvent_named, solvents
 from .susceptibility import DrudeLorentz, Response
 
 _FIT_SAMPLES, _FIT_UP_TO, _FIT_SPAN = 140, 7 * EV, 100
 _POOR_FIT = 0.25
-_NAMES = {"silver": "Ag", "gold": "Au", "sodium": "Na"}
+_TRANSPARENT = 1e-2  # Im ε over Re ε
+METAL_NAMES = {"silver": "Ag", "gold": "Au", "sodium": "Na"}
 
 
 class Permittivity(Response):
@@ -153,6 +157,15 @@ class Tabulated(Permittivity):
         return values
 
 
+class Measured(Tabulated):
+    """An entry of the database. Beyond an end at which it is transparent, it keeps its value there."""
+
+    def __call__(self, omega: RealArray) -> ComplexArray:
+        nearest = np.clip(omega, *self.known_range())
+        at_ends = super().__call__(nearest)
+        return super().__call__(np.where(abs(np.angle(at_ends)) < _TRANSPARENT, nearest, omega))
+
+
 @lru_cache(maxsize=64)
 def _fitted(target: Permittivity, count: int) -> DrudeLorentz:
     """ε − 1 as oscillators, fitted where it is known and particles can resonate."""
@@ -172,14 +185,8 @@ def _fitted(target: Permittivity, count: int) -> DrudeLorentz:
 
 def as_permittivity(given: Any, materials: Any = None, columns: str | None = None) -> Permittivity:
     """From a material's name, a number, a table's path, or a pair of arrays: energies in eV, and ε."""
-    if isinstance(given, str) and not os.path.isfile(given):
-        name, _, model = given.strip().partition("/")
-        if name.isalpha() and not model:
-            return Metal.of(*load_materials([_element_named(name)], materials))
-        if model.lower() == "rakic-bb":
-            return BrendelBormann(
-                checks.choice("Brendel-Bormann metal", _element_named(name), _brendel_bormann_tables())
-            )
+    if isinstance(given, Permittivity):
+        return given
     if is_table(given):
         return Tabulated(*checked_table(*given), "the user")
     try:
@@ -187,16 +194,37 @@ def as_permittivity(given: Any, materials: Any = None, columns: str | None = Non
     except (TypeError, ValueError, OverflowError):
         if not isinstance(given, str | os.PathLike):
             raise InputError(
-                f"permittivity must be an element, a number, a table's path or (energies, values), not {given!r}"
+                f"permittivity must be a material's name, a number, a table's path or (energies, values), not {given!r}"
             ) from None
+        if isinstance(given, str) and not os.path.isfile(given) and (named := _named(given.strip(), materials)):
+            return named
         return Tabulated(*read_permittivity(given, columns), f"the table {os.fspath(given)}")
     if isinstance(given, bool) or not np.isfinite(value):
         raise InputError(f"permittivity must be a finite number, not {given!r}")
     return Constant(complex(checked_table([1, 2], [value, value])[1][0]))
 
 
-def _element_named(name: str) -> str:
-    return _NAMES[checks.choice("material", name.lower(), _NAMES)] if len(name) > 2 else checks.element(name)
+def _named(name: str, materials: Any) -> Permittivity | None:
+    """A built-in material, or else an entry of the database. It is None if the name looks like a missing file's."""
+    book, _, page = name.partition("/")
+    element = METAL_NAMES.get(book.lower(), book.capitalize())
+    if not page and is_conductor(element, materials):
+        return Metal.of(*load_materials([element], materials))
+    if page.lower() == "rakic-bb" and element in _brendel_bormann_tables():
+        return BrendelBormann(element)
+    if name.upper() != "H2O" and (solvent := solvent_named(name)):
+        return Constant(solvents()[solvent][1] ** 2 + 0j, f"{solvent} at 589 nm")
+    if found := _from_database(f"{element}/{page}" if page and book.lower() in METAL_NAMES else name):
+        return found
+    if re.search(r"^[/.~]|\.[A-Za-z]\w*$", name) or (page and os.path.isdir(book)):
+        return None
+    raise database.unknown(name, [*METAL_NAMES, *solvents()])
+
+
+@lru_cache(maxsize=64)  # so that equal names give one material, and share its oscillator fit
+def _from_database(name: str) -> Permittivity | None:
+    entry = database.find(name)
+    return entry and Measured(*entry)
 
 
 def is_table(given: Any) -> bool:
@@ -208,8 +236,10 @@ def permittivity(material: Any, energies: ArrayLike, *, columns: str | None = No
     """A material's relative permittivity, as the models bem and dim take it.
 
     Args:
-        material: "Ag" or "Au" (critical-point fits), "Na" (Drude's law), "Ag/Rakic-BB" or "Au/Rakic-BB" (the
-            Brendel-Bormann fits of Rakić et al.), a number, a table's path, or a pair of arrays: energies in eV, and ε.
+        material: any entry of refractiveindex.info as book/page, such as "Au/Johnson"; a plain name such as "Al",
+            "SiO2" or "glass", which picks the default that `qpm materials NAME` shows; "Ag" or "Au" (critical-point
+            fits) or "Na" (Drude's law); a solvent (its n² at 589 nm); a number; a table's path; or a pair of arrays:
+            energies in eV, and ε.
         energies: photon energies in eV.
         columns: the names of the columns in a table that has no header, as in "nm n k" or "eV re im".
 
@@ -219,6 +249,8 @@ def permittivity(material: Any, energies: ArrayLike, *, columns: str | None = No
     Example:
         >>> qpm.permittivity("Ag/Rakic-BB", [3.0]).round(2)
         array([-4.14+0.56j])
+        >>> qpm.permittivity("glass", [2.11]).real.round(2)
+        array([2.3])
     """
     function, omega = as_permittivity(material, columns=columns), checks.energies(energies) * EV
     warn_if_outside(function.known_range(), omega)

@@ -15,6 +15,7 @@ from ..io.meshes import MESH_KEYWORDS, is_mesh, read_mesh
 from ..io.potential import is_potential
 from ..io.structures import Structure, as_atoms, read_structure
 from ..materials.metals import load_materials
+from ..materials.solvents import host_source
 from ..medium.fitted import checked_oscillators
 from ..medium.medium import Medium
 
@@ -72,10 +73,14 @@ def build(model: str, structure: Structure | Mesh, **parameters: Any) -> Medium:
     elif name != "pe" and is_potential(structure):
         raise InputError(f"{structure} is a potential file; its model is pe, not {name}")
     builder = getattr(importlib.import_module(f".{MODELS[name]}", __package__), name)
+    cited = parameters.pop("host_source", None)  # a medium's own record can be given back
     _, *keywords = inspect.signature(builder).parameters.values()
     if all(keyword.kind is not keyword.VAR_KEYWORD for keyword in keywords):  # the others check their own
         checks.keywords(parameters, [keyword.name for keyword in keywords])
-    return builder(structure, **parameters)
+    medium = builder(structure, **parameters)
+    if cited := cited or host_source(parameters.get("host")):
+        medium.parameters["host_source"] = str(cited)
+    return medium
 
 
 def default_model(structure: Structure | Mesh, materials: Any = None) -> str:

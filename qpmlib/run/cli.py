@@ -73,6 +73,15 @@ def _parser() -> argparse.ArgumentParser:
         "--threads", metavar="N", help="for each job (default: an equal share of the cores; 1 with --scheduler)"
     )
     batch.set_defaults(run=_batch)
+    materials = commands.add_parser(
+        "materials",
+        help="list the materials that match a word",
+        description="List the matching materials, built in or from refractiveindex.info, with their ranges.",
+    )
+    materials.add_argument(
+        "words", metavar="WORD", nargs="*", help="such as Au, silica or Johnson (default: plain names)"
+    )
+    materials.set_defaults(run=_materials)
     return parser
 
 
@@ -153,6 +162,13 @@ def _batch(arguments: argparse.Namespace) -> int:
         print(f"failed: {outcome.job.label}: {outcome.cause}")
     print(f"report: {Path(arguments.out, 'report.html')}")
     return FAILED if failed else 0
+
+
+def _materials(arguments: argparse.Namespace) -> int:
+    from .materials import listing
+
+    print(listing(" ".join(arguments.words).strip()))
+    return 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:

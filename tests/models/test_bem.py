@@ -144,7 +144,7 @@ def test_a_plate_far_thinner_than_its_triangles_stays_passive():
     [
         ({}, "give permittivity"),
         ({"permittivity": -4 - 0.3j}, "opposite sign convention"),
-        ({"permittivity": "Pt"}, "no parameters for Pt"),
+        ({"permittivity": "Pt/Wernr"}, "did you mean 'Pt/Werner'"),
         ({"permittivity": "C"}, "sheet"),
         ({"permittivity": "silvre"}, "did you mean 'silver'"),
         ({"permittivity": ["Ag", "Au"]}, "2 materials, but the mesh has 1"),
