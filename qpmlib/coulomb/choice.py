@@ -1,13 +1,15 @@
-"""Whether sources get a stored matrix or the matrix-free product."""
+"""Which product with T a set of sources gets."""
 
 from ..base import checks
 from .dense import SMALL, DenseCoulomb
 from .interface import Coulomb
 from .matrix_free import MatrixFreeCoulomb
+from .sheet import on_sheet
 from .sources import Sources
 
 # The stored matrix and the mesh take equally long for a spectrum at about 5,000 sources in graphene and 7,000 in silver.
 _LARGEST_STORED = 6500
+_SMALLEST_SHEET = 1000  # sources; below this, reading the stored matrix is as fast as an FFT
 
 
 def coulomb_of(sources: Sources) -> Coulomb:
@@ -24,7 +26,10 @@ def coulomb_of(sources: Sources) -> Coulomb:
         >>> qpm.coulomb_of(pair).apply(np.array([[1.0, 0.0]])).round(3)
         array([[0.5, 0.1]])
     """
+    general: Coulomb
     if sources.size > _LARGEST_STORED or (sources.size > SMALL and not checks.fits_in_memory(16 * sources.size**2)):
-        return MatrixFreeCoulomb(sources)
-    only_charges = sources.dipole_widths is None
-    return DenseCoulomb(sources.size, sources.assemble, sources.fill_triangle if only_charges else None)
+        general = MatrixFreeCoulomb(sources)
+    else:
+        only_charges = sources.dipole_widths is None
+        general = DenseCoulomb(sources.size, sources.assemble, sources.fill_triangle if only_charges else None)
+    return on_sheet(sources, general) if sources.size > _SMALLEST_SHEET else general

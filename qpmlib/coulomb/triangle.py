@@ -13,7 +13,7 @@ _ENTRIES_PER_PIECE = 1_000_000
 
 
 def triangle_product(entries: RealArray, starts: IntArray, vectors: RealArray) -> RealArray:
-    """Multiply each row of `vectors` by the matrix whose row i, up to the diagonal, is in `entries` from `starts[i]`."""
+    """Multiply each row of `vectors` by a matrix. Its row i, up to the diagonal, is in `entries` from `starts[i]`."""
     count, size = vectors.shape
     padded = aligned_zeros((count + count % 2, size + -size % 8), np.dtype(float))
     padded[:count, :size] = vectors

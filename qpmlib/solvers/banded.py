@@ -23,6 +23,7 @@ def solve_shifted(
         factors = (rotation[rows, None] * rotated.T).reshape(len(rows) * right.shape[1], len(band))
         y = real_times_complex(factors, inverse).reshape(len(rows), right.shape[1], len(shifts))
         return y.mT, (abs(inverse) ** 2).T @ rotated**2
+    band = band[:, : np.flatnonzero(band.any(axis=0)).max(initial=0) + 1].copy()  # a drive may have moved nothing
     y, squares = np.empty((len(shifts), len(rows), right.shape[1]), complex), np.zeros((len(shifts), right.shape[1]))
     split_range(_eliminate, len(shifts), y, squares, band, right.T.copy(), shifts, rows, least=8)
     return y.transpose(1, 0, 2), squares
