@@ -56,7 +56,7 @@ def lu(medium: qpm.Medium, drive: RealArray, energies: RealArray, samples: int) 
     return Baseline("LU", f"scaled from {samples}", statistics.median(times) * len(energies), indices, np.array(values))
 
 
-def plasmonx(atoms: Atoms, energies: RealArray, samples: int) -> Baseline:
+def plasmonx(atoms: Atoms, energies: RealArray, samples: int, iterative: bool = True) -> Baseline:
     """The diagonal of α by the faster of plasmonX's two methods, with its default parameters and tolerance."""
     indices = _spread(len(energies), min(-(-samples // core_count()) * core_count(), len(energies) - 1))
     indices += indices[0] == 0  # it refuses 0 eV
@@ -64,10 +64,10 @@ def plasmonx(atoms: Atoms, energies: RealArray, samples: int) -> Baseline:
     idle = {"method": "iterative", "tolerance": 0.1}
     start_up = min(_run(atoms, energies[indices[:1]], idle, None)[0] for _ in range(2))
     best, values = _run(atoms, energies[indices], {"method": "inversion"}, None)
-    try:
-        best, method = min(best, _run(atoms, energies[indices], {"method": "iterative"}, best)[0]), "iterative"
-    except subprocess.TimeoutExpired:
-        method = "inversion"
+    method = "inversion"
+    if iterative:
+        with suppress(subprocess.TimeoutExpired):
+            best, method = min(best, _run(atoms, energies[indices], {"method": "iterative"}, best)[0]), "iterative"
     total = start_up + (best - start_up) * len(energies) / len(indices)
     return Baseline("plasmonX", f"{method}, scaled from {len(indices)}", total, indices, values)
 

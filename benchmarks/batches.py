@@ -16,7 +16,7 @@ import baselines
 import numpy as np
 import yaml
 from ase import Atoms
-from timing import Measurement, main, seconds, speed_up
+from timing import Measurement, seconds, speed_up
 
 import qpmlib as qpm
 
@@ -78,6 +78,3 @@ JOBS = {
     "batch-Ag147": partial(batch, cluster=strained),
     "batch-Ag147-rattled": partial(batch, cluster=rattled),
 }
-
-if __name__ == "__main__":
-    main("bench", JOBS)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import baselines
 import numpy as np
-from timing import Measurement, main, seconds, speed_up
+from timing import Measurement, seconds, speed_up
 
 import qpmlib
 from qpmlib.builders import icosahedron
@@ -63,6 +63,3 @@ def start_up(name: str) -> Iterator[Measurement]:
 
 
 JOBS = {"Ag147-command": spectrum_command, "start-up": start_up}
-
-if __name__ == "__main__":
-    main("bench-commands", JOBS)

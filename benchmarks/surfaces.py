@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-from timing import Measurement, in_own_process, main, peak_gigabytes
+from timing import Measurement, in_own_process, peak_gigabytes
 
 import qpmlib as qpm
 from qpmlib.units import ANGSTROM
@@ -35,6 +35,3 @@ def fine_mesh(name: str) -> Iterator[Measurement]:
 
 
 JOBS = {"bem-100k": fine_mesh}
-
-if __name__ == "__main__":
-    main("bench-large", JOBS)

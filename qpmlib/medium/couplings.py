@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..base.arrays import IntArray, RealArray
@@ -123,7 +123,7 @@ class Laplacian:
         grounded = np.empty(self.piece_count, dtype=int)
         grounded[self.pieces[order]] = order
         free = order[~np.isin(order, grounded)]
-        upper = linalg.cholesky(self._matrix[free][:, free].toarray(), overwrite_a=True, check_finite=False)
+        upper = np.linalg.cholesky(self._matrix[free][:, free].toarray(), upper=True)
         factor = np.zeros((len(free), len(order)))
         factor[:, free] = upper
         factor[np.arange(len(free)), grounded[self.pieces[free]]] = -upper.sum(axis=1)  # every row exactly neutral

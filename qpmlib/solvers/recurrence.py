@@ -23,7 +23,7 @@ class Recurrence(Subspace):
 
     def extend(self, label: int, candidates: RealArray, recent: int = 0) -> RealArray:
         (basis,), first = self.bases, self.size == 0
-        added = basis.extend(candidates)
+        added = basis.extend(candidates, recent=len(basis.vectors.array))
         basis.keep_last(self._newest + len(added))
         self._newest = len(added)
         potentials = self.medium.coulomb.apply(self.spread(label, added))
