@@ -33,6 +33,9 @@ class Columns:
     unit: str | None = None
 
 
+PLAIN = Columns(("element", "x", "y", "z"))
+
+
 def given_columns(columns: object) -> Columns:
     """The user's own list of columns."""
     words = columns.replace(",", " ").split() if isinstance(columns, str) else columns
@@ -45,6 +48,8 @@ def given_columns(columns: object) -> Columns:
 def find_columns(table: list[tuple[str, ...]], heading: list[str], given: Columns | None, where: str) -> Columns:
     """The meaning of each column of `table`, above which stand the lines `heading`. `where` is for messages."""
     columns = given or stated_columns(heading, len(table), where)
+    if not given and columns == PLAIN and len(table) > 4:  # a column was added, and the heading left as it was
+        columns = None
     if columns and len(columns.names) != len(table):
         raise InputError(
             f"{where}: {len(table)} columns, but {len(columns.names)} are named: {' '.join(columns.names)}"

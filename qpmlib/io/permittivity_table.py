@@ -1,6 +1,6 @@
 """Tables of optical constants, however they were saved -> energies in eV and ε, with loss as Im ε > 0.
 
-No row, column or unit that may carry meaning is dropped or assumed in silence. What is not understood is refused.
+No row, column or unit that may carry meaning is dropped or assumed in silence. What is ambiguous is refused.
 """
 
 import os
@@ -15,8 +15,8 @@ from ..base.arrays import ComplexArray, RealArray
 from ..base.energy_grid import UNITS, to_electronvolts
 from ..base.errors import InputError, InputWarning, warn
 from .table_formats import as_plain_table
-from .table_header import QUANTITIES, VALUES, Heading, has_only_units, headings, is_prose, units_in
-from .table_rows import Block, blocks_of, fields
+from .table_header import QUANTITIES, VALUES, Heading, headings, is_prose, units_in
+from .table_rows import Block, blocks_of, check_remarks
 from .text import read_text
 
 Curve = tuple[RealArray, ComplexArray]
@@ -129,14 +129,17 @@ def _curves(block: Block, columns: Any) -> dict[str, Curve]:
     values = _values(block, named, table)
     axis, heading = _axis(block, named, table)
     real = values.get("re", values.get("n", 0 * axis) ** 2 - values.get("k", 0) ** 2)
-    energies = to_electronvolts(axis, heading.unit or _unit(block, heading.quantity, axis, real))
+    unit = heading.unit or _unit(block, heading.quantity, axis, real)
+    if heading.quantity == "omega" and unit == "thz":
+        warn("ω in THz is read as ω/2π; if it is in 10¹² rad/s, convert it to rad/s or rad/fs", InputWarning)
+    energies = to_electronvolts(axis, unit)
     if np.diff(axis).min(initial=0) < 0 < np.diff(axis).max(initial=0):
         warn(f"the rows from line {line} are out of order, and were sorted; are they two sets of data?", InputWarning)
     return {role: _in_order(energies, column) for role, column in values.items()}
 
 
 def _headings(block: Block, columns: Any, table: ComplexArray) -> list[Heading]:
-    """One heading for each column, all understood. Without a header, the columns are an axis and two parts."""
+    """One heading for each column. Without a header, the columns are an axis and two parts."""
     width, line = table.shape[1], block.lines[0]
     found, where = block.headings, f"on line {block.header_line}"
     if columns is not None:
@@ -150,15 +153,26 @@ def _headings(block: Block, columns: Any, table: ComplexArray) -> list[Heading]:
         if width + table.imag.any() != 3:
             raise InputError(f"nothing says what the {width} columns from line {line} are; {_ASK}")
         found = [Heading("", role) for role in ("axis", "real", "imaginary")[:width]]
-    for number, text in block.below_header if block.headings else []:
-        if fields(text) and not has_only_units(text):
-            raise InputError(f"line {number}, under the header, is not understood; start it with #, or {_ASK}")
-    for one, column in zip(found, table.T, strict=True):
-        if one.role == "unknown":
-            raise InputError(f"the heading {one.text[:60]!r} {where} is not understood; {_ASK}")
-        if one.role == "counter" and (np.diff(column) != 1).any():
-            raise InputError(f"the header {where} names only {width - 1} of {width} columns; {_ASK}")
+    if block.headings:
+        check_remarks(block.below_header, width, under_header=True)
+    if found[0].role == "counter" and (np.diff(table[:, 0]) != 1).any():
+        raise InputError(f"the header {where} names only {width - 1} of {width} columns; {_ASK}")
+    _check_understood(found, where, strict=columns is not None)
     return found
+
+
+def _check_understood(found: list[Heading], where: str, strict: bool) -> None:
+    """A further column may be left out if the table is whole without it, and a label if all the values share it."""
+    roles, values = {one.role for one in found}, [one for one in found if one.role in VALUES]
+    is_whole = "axis" in roles and roles & set(VALUES) in ({"re", "im"}, {"n", "k"}, {"re", "im", "n", "k"})
+    is_shared = len({one.label for one in values}) == 1
+    for one in found:
+        if (one.role == "unknown" and (strict or not is_whole)) or (one.label and not is_shared):
+            raise InputError(f"the heading {one.text[:60]!r} {where} is not understood; {_ASK}")
+    if unknown := [repr(one.text[:60]) for one in found if one.role == "unknown"]:
+        warn(f"the column {' and '.join(unknown)} {where} is not understood, and was left out; {_ASK}", InputWarning)
+    if values and values[0].label:
+        warn(f"{values[0].label!r} {where} was taken as a label, which does not change the values", InputWarning)
 
 
 def _values(block: Block, named: list[Heading], table: ComplexArray) -> dict[str, RealArray]:

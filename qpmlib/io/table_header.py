@@ -1,12 +1,12 @@
 """What the heading of an optical table's column means.
 
 A heading is understood whole or not at all. So "-eps1" and "eps1 - 1" are never taken for "eps1", nor "Energy (kJ/mol)"
-for "Energy".
+for "Energy". Only a label that names the source or the component may be set aside, as in "n (Johnson)" or "eps1_xx".
 """
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from ..base.energy_grid import ENERGY_UNITS, FREQUENCY_UNITS, UNITS, WAVELENGTH_UNITS, normalise_spelling
@@ -22,18 +22,20 @@ class Heading:
     unit: str | None = None  # of an axis, one of UNITS
     sign: int = 1
     offset: int = 0
+    label: str = ""  # what was set aside
 
 
 # "real" and "imaginary" are parts of something that the heading does not name.
 VALUES = ("re", "im", "n", "k", "real", "imaginary")
 
 _ENERGIES = {unit: unit for unit in ENERGY_UNITS} | {"au": "ha"}
+_ANGULAR = {"1/s": "rad/s", "rad/s": "rad/s", "rad/fs": "rad/fs"}
 _LENGTHS = {unit: unit for unit in WAVELENGTH_UNITS}
-# Each quantity's names, and the units that it may have. ω in Hz is left out, since it may or may not include 2π.
+# Each quantity's names, and the units that it may have. ω in Hz is left out, since it is as often in rad/s.
 QUANTITIES = {
-    "energy": (r"energ(?:y|ies|ie)|e|hv|h[νω]|ħω|hbaromega", _ENERGIES),
+    "energy": (r"energ(?:y|ies|ie)|e|[hħ][vwνω]|hbaromega", _ENERGIES),
     "frequency": (r"freq(?:uency)?|f|nu|ν", _ENERGIES | {"1/s": "hz"} | {unit: unit for unit in FREQUENCY_UNITS}),
-    "omega": (r"angularfreq(?:uency)?|omega|ω|w", _ENERGIES | {"1/s": "rad/s", "rad/s": "rad/s", "rad/fs": "rad/fs"}),
+    "omega": (r"angularfreq(?:uency)?|omega|ω|w", _ENERGIES | _ANGULAR | {"thz": "thz"}),
     "wavenumber": (r"wavenumbers?", {"cm-1": "cm-1", "": "cm-1"}),
     "wl": (r"wl", _LENGTHS),  # refractiveindex.info's heading
     "wavelength": (r"wave(?:len(?:gths?)?)?|lam(?:b?da)?0?|λ0?|wvl|w|l|wellenl[aä]e?nge|longueurd'onde", _LENGTHS),
@@ -41,7 +43,7 @@ QUANTITIES = {
 
 # The patterns below apply to a heading without its spaces, brackets and these words, which change no meaning.
 _SYMBOLS = str.maketrans({"′": "'", "’": "'", '"': "''", "–": "-", "$": "", "\\": ""})
-_FILLER = r"(?<![^\W_])(?:of|the|part|in|photon|vacuum|relative|complex|coeff\w*|mathrm|text)(?![^\W_])"
+_FILLER = r"(?<![^\W_])(?:of|the|part|in|photon|vac|vacuum|relative|complex|coeff\w*|mathrm|text)(?![^\W_])"
 _MATERIAL = r"(?<![^\W_])(?:ag|au|cu|al|na|pt|pd|si|ti|cr|mg|silver|gold|copper|alumini?um|sodium|metal)(?![^\W_])"
 _ARGUMENT = r"\((?:omega|ω|w|lambda|λ|e|-|1|a\.u\.|unitless|dimensionless)\)\s*$"
 _EPSILON = r"(?:(?:var)?epsilon|eps|ε|(?:dielectric(?:function|constant)?|permittivity)(?:epsilon|eps|ε)?|e)r??"
@@ -59,17 +61,36 @@ _EXTINCTION = re.compile(r"(?P<minus>-)?(?:extinction(?:index)?(?:k|kappa|κ)?|k
 # Columns that follow from the others or only annotate them.
 _SKIPPED = re.compile(
     r"skip|r|t|(?:reflect|transmitt)(?:ance|ivity)%?|(?:absorption|alpha|α)(?:cm-1)?|loss(?:function)?|im-1/(?:eps|ε)"
-    r"|.*(?:err(?:or)?|uncertainty|std(?:dev)?)|[dδ](?:n|k|eps[12])|id|no|row|notes?|comments?|remarks?|source"
+    r"|.*(?:err(?:or)?|uncertainty|std(?:dev)?)|[dδ](?:n|k|eps[12])|id|row|notes?|comments?|remarks?|source"
+)
+# A label stands in brackets at the end, in a subscript, or as a first word.
+_LABELS = (r"[(\[]([^()\[\]]+)[)\]]\s*$", r"_\{?([^\W_]+)\}?(?=\W*$)", r"^([^\W_]{3,})[ _](?=\w)")
+# Words and signs that may change what the numbers mean, so that they are never taken for a label or a remark.
+ALTERS_VALUES = re.compile(
+    r"(?i)minus|neg|suscept|conductiv|sigma|squar|scal|times|norm|deriv|[/*×^%]|(?<![a-z])(?:x ?\d|1e[+-]?\d|"
+    r"(?:log|ln|sqrt|inv|inverse|abs|delta|diff|chi|mu|cm|nm|um|ev)(?![a-z]))"
 )
 _MOST_WORDS = 40  # a longer line needs separators between its headings
 
 
 def heading(text: str) -> Heading:
     """The meaning of one column's heading, with the role "unknown" if any part of it is not understood."""
+    if found := _whole(text):
+        return found
+    for label in filter(None, (re.search(pattern, text) for pattern in _LABELS)):
+        is_name = re.fullmatch(r"[^\W\d][\w ,.&]*|\d+ ?K", label[1]) and not ALTERS_VALUES.search(label[1])
+        found = _whole(text[: label.start()] + text[label.end() :]) if is_name else None
+        if found and found.role in ("re", "im", "n", "k"):
+            return replace(found, text=text, label=label[1])
+    return Heading(text, "unknown")
+
+
+def _whole(text: str) -> Heading | None:
+    if len(re.findall(r"[(\[{]", text)) != len(re.findall(r"[)\]}]", text)):
+        return None
     plain = normalise_spelling(unicodedata.normalize("NFKC", text))
     plain = re.sub(_FILLER, " ", plain.translate(_SYMBOLS))
-    balanced = len(re.findall(r"[(\[{]", text)) == len(re.findall(r"[)\]}]", text))
-    return (balanced and (_axis(text, plain) or _value(text, plain))) or Heading(text, "unknown")
+    return _axis(text, plain) or _value(text, plain)
 
 
 def _squeezed(text: str) -> str:
@@ -119,7 +140,11 @@ def headings(line: str, width: int) -> list[Heading]:
     words = tuple(_cells(line, r"[\s,;|]+(?:and\s+)?"))
     if len(words) <= _MOST_WORDS:
         options.append(list(_grouped(words, width) or []))
-    return min(filter(None, options), key=lambda found: sum(one.role == "unknown" for one in found), default=[])
+    return min(filter(None, options), key=_doubts, default=[])
+
+
+def _doubts(found: list[Heading]) -> tuple[int, int]:
+    return sum(one.role == "unknown" for one in found), sum(bool(one.label) for one in found)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -140,7 +165,7 @@ def _grouped(words: tuple[str, ...], width: int) -> tuple[Heading, ...] | None:
             return () if (count, start) == (0, len(words)) else None
         for stop in range(min(start + 8, len(words)), start, -1):
             first = heading(" ".join(words[start:stop]))
-            alone = stop == start + 1 or first.role != "skip"
+            alone = stop == start + 1 or (first.role != "skip" and not first.label)
             if first.role != "unknown" and alone and (others := rest(stop, count - 1)) is not None:
                 return first, *others
         return None

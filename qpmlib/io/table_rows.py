@@ -1,12 +1,11 @@
 """The rows of a loose table, with the headings above them. No line that may be a row is ever passed over."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..base.errors import InputError
+from ..base.errors import InputError, InputWarning, warn
 from .fields import as_number
-from .table_header import VALUES, Heading, headings, is_prose
+from .table_header import ALTERS_VALUES, VALUES, Heading, has_only_units, headings, is_prose, units_in
 
 _LARGEST = 1e30
 _COMMENT = re.compile(r"(?:^|[\s,;])\"?(?:[#!%]|//)")
@@ -42,8 +41,7 @@ class Block:
 def blocks_of(text: str) -> list[Block]:
     """A new block starts under each line that names other columns than those before.
 
-    Between rows, only comments and headers may stand. Before and after them, so may any text that does not resemble a
-    row, and the number of rows.
+    Text that resembles a row is refused wherever it stands. Other text within the table is left out with a warning.
     """
     blocks: list[Block] = []
     words: list[tuple[int, str]] = []
@@ -57,7 +55,7 @@ def blocks_of(text: str) -> list[Block]:
         if words or not blocks:
             block = _headed(words, len(row))
             if blocks:
-                _refuse_any([pair for pair in words if pair[0] != block.header_line], fields)
+                check_remarks([pair for pair in words if pair[0] != block.header_line], len(row))
             if not blocks or block.headings not in ([], blocks[-1].headings):
                 blocks.append(block)
         block, words = blocks[-1], []
@@ -70,8 +68,22 @@ def blocks_of(text: str) -> list[Block]:
         block.rows.append(row)
         block.lines.append(number)
     outside, width = (blocks[0].below_header + words, len(blocks[0].rows[0])) if blocks else (words, 3)
-    _refuse_any(outside, lambda line: _resembles_row(line, width))
+    _refuse_rows(outside, width)
     return blocks
+
+
+def check_remarks(lines: list[tuple[int, str]], width: int, *, under_header: bool = False) -> None:
+    """Warn of text within a table, and refuse it if it may be a row, or give a value, a unit or a factor."""
+    _refuse_rows(lines, width)
+    for number, line in lines:
+        if not re.search(r"\w", "".join(fields(line))) or (under_header and has_only_units(line)):
+            continue
+        place = f"line {number}, {'under the header' if under_header else 'between rows'},"
+        if ALTERS_VALUES.search(line) or units_in(line) or re.search(r"\d[.,]\d", line):
+            raise InputError(
+                f"{place} may change what the numbers mean: {line.strip()[:60]!r}; if not, start it with #"
+            )
+        warn(f"{place} was taken as a remark and left out: {line.strip()[:60]!r}", InputWarning)
 
 
 def fields(line: str) -> list[str]:
@@ -107,12 +119,14 @@ def _row(line: str) -> list[complex] | None:
 def _resembles_row(line: str, width: int) -> bool:
     """Whether the line is mostly numbers, whole or damaged, or has enough of them for a row."""
     numeric = [re.match(r"\W*\d|.?[-\d]*\.\d", word) is not None for word in fields(line)]
-    return any(numeric) and sum(numeric) >= min(width, len(numeric) / 2) and (numeric[0] or sum(numeric) > 1)
+    is_citation = numeric.count(False) > 2 and not re.search(r"\d[.,]\d", line)  # as in Phys. Rev. B 6, 4370 (1972)
+    enough = any(numeric) and sum(numeric) >= min(width, len(numeric) / 2)
+    return enough and (numeric[0] or (sum(numeric) > 1 and not is_citation))
 
 
-def _refuse_any(lines: list[tuple[int, str]], doubtful: Callable[[str], object]) -> None:
+def _refuse_rows(lines: list[tuple[int, str]], width: int) -> None:
     for number, line in lines:
-        if doubtful(line):
+        if _resembles_row(line, width):
             raise InputError(
                 f"line {number} is not a full row of numbers: {line.strip()[:60]!r}; correct it, or start it with #"
             )

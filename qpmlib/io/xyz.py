@@ -11,7 +11,7 @@ import numpy as np
 from ase import Atoms
 
 from ..base.errors import InputError, InputWarning, warn
-from .columns import SKIP, Columns, find_columns, stated_columns
+from .columns import PLAIN, SKIP, Columns, find_columns, stated_columns
 from .comment import CELL_VECTOR, apply_comment
 from .elements import GivenElements, element_number, label_number
 from .fields import MAX_ATOMS, as_number
@@ -21,7 +21,7 @@ _SPREADSHEET_ERROR = r"#(?:N/?A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))"
 _REMARK = re.compile(rf"(?:^|(?<=[\s,;]))(?!{_SPREADSHEET_ERROR})[#!].*|(?<=\d)[#!]\s.*")
 _NO_VALUE = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:n/?a|null|none)|[^A-Za-z]*")
 _CHARGE_AND_SPIN = re.compile(r"\s*(?:\* *xyz)?\s*([+-]?[0-9]) +[1-9]\s*")  # as in a quantum chemistry input
-_PLAIN = Columns(("element", "x", "y", "z"))
+_TITLE = re.compile(r"\s*[A-Z][a-z]?\s+([1-9][0-9]{0,7})\s*")  # as in Ag 13
 _LAST_TYPE = 5  # numbers up to boron's alone are a simulation's types, not atomic numbers
 
 
@@ -63,7 +63,7 @@ def _plain_frame(text: str, name: str) -> Atoms | None:
         rows = np.loadtxt(text[header.end() :].split("\n"), [("label", "U9"), ("xyz", float, 3)], None, ndmin=1)
     except ValueError:
         return None
-    if stated_columns([header[2]], 4, name) not in (None, _PLAIN):
+    if stated_columns([header[2]], 4, name) not in (None, PLAIN):
         return None
     labels, kinds = np.unique(rows["label"], return_inverse=True)
     numbers = np.array([label_number(label) or 0 for label in labels])[kinds]
@@ -148,6 +148,11 @@ def _uncounted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]
         elif labels and line.number < rows[0].number and (state := _CHARGE_AND_SPIN.fullmatch(line.text)):
             if int(state[1]):
                 warn(f"{name}, line {line.number}: the total charge of {state[1]} was left out", InputWarning)
+        elif line.number < rows[0].number and (title := _TITLE.fullmatch(line.text)) and _decimals(rows[0].fields[1]):
+            if int(title[1]) != len(rows):
+                warn(
+                    f"{name}, line {line.number}: this was taken as a title, and {len(rows)} atoms follow", InputWarning
+                )
         elif not line.is_row and (rows[0].number < line.number < rows[-1].number or _may_be_atom(line, labels)):
             raise InputError(
                 f"{name}, line {line.number}: expected an element and x y z, not {line.text.strip()[:60]!r}; correct "
@@ -166,6 +171,8 @@ def _may_be_atom(line: _Line, labels: set[str]) -> bool:
     words = [field for field in line.fields if not _NO_VALUE.fullmatch(field) and as_number(field) is None]
     decimals = len(re.findall(r"\d[.,]\d", " ".join(line.fields)))
     numbers = sum(as_number(field) is not None for field in line.fields)
+    if "=" in line.text:
+        return False
     if not words:
         return numbers > 0 or decimals > 0 or len(line.fields) >= 3
     is_symbol = label_number(words[0]) and (words[0].isalpha() or len(line.fields) > 1)  # Ag147 alone is a title
@@ -176,19 +183,23 @@ def _may_be_atom(line: _Line, labels: set[str]) -> bool:
 
 def _check_last_number(rows: list[_Line], lines: list[str], name: str) -> None:
     """The last number was cut if it alone is short, and its line has no end or is followed by the missing digits."""
-    *others, last = (len(re.split("[.,]", f"{row.fields[-1]}.")[1]) for row in rows)
+    *others, last = (_decimals(row.fields[-1]) for row in rows)
     after = lines[rows[-1].number :]
     is_short = len(others) > 1 and len(set(others)) == 1 and last < others[0] and others[0] > 2
     if is_short and (not after or "".join(after).strip().lstrip(".,").isdigit()):
         raise InputError(f"{name}, line {rows[-1].number}: the file seems cut short; if not, write this number in full")
 
 
+def _decimals(field: str) -> int:
+    return len(field.replace(",", ".").partition(".")[2])
+
+
 def _table(rows: list[_Line], name: str) -> list[tuple[str, ...]]:
     """The columns of `rows`, which must line up. An empty cell would shift the fields after it."""
     width = min(len(row.fields) for row in rows)
     noted = [row for row in rows if len(row.fields) > width]
-    if noted and all(field.isalpha() and as_number(field) is None for row in noted for field in row.fields[width:]):
-        warn(f"{name}, line {noted[0].number}: words that only some rows end in were left out", InputWarning)
+    if noted and _ends_are_spare(rows, noted, width):
+        warn(f"{name}, line {noted[0].number}: fields that only some rows end in were left out", InputWarning)
         rows = [replace(row, fields=row.fields[:width]) for row in rows]
     shapes = [(len(row.fields), [cell.strip() == "" for cell in _cells(row.text)]) for row in rows]
     for row, shape in zip(rows, shapes, strict=True):
@@ -198,6 +209,21 @@ def _table(rows: list[_Line], name: str) -> list[tuple[str, ...]]:
                 f"{rows[0].number}; give every row the same columns"
             )
     return list(zip(*(row.fields for row in rows), strict=True))
+
+
+def _ends_are_spare(rows: list[_Line], longer: list[_Line], width: int) -> bool:
+    """Whether the `longer` rows merely go on after z, as with a flag or a force.
+
+    They may instead have a flag before x, a number split in two, or a second atom. Or it is the one short row that has
+    lost a number.
+    """
+    ends = [field for row in longer for field in row.fields[width:]]
+    if all(field.isalpha() and as_number(field) is None for field in ends):
+        return True
+    if width != 4 or any(map(label_number, ends)) or 1 < len(longer) == len(rows) - 1:
+        return False
+    fewest = min(_decimals(field) for row in rows if len(row.fields) == width for field in row.fields[1:])
+    return all(label_number(row.fields[0]) and min(map(_decimals, row.fields[1:4])) >= max(fewest, 1) for row in longer)
 
 
 def _cells(text: str) -> list[str]:

@@ -21,6 +21,7 @@ from ..materials.parameters import per_atom
 from .flux import check_size
 
 _RADIUS_SCALE = 1.2  # the first shell of solvent lies outside the van der Waals surface
+_STRAY_HYDROGEN = 2.5  # Å from every other atom, which is longer than any bond to hydrogen
 _BURIED = 1e-3  # a point with less of its charge exposed is left out
 
 
@@ -46,6 +47,14 @@ def check_solute(atoms: Atoms, radii: RealArray) -> None:
         check_sites(atoms)
     if (atoms.numbers[radii > 0] == 1).any() and len(atoms) - len(bare) > 2 and find_bonds(atoms).nnz == 0:
         warn("no two atoms of the solute are bonded; are its coordinates in Å?", InputWarning)
+    elif len(atoms) > 2:
+        nearest = KDTree(atoms.positions).query(atoms.positions, k=2)[0][:, 1]
+        if (stray := (atoms.numbers == 1) & (nearest > _STRAY_HYDROGEN)).any():
+            warn(
+                f"atom {stray.argmax() + 1} of the solute is a hydrogen bonded to nothing. If a periodic box cut its "
+                'molecule, give the box, as in XYZ\'s Lattice="a 0 0 0 b 0 0 0 c", and it will be rejoined',
+                InputWarning,
+            )
 
 
 class GaussianWall:

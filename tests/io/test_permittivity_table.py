@@ -29,6 +29,7 @@ YAML = 'REFERENCES: "Phys. Rev. B 6, 4370 (1972); 0.2 1 2"\nCOMMENTS: |\n  300 5
 FORMS = {
     "bare": rows(ENERGIES, *EPSILON),
     "remarks": "A film of 30 nm\n" + rows(ENERGIES, *EPSILON).replace("\n", " checked twice\n"),
+    "citation": rows(ENERGIES, *EPSILON) + "Source: Phys. Rev. B 6, 4370 (1972)\n",
     "falling": rows(ENERGIES[::-1], SILVER.real[::-1], SILVER.imag[::-1], separator="\t"),
     "titles": "Silver at 300 K\n61\n\n# Energy (eV), Re(eps), Im(eps)\n"
     + rows(ENERGIES, *EPSILON, separator=", ")
@@ -138,7 +139,11 @@ def test_columns_take_the_place_of_a_header_and_a_guessed_unit_is_announced():
         ("# Energy in eV, then minus Re eps and Im eps\n1 9 1\n2 -1 1\n", "'minus' may change"),
         ("# energies in kJ/mol\n1 -9 1\n2 -4 1\n", "nothing gives the unit"),
         ("eV n k\n1 2 1\n2 2 1\nnm n k\n400 2 1\n", "line 5 starts a second table"),
-        ("eV n k\n1 2 1\n2 2 1\nSecond sample\n3 2 1\n", "line 4 is not a full row"),
+        ("eV n k\n1 2 1\n2 2 1\nFrom here in nm\n3 2 1\n", "line 4, between rows, may change"),
+        ("eV eps1_neg eps2_neg\n1 9 1\n2 4 1\n", "'eps1_neg'"),
+        ("nm,n (x100),k (x100)\n400,9,1\n500,4,1\n", "not understood"),
+        ("nm,n,Temperature K\n400,2,300\n500,2,300\n", "'Temperature K'"),
+        ("eV eps1_xx eps2_xx eps1_zz eps2_zz\n1 -9 1 3 1\n2 -4 1 3 1\n", "'eps1_xx'.*skip"),
         ("eV n k\nl.0 2 x\n2 2 1\n3 2 1\n", "line 2 is not a full row"),
         ("eV n k\n1 2 1\n2 2 1\n3", "line 4 is not a full row"),
         ("POINTS*3*\nDATA1*1*400*1*0*\nDATA1*2*500*1*0*\n", "cut short"),
@@ -162,6 +167,24 @@ def test_doubtful_tables_are_refused(tmp_path, text, message):
 def test_what_is_assumed_is_announced(text, message):
     with pytest.warns(qpm.InputWarning, match=message):
         parse_permittivity(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("E(eV) eps1_xx eps2_xx\n" + rows(ENERGIES, *EPSILON), "'xx' on line 1 was taken as a label"),
+        ("hw(eV) Re(eps_exp) Im(eps_exp)\n" + rows(ENERGIES, *EPSILON), "'exp'"),
+        ("nm,n (Johnson 1972),k (Johnson 1972)\n" + rows(NM, *NK, separator=","), "'Johnson 1972'"),
+        ("lambda_vac(nm) n_o k_o\n" + rows(NM, *NK), "'o'"),
+        ("nm,n,k,skin depth (nm)\n" + rows(NM, *NK, NM**2, separator=","), "'skin depth .nm.'.*left out"),
+        ("omega (THz) eps1 eps2\n" + rows(299792.458 / NM, *EPSILON), "read as ω/2π"),
+        ("eV n k\nJohnson and Christy (1972)\n" + rows(ENERGIES, *NK), "line 2, under the header, was taken"),
+        (rows(ENERGIES, *EPSILON).replace("\n3 ", "\nPage 2\n3 "), "line 31, between rows, was taken"),
+    ],
+)
+def test_a_clear_table_is_read_and_what_is_left_out_is_named(text, message):
+    with pytest.warns(qpm.InputWarning, match=message):
+        assert np.allclose(parse_permittivity(text), [ENERGIES, SILVER], rtol=1e-7)  # ten digits are written
 
 
 def test_columns_settle_a_header_that_is_not_understood():

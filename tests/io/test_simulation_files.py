@@ -64,6 +64,14 @@ def test_a_particle_cut_by_an_unknown_box_has_its_pieces_counted():
     qpm.build("wfqfmu", qpm.read_structure(FILES / "wrapped_a.xyz", pieces=8))  # an InputWarning would fail the test
 
 
+@pytest.mark.slow
+def test_a_solute_cut_by_an_unknown_box_is_noticed():
+    water = Atoms("OH2", [(0.1, 5, 5), (1.06, 5, 5), (-0.14, 5.93, 5)])
+    qpm.build("iefpcm", water)
+    with pytest.warns(qpm.InputWarning, match="atom 3 .* bonded to nothing"):
+        qpm.build("iefpcm", Atoms("OH2", water.positions % 12))
+
+
 def test_a_dimer_made_on_purpose_is_quiet_even_from_a_file(tmp_path):
     dimer = qpm.builders.dimer(AG13, 10)
     ase.io.write(tmp_path / "a.xyz", dimer)
