@@ -1,0 +1,187 @@
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ase import Atoms
+from every_model import NAMES, example
+from molecular_helpers import TRIMER, potential_text, random_potential
+from pyscf import dft, grad, gto, hessian, mcscf, scf, solvent, tdscf
+from pyscf_helpers import ground, mole
+
+import qpmlib as qpm
+from qpmlib.medium.medium import source_positions
+from qpmlib.quantum.integrals import atoms_of, multipole_potential
+from qpmlib.units import ANGSTROM, EV
+
+slow = pytest.mark.slow
+
+
+def above(medium, gap):
+    """The place `gap` Å above the topmost source."""
+    sites = source_positions(medium) / ANGSTROM
+    return tuple(sites[sites[:, 2].argmax()] + [0, 0, gap])
+
+
+@pytest.fixture(scope="module")
+def potential(tmp_path_factory):
+    atoms, path = qpm.read_structure(TRIMER), tmp_path_factory.mktemp("pe") / "trimer.pot"
+    moments, polarizabilities, excluded = random_potential(atoms)
+    polarizabilities[1::4] = np.eye(3)
+    path.write_text(potential_text(atoms, moments, polarizabilities, excluded))
+    return str(path)
+
+
+def kohn_sham(kind, xc):
+    def make(mol):
+        mf = kind(mol, xc=xc)
+        mf.grids.level = 0
+        return mf
+
+    return make
+
+
+@slow
+@pytest.mark.parametrize(
+    ("make", "options", "method"),
+    [
+        (scf.RHF, {}, "TDA"),
+        (scf.UHF, {"charge": 1, "spin": 1}, "TDA"),
+        (kohn_sham(dft.RKS, "lda"), {}, "TDDFT"),
+        (kohn_sham(dft.UKS, "0.5*HF + 0.5*LDA,"), {"charge": 1, "spin": 1}, "TDDFT"),
+    ],
+)
+def test_it_matches_pyscfs_polarizable_embedding(potential, make, options, method):
+    medium = qpm.build("pe", potential)
+    mol = mole("H2O", above(medium, 2.0), **options)
+    ours = qpm.embed(make(mol), medium).run(conv_tol=1e-11)
+    theirs = solvent.PE(make(mol), {"potfile": potential, "induced_thresh": 1e-11}).run(conv_tol=1e-11)
+    # The total is variational. The embedding energy and the excitations feel what the SCF leaves unconverged.
+    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=1e-9)
+    assert ours.with_solvent.e == pytest.approx(theirs.with_solvent.e, abs=1e-7)
+    responding = getattr(ours, method)().run().e
+    assert responding == pytest.approx(getattr(theirs, method)(equilibrium_solvation=True).run().e, abs=1e-7)
+    frozen = getattr(ours, method)(equilibrium_solvation=False).run().e
+    assert frozen == pytest.approx(getattr(theirs, method)().run().e, abs=1e-7)
+    assert abs(responding - frozen).max() > 1e-6
+
+
+@slow
+@pytest.mark.parametrize(("model", "name"), [("iefpcm", "IEF-PCM"), ("cosmo", "COSMO")])
+def test_it_matches_pyscfs_continuum(model, name):
+    mol = mole("H2O")
+    radii = {"O": 1.52 * 1.2, "H": 1.1 * 1.2}
+    static, optical = (qpm.build(model, atoms_of(mol), radii=radii, host=host) for host in (78.3553, 1.78))
+    ours, theirs = qpm.embed(scf.RHF(mol), static, optical=optical).run(), scf.RHF(mol).PCM()
+    theirs.with_solvent.method, theirs.with_solvent.lebedev_order = name, 23
+    # The two walls have about 200 points on a sphere, in different places.
+    assert ours.with_solvent.e == pytest.approx(theirs.run().with_solvent.e, rel=0.01)
+    free = ground("H2O").TDA().run().e
+    for relaxed in (True, False):
+        shifts = [mf.TDA(equilibrium_solvation=relaxed).run().e - free for mf in (ours, theirs)]
+        assert shifts[0] == pytest.approx(shifts[1], rel=0.015)
+    with pytest.raises(qpm.InputError, match="optical="):
+        qpm.embed(scf.RHF(mol), static).TDA(equilibrium_solvation=False).run()
+
+
+@slow
+@pytest.mark.parametrize("host", [1.0, 1.77])
+def test_an_ion_feels_its_image_in_a_metal_sphere(host):
+    radius, distance = 10 * ANGSTROM, 18 * ANGSTROM
+    sphere = qpm.build("bem", qpm.sphere_mesh(10, 320), permittivity="Ag", host=host)
+    mf = qpm.embed(scf.RHF(gto.M(atom="Li 0 0 18", charge=1, verbose=0)), sphere).run()
+    image = -(radius**3) / (2 * host * distance**2 * (distance**2 - radius**2))
+    assert mf.with_solvent.e == pytest.approx(image, rel=0.005)  # the error of the mesh
+
+
+@slow
+@pytest.mark.parametrize("name", [*(name for name in NAMES if name not in ("cosmo", "iefpcm")), "in water"])
+def test_the_potential_is_the_derivative_of_the_energy(name):
+    if name == "in water":
+        silver = qpm.builders.icosahedron("Ag", 1)
+        medium = qpm.combine(qpm.build("wfqfmu", silver), qpm.build("fq", qpm.builders.water_shell(silver, 1.0)))
+    else:
+        medium = example(name)
+    mf = qpm.embed(scf.RHF(mole("H2O", above(medium, 3.5))), medium).run()
+    assert mf.converged
+    density, change = mf.make_rdm1(), np.random.default_rng(0).normal(size=(7, 7)) / 100
+    (up, _), (down, _), (_, potential) = (mf.with_solvent.kernel(density + sign * change) for sign in (1, -1, 0))
+    assert (up - down) / 2 == pytest.approx(np.vdot(potential, change), rel=1e-6)  # the energy is quadratic
+    # A metal acts on excited states through Molecule, and so not here.
+    metal = name in ("wfq", "wfqfmu", "dim", "bem", "host", "in water")
+    assert (mf.with_solvent.responder() is None) == metal
+
+
+@pytest.mark.parametrize("model", ["fq", "amoeba"])
+def test_a_small_ion_acts_as_a_point_charge(model):
+    medium = qpm.build("fq", TRIMER, fragment_charges=[1, 0, 0]) if model == "fq" else example(model)
+    place = above(medium, 6.0)
+    mf = qpm.embed(scf.RHF(gto.M(atom=[("Li", place)], charge=1, basis={"Li": [[0, [3.0, 1.0]]]}, verbose=0)), medium)
+    ion = qpm.build("ipd", Atoms("Li", [place], charges=[1]), polarizability=1e-9)
+    expected = qpm.equilibrium(qpm.combine(medium, ion)).energy - qpm.equilibrium(medium).energy
+    assert mf.run().with_solvent.interaction / EV == pytest.approx(expected, rel=1e-4)  # the widths differ a little
+
+
+def test_an_octupole_is_its_point_charges():
+    from qpmlib.coulomb.multipoles import traceless_moments
+
+    mol, centre = mole("H2O"), np.array([3.0, 2.0, 4.0])
+    offsets = 0.02 * np.array(np.meshgrid([-1, 1], [-1, 1], [-1, 1])).reshape(3, -1).T
+    charges = np.sign(offsets.prod(axis=1)) * 1e4
+    octupole = np.einsum("n,na,nb,nc->abc", charges, offsets, offsets, offsets)
+    moments = traceless_moments([np.zeros(1), np.zeros((1, 3)), np.zeros((1, 3, 3)), octupole[None]])
+    expected = -np.tensordot(charges, mol.intor("int1e_grids", grids=centre + offsets), 1)
+    assert abs(multipole_potential(mol, centre[None], moments) - expected).max() < 1e-3 * abs(expected).max()
+
+
+@slow
+def test_pyscfs_other_ways_in_keep_the_medium():
+    medium = example("drf")
+    free, elsewhere = ground("H2O", above(medium, 2.5)), mole("H2O", above(medium, 3.0))
+    mf = qpm.embed(free, medium)
+    energies = tdscf.TDA(mf).run().e  # it must not take the orbitals of the free molecule
+    assert abs(mf.e_tot - free.e_tot) > 1e-4
+    assert tdscf.rhf.TDA(mf).run().e == pytest.approx(energies, abs=1e-7)
+    cartesian = scf.RHF(mole("H2O", above(medium, 2.5), cart=True))  # without d functions it is the same basis
+    assert qpm.embed(cartesian, medium).kernel() == pytest.approx(mf.e_tot, abs=1e-8)
+    own = mf.with_solvent.e
+    assert mf.as_scanner()(elsewhere) == pytest.approx(qpm.embed(scf.RHF(elsewhere), medium).kernel(), abs=1e-8)
+    assert mf.with_solvent.e == own
+    for other in (qpm.embed(free, medium).newton(), mf.to_uhf(), mf.to_rks("hf")):
+        assert other.kernel() == pytest.approx(mf.e_tot, abs=1e-8)
+    assert mf.stability(return_status=True)[2]
+
+
+def test_what_would_leave_the_medium_out_is_refused():
+    medium = example("drf")
+    mf = qpm.embed(scf.RHF(mole("H2", above(medium, 3))), medium).run()
+    td = mf.TDA()
+    for job in (mf.nuc_grad_method, mf.Gradients, mf.Hessian, mf.MP2, td.nuc_grad_method, td.get_ab):
+        with pytest.raises(qpm.InputError, match="not supported"):
+            job()
+    for job in (grad.RHF, hessian.rhf.Hessian, lambda mf: mcscf.CASSCF(mf, 2, 2)):
+        with pytest.raises(NotImplementedError, match="not supported"):
+            job(mf)
+    assert grad.RHF(ground("H2")).kernel().shape == (2, 3)
+
+
+def test_bad_input_is_named(monkeypatch):
+    silver, free = example("wfqfmu"), scf.RHF(mole("H2O", (0, 0, 20)))
+    cases = {
+        "overlaps the medium": (scf.RHF(mole("H2O", above(silver, 1.9))), silver),
+        "inside the particle": (scf.RHF(mole("H2O")), example("bem")),
+        "outside the cavity": (free, example("cosmo")),
+        "charges=0": (free, qpm.build("cosmo", atoms_of(free.mol), charges=0.1)),
+        "RHF, UHF": (free.mol, silver),
+        "expected a Medium": (free, None),
+        "has a solvent": (free.PCM(), silver),
+        "environment": (free, replace(silver, environments=(qpm.Environment(),))),
+    }
+    for cause, arguments in cases.items():
+        with pytest.raises(qpm.InputError, match=cause):
+            qpm.embed(*arguments)
+    with pytest.raises(qpm.InputError, match="converged"):
+        qpm.embed(free, silver).run(max_cycle=1).TDA()
+    monkeypatch.setitem(sys.modules, "pyscf", None)
+    with pytest.raises(qpm.InputError, match=r"qpmlib\[molecules\]"):
+        qpm.embed(free, silver)
