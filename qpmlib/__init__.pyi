@@ -23,6 +23,7 @@ from .medium.validity import known_energies
 from .models.combined import combine
 from .models.lattice_permittivity import lattice_permittivity
 from .models.registry import build, default_model
+from .quantum.embedding import embed
 from .quantum.emitter import Emitter
 from .quantum.hierarchy import heom
 from .quantum.master_equation import lindblad
@@ -97,6 +98,7 @@ __all__ = [
     "cross_sections",
     "default_energies",
     "default_model",
+    "embed",
     "emitter_rates",
     "energy_grid",
     "equation_of_motion",
