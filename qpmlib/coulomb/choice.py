@@ -7,7 +7,7 @@ from .matrix_free import MatrixFreeCoulomb
 from .sheet import on_sheet
 from .sources import Sources
 
-# The stored matrix and the mesh take equally long for a spectrum at about 5,000 sources in graphene and 7,000 in silver.
+# A spectrum takes as long by the stored matrix as by the mesh at about 5,000 sources in graphene and 7,000 in silver.
 _LARGEST_STORED = 6500
 _SMALLEST_SHEET = 1000  # sources; below this, reading the stored matrix is as fast as an FFT
 

@@ -152,7 +152,7 @@ def _spline(times: RealArray, field: ArrayLike) -> CubicSpline:
 
 
 def _field_spectrum(force: Callable[[float], RealArray], times: RealArray, top: float) -> tuple[RealArray, RealArray]:
-    """Evenly spaced frequencies from 0, and the amplitude of the field at each. It is taken as flat if it is unknown."""
+    """Evenly spaced frequencies from 0, and the amplitude of the field at each. If unknown, it is taken as flat."""
     span = times.max()
     count = max(int(span * top), 2 * len(times), _SAMPLE_COUNT[0])  # three samples to half the shortest period
     if span == 0 or count > _SAMPLE_COUNT[1]:
