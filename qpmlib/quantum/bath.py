@@ -157,6 +157,11 @@ class Bath:
         return np.zeros((len(omega), count, count), dtype=complex)
 
 
+def nudge(omega: RealArray) -> RealArray:
+    """The step for a derivative at each frequency."""
+    return np.maximum(NUDGE * abs(omega), SLOWEST)
+
+
 def check_passive(medium: Medium, omega: RealArray) -> None:
     """Refuse a medium with gain at `omega`. T is real and symmetric, so the medium absorbs if each term does."""
     omega = np.maximum(abs(omega), SLOWEST)
@@ -178,9 +183,11 @@ def warn_if_not_markovian(memory: float, where: str = "") -> None:
         )
 
 
-def warn_of_rate_misfit(medium: Medium, misfits: RealArray, omega: RealArray) -> None:
+def warn_of_rate_misfit(medium: Medium, misfits: RealArray, omega: RealArray, remedy: str = "") -> None:
     slow = abs(omega) < SLOWEST
-    remedy = "raise max_exponents" if unfitted(medium) is medium else "build the medium without oscillators="
+    remedy = (
+        (remedy or "raise max_exponents") if unfitted(medium) is medium else "build the medium without oscillators="
+    )
     warn_of_misfit("the rate", misfits * ~slow, remedy, omega / EV)
     remedy = "only a fit reaches so low, and this is its error at the lowest energy at which the material is known"
     warn_of_misfit("the rate of dephasing, or of a transition below 0.1 meV,", misfits * slow, remedy)

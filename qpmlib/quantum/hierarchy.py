@@ -4,6 +4,7 @@ from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
@@ -27,9 +28,7 @@ _FAR = 5  # windows; beyond them, and beyond the materials' range, it grows with
 _PINNED = 300  # the extra weight of the transitions themselves, which set the rates at weak coupling
 _SMALL_RATE = 0.1  # a rate's error counts against at least this share of the nearest transition's rate
 _SMALLEST_RATE = 1e-4  # and against at least this share of the whole transform, for the sake of lossless media
-_ACAUSAL_SLACK = (
-    10  # on the shift of a material that is not causal, which no exponentials can follow along with its rate
-)
+_ACAUSAL_SLACK = 10  # on the shift of a material that is not causal, which no exponentials can follow with its rate
 
 
 def heom(
@@ -39,6 +38,9 @@ def heom(
     temperature: float = 0.0,
     *,
     direct: bool = True,
+    radiation: bool = False,
+    quantum_yield: ArrayLike | None = None,
+    dephasing: ArrayLike = 0.0,
     tol: float = 1e-2,
     max_exponents: int = 12,
     progress: bool = True,
@@ -58,6 +60,8 @@ def heom(
         couplings: pairs (Hermitian operator, emitter), as in `lindblad`.
         temperature: of the medium, in K.
         direct: whether to add the Coulomb coupling between emitters that share no point.
+        radiation, quantum_yield, dephasing: as in `lindblad`. They have constant rates, and with any of them the
+            Hamiltonian is returned as a Liouvillian, which `HEOMSolver` takes in its place.
         tol: the relative error allowed in the spectral density within 10% of each transition's energy. Farther away
             it grows with the distance.
         max_exponents: for each environment, at most 100. QuTiP counts each exponential twice.
@@ -77,10 +81,13 @@ def heom(
         >>> print(f"{solver.run(qutip.fock_dm(2, 1), [0, 100]).final_state[1, 1].real:.2f}")
         0.04
     """
+    import qutip
+
     tol, most = checks.relative_error("tol", tol), checks.integer("max_exponents", max_exponents)
     if most > _MOST_EXPONENTS:
         raise InputError(f"max_exponents must be at most {_MOST_EXPONENTS}, not {most:,}; no hierarchy could hold more")
-    system = OpenSystem(medium, hamiltonian, couplings, temperature, direct, min(1e-6, tol / 100), progress)
+    losses = radiation, quantum_yield, dephasing
+    system = OpenSystem(medium, hamiltonian, couplings, temperature, direct, min(1e-6, tol / 100), progress, losses)
     transitions, operators, bath = system.transitions, system.transitions.operators, system.bath
     if not medium.reciprocal and len(operators) > 1:
         raise InputError("QuTiP's environments cannot hold the cross-correlations of a magnetic field; use lindblad")
@@ -102,7 +109,12 @@ def heom(
     # What the exponentials leave of the shift varies slowly with frequency, so it acts as a Lamb shift.
     shifts = bath.shifts(transitions.frequencies, "unfitted")
     remainder = transitions.lamb_shift(1j * (shifts - fitted.imag + system.coulomb / 2), secular=False)
-    return system.equation(transitions.hamiltonian + remainder, environments, fitted.real + 1j * shifts, "unfitted")
+    generator = system.wrap((transitions.hamiltonian + remainder) * FEMTOSECOND)
+    if jumps := [system.wrap(jump * FEMTOSECOND**0.5) for jump in system.other_jumps()]:
+        generator = qutip.liouvillian(generator, jumps)
+    equation = MasterEquation((generator, environments))
+    system.judge(equation, fitted.real + 1j * shifts, "unfitted")
+    return equation
 
 
 class _Samples:

@@ -5,18 +5,20 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import ComplexArray
+from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import ApproximationWarning, InputError, warn
 from ..base.units import EV, FEMTOSECOND
 from ..medium.medium import Medium
 from ..medium.validity import warn_if_extrapolated
 from ..theory.fluctuations import hermitian_part
 from ..theory.lindblad import Transitions, hermitian
-from .bath import NUDGE, SHIFT_ROUTES, SLOWEST, Bath, warn_if_not_markovian, warn_of_rate_misfit
+from .bath import SHIFT_ROUTES, SLOWEST, Bath, nudge, warn_if_not_markovian, warn_of_rate_misfit
 from .emitter import Emitter
-from .misfit import relative, warn_of_misfit
+from .losses import Losses
+from .misfit import LARGEST_MISFIT, relative, warn_of_misfit
 
 Couplings = Sequence[tuple[Any, Emitter]]
 
@@ -48,6 +50,7 @@ class OpenSystem:
         transitions: the Hamiltonian, and the coupling operators split by the energy that they give up.
         bath: the medium as these emitters see it.
         coulomb: (p, p), the direct coupling between the emitters.
+        losses: those that are not the medium's heat.
     """
 
     def __init__(
@@ -59,6 +62,7 @@ class OpenSystem:
         direct: bool,
         tol: float,
         progress: bool,
+        losses: tuple[bool, ArrayLike | None, ArrayLike],
     ) -> None:
         import qutip
 
@@ -69,7 +73,8 @@ class OpenSystem:
         self._dims = next((item.dims for item in (hamiltonian, *operators) if isinstance(item, qutip.Qobj)), None)
         omega = self.transitions.frequencies
         checks.energies(omega.max() / EV)
-        self.bath = Bath(medium, emitters, temperature, tol, progress)
+        self.losses = Losses(len(emitters), *losses)
+        self.bath = Bath(medium, emitters, temperature, tol, progress, with_light=self.losses.radiates)
         warn_if_extrapolated(medium, omega[omega >= SLOWEST])
         self.bath.reaction.warn_if_retarded(omega[omega >= SLOWEST])
         self.coulomb = np.zeros((len(emitters), len(emitters)))
@@ -81,10 +86,28 @@ class OpenSystem:
 
         return qutip.Qobj(matrix, dims=self._dims).to("csr")
 
-    def equation(
-        self, hamiltonian: ComplexArray, rest: list[Any], transform: ComplexArray, route: str
-    ) -> MasterEquation:
-        """Pack an equation whose bath has this `transform` at the transitions, and warn if fits leave it far off."""
+    def slopes(self, step: RealArray) -> ComplexArray:
+        """dΞ/dω over a `step` (F,) from each transition, (F, p, p)."""
+        omega = self.transitions.frequencies
+        at, beside = np.split(self.bath.transform(np.concatenate([omega, omega + step])), 2)
+        return (beside - at) / step[:, None, None]
+
+    def other_jumps(self) -> list[ComplexArray]:
+        """The `losses` as jumps, for an equation that keeps the medium's memory. Their own rates are constant."""
+        transitions, omega = self.transitions, self.transitions.frequencies
+        rates = self.losses.rates(self.bath, omega)
+        if rates.any():
+            own, light = transitions.total_rates(self.bath.rates(omega)), self.losses.rates(self.bath, omega, own=False)
+            share = relative(transitions.total_rates(light), own + transitions.total_rates(rates))[omega > 0].max()
+            if share * min(transitions.memory(self.slopes(nudge(omega))), 1) > LARGEST_MISFIT:
+                message = (
+                    f"radiation is {share:.0%} of the decay, but has a constant rate, which strong coupling spoils"
+                )
+                warn(message, ApproximationWarning)
+        return transitions.jumps(rates, secular=False) + self.losses.dephasing_jumps(transitions)
+
+    def judge(self, result: MasterEquation, transform: ComplexArray, route: str, remedy: str = "") -> None:
+        """Give an equation whose bath has this `transform` at the transitions its misfits, and warn of large ones."""
         bath, transitions, omega = self.bath, self.transitions, self.transitions.frequencies
         true_rates = bath.rates(omega) - bath.rate_errors(omega)
         true_shifts = bath.shifts(omega, route) - bath.shift_errors(omega, route)
@@ -99,12 +122,10 @@ class OpenSystem:
 
         linewidth = np.linalg.norm(transitions.lamb_shift(0.5j * true_rates), 2)
         size = np.max([spread(true_shifts), linewidth, _RESOLVED_RATE * transitions.total_rates(transform).max()])
-        result = MasterEquation((self.wrap(hamiltonian * FEMTOSECOND), rest))
         result.rate_misfit = float(rate_misfits.max())
         result.shift_misfit = float(relative(spread(hermitian_part(transform / 1j) - true_shifts), size))
-        warn_of_rate_misfit(bath.medium, rate_misfits, omega)
+        warn_of_rate_misfit(bath.medium, rate_misfits, omega, remedy)
         warn_of_misfit("the shift of the levels", result.shift_misfit, SHIFT_ROUTES[route])
-        return result
 
 
 def _is_coupling(pair: Any) -> bool:
@@ -119,14 +140,17 @@ def lindblad(
     *,
     secular: bool = True,
     direct: bool = True,
+    radiation: bool = False,
+    quantum_yield: ArrayLike | None = None,
+    dephasing: ArrayLike = 0.0,
     shifts: str = "fitted",
     tol: float = 1e-6,
     progress: bool = True,
 ) -> MasterEquation:
     """The Lindblad equation of a system that is weakly coupled to a medium, for `qutip.mesolve` with times in fs.
 
-    The equation is completely positive. Radiation is left out. An `ApproximationWarning` says when the coupling is too
-    strong for it, when the secular form drops a term that matters, or when a fit leaves a rate or shift off by 5%.
+    The equation is completely positive. An `ApproximationWarning` says when the coupling is too strong for it,
+    when the secular form drops a term that matters, or when a fit leaves a rate or shift off by 5%.
 
     Args:
         medium: from `build`.
@@ -137,6 +161,12 @@ def lindblad(
         secular: whether to drop the terms that join different transition energies. The Gibbs state is then exactly
             stationary, but emitters that are not exactly in tune exchange no energy.
         direct: whether to add the Coulomb coupling between emitters that share no point.
+        radiation: whether to add the decay into light, by the emitters' dipoles and those that they induce. Several
+            emitters radiate together, as one source far smaller than the wavelength.
+        quantum_yield: of the free emitter in its host, or one for each coupling. It adds the decay into the emitter's
+            own heat that gives this yield, and turns `radiation` on.
+        dephasing: the full width in eV that pure dephasing adds to the emitter's line, or one for each coupling. It
+            acts on the states that the coupling excites from the ground state, whose coherence decays at half of it.
         shifts: "fitted" or "unfitted", as in `emitter_rates`. It also governs the exchange between emitters.
         tol: the relative error allowed in the field that the medium sends back.
         progress: whether to show a progress bar on a long run.
@@ -153,16 +183,14 @@ def lindblad(
         0.19
     """
     route = checks.choice("shifts", shifts, SHIFT_ROUTES)
-    system = OpenSystem(medium, hamiltonian, couplings, temperature, direct, tol, progress)
+    losses = radiation, quantum_yield, dephasing
+    system = OpenSystem(medium, hamiltonian, couplings, temperature, direct, tol, progress, losses)
     transitions, bath, omega = system.transitions, system.bath, system.transitions.frequencies
     count = len(couplings) * (len(omega) if secular else 1) + len(couplings) ** 2
     checks.memory("the collapse operators", 32.0 * count * transitions.hamiltonian.size, "try secular=False")
 
-    step = np.maximum(NUDGE * abs(omega), SLOWEST)
-    at, beside = np.split(bath.transform(np.concatenate([omega, omega + step])), 2)
+    warn_if_not_markovian(transitions.memory(system.slopes(nudge(omega))))
     rates = bath.rates(omega)
-    warn_if_not_markovian(transitions.memory((beside - at) / step[:, None, None]))
-
     transform = rates / 2 + 1j * bath.shifts(omega, route)
     with_coulomb = transform + 0.5j * system.coulomb
     if secular and (mixing := transitions.mixing(with_coulomb)) > _STRONG_MIXING:
@@ -172,5 +200,8 @@ def lindblad(
             ApproximationWarning,
         )
     shifted = transitions.hamiltonian + transitions.lamb_shift(with_coulomb, secular=secular)
-    jumps = [system.wrap(jump) for jump in transitions.jumps(rates * FEMTOSECOND, secular=secular)]
-    return system.equation(shifted, jumps, transform, route)
+    jumps = transitions.jumps(rates + system.losses.rates(bath, omega), secular=secular)
+    jumps = [system.wrap(jump * FEMTOSECOND**0.5) for jump in jumps + system.losses.dephasing_jumps(transitions)]
+    equation = MasterEquation((system.wrap(shifted * FEMTOSECOND), jumps))
+    system.judge(equation, transform, route)
+    return equation
