@@ -13,6 +13,8 @@ from ..base.arrays import ComplexArray, RealArray
 
 _SAMPLES = 120  # that the search uses; a fit is judged on all
 _SHIFT_WEIGHT = 0.5  # of an error in the real part, against one in the imaginary part at its peak
+_TREND_WEIGHT = 0.5  # about the mean error of an imaginary part that just passes
+_SPARE_MODES = 2  # that may be spent on the real part's trend, which an acausal material can put out of reach
 _RESTRAINT = 0.03  # on every parameter, since modes that are far away or nearly cancel make the dynamics stiff
 _TRIALS, _TRIAL_STEPS, _STEPS = 3, 12, 60
 _WITHIN_REACH, _REWEIGHTINGS = 3.0, 6  # reweighting lowers the largest error by less than this factor
@@ -46,8 +48,8 @@ def fewest_modes(
 
     Args:
         omega: rising frequencies, (F,).
-        response: symmetric, (F, p, p). Its real part is followed loosely and up to a constant, which gives the modes
-            outside the window their true strength.
+        response: symmetric, (F, p, p). Its real part is followed loosely and up to a constant. Its trend is held
+            closely, since that slope is the share of an excitation that the modes outside the window hold.
         allowed: (F, p). Entry (a, b) of the imaginary part may err by √(allowed_a·allowed_b).
         most: the most modes.
         report: called with the number of modes and their error.
@@ -57,17 +59,25 @@ def fewest_modes(
     for count in range(1, most + 1):
         network = problem.best_of(problem.with_new_mode(network))
         tried.append(problem.levelled(network))
-        report(count, tried[-1][1])
-        if tried[-1][1] <= 1:
+        report(count, tried[-1].excess)
+        if tried[-1].worst <= 1 or sum(fit.excess <= 1 for fit in tried) > _SPARE_MODES:
             break
-    network, excess = min(tried, key=lambda pair: pair[1])
+    best = min(tried, key=lambda fit: (max(fit.excess, 1), fit.worst))
     # A mode that was the best choice early on may be needless among the later ones.
-    while excess <= 1 < len(network.losses):
-        smaller = problem.levelled(problem.best_of(problem.without_a_mode(network)))
-        if smaller[1] > 1:
+    while best.excess <= 1 < len(best.network.losses):
+        smaller = problem.levelled(problem.best_of(problem.without_a_mode(best.network)))
+        if smaller.excess > 1 or smaller.worst > max(best.worst, 1):
             break
-        network, excess = smaller
-    return problem.restored(network), excess
+        best = smaller
+    return problem.restored(best.network), best.excess
+
+
+class _Fit(NamedTuple):
+    """A network, the largest error of its imaginary part over that allowed, and the same with the real part's trend."""
+
+    network: Network
+    excess: float
+    worst: float
 
 
 class _Problem:
@@ -87,10 +97,14 @@ class _Problem:
         # Half of the samples are spread evenly, and half go where the response changes.
         change = (abs(np.diff(self.all_values.imag, axis=0)) * self.all_weights[1:]).max(axis=1) + 1e-30
         path = np.append(0, np.cumsum(change / change.sum() + np.diff(omega) / np.ptp(omega)))
-        used = np.unique(np.searchsorted(path, np.linspace(0, path[-1], _SAMPLES)).clip(max=len(omega) - 1))
+        self.used = used = np.unique(np.searchsorted(path, np.linspace(0, path[-1], _SAMPLES)).clip(max=len(omega) - 1))
         self.omega, self.values = self.all_omega[used], self.all_values[used]
         self.weights = self.all_weights[used] / len(used) ** 0.5
         self.shift_weight = _SHIFT_WEIGHT / error / len(used) ** 0.5
+        # A slope changes a population by twice itself. These weights (samples, entries) give that over the error.
+        offsets = self.omega - self.omega.mean()
+        self.trend = np.outer(offsets / (offsets @ offsets), self.sizes[self.a] * self.sizes[self.b])
+        self.trend *= 2 / (error * self.unit)
         self.narrowest = np.diff(self.all_omega).min() / 2
 
     def restored(self, network: Network) -> Network:
@@ -130,26 +144,27 @@ class _Problem:
         energies, losses, couplings = network
         kept = ~np.eye(len(losses), dtype=bool)
         trials = [Network(energies[np.ix_(rest, rest)], losses[rest], couplings[:, rest]) for rest in kept]
-        return sorted(trials, key=self._excess)[:_TRIALS]
+        return sorted(trials, key=lambda trial: self._judged(trial).excess)[:_TRIALS]
 
     def best_of(self, trials: list[Network]) -> Network:
         started = [self._improved(trial, self.weights, _TRIAL_STEPS) for trial in trials]
         return self._improved(min(started, key=lambda pair: pair[1])[0], self.weights, _STEPS)[0]
 
-    def levelled(self, network: Network) -> tuple[Network, float]:
-        """The network with its largest error lowered, if that may bring it within what is allowed, and that error."""
-        tried, emphasis = [(network, self._excess(network))], np.ones_like(self.weights)
-        while 1 < tried[-1][1] < _WITHIN_REACH and len(tried) <= _REWEIGHTINGS:
+    def levelled(self, network: Network) -> _Fit:
+        """The network with its largest error lowered, if that may bring it within what is allowed."""
+        tried, emphasis = [self._judged(network)], np.ones_like(self.weights)
+        while 1 < tried[-1].excess < _WITHIN_REACH and len(tried) <= _REWEIGHTINGS:
             errors = abs((network.response(self.omega)[:, self.a, self.b] - self.values).imag) * self.weights
             emphasis *= errors / errors.max() + 0.2
             emphasis *= 2 ** len(tried) / emphasis.mean()  # the real part and the restraint give way
             network = self._improved(network, self.weights * emphasis**0.5, _TRIAL_STEPS)[0]
-            tried.append((network, self._excess(network)))
-        return min(tried, key=lambda pair: pair[1])
+            tried.append(self._judged(network))
+        return min(tried, key=lambda fit: fit.excess)
 
-    def _excess(self, network: Network) -> float:
-        errors = (network.response(self.all_omega)[:, self.a, self.b] - self.all_values).imag
-        return float(abs(errors * self.all_weights).max())
+    def _judged(self, network: Network) -> _Fit:
+        errors = network.response(self.all_omega)[:, self.a, self.b] - self.all_values
+        excess = float(abs(errors.imag * self.all_weights).max())
+        return _Fit(network, excess, max(excess, abs((self.trend * errors.real[self.used]).sum(axis=0)).max()))
 
     def _improved(self, network: Network, weights: RealArray, steps: int) -> tuple[Network, float]:
         """A better network and its sum of squares. The parameters are half of Ω, then √(κ − `narrowest`), then g."""
@@ -165,7 +180,8 @@ class _Problem:
 
         def rows(values: ComplexArray) -> RealArray:
             shifts = (values.real - values.real.mean(axis=0)) * self.shift_weight
-            return np.vstack([values.imag * weights[..., None], shifts]).reshape(-1, values.shape[-1])
+            trends = np.einsum("fe,fex->ex", self.trend, values.real)[None] * _TREND_WEIGHT
+            return np.vstack([values.imag * weights[..., None], shifts, trends]).reshape(-1, values.shape[-1])
 
         def evaluated(x: RealArray) -> tuple[float, RealArray, ComplexArray]:
             trial = unpacked(x)

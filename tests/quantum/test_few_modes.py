@@ -121,7 +121,6 @@ def test_one_excitation_moves_as_in_the_true_continuum(emitters):
     )
     start = qutip.basis([2] * len(emitters), [1, 0][: len(emitters)])
     exact = volterra(SODIUM, emitters, energies, times)
-    print(abs(evolved(equation, start, times, *levels) - exact).max(), exact.round(2))
     assert abs(evolved(equation, start, times, *levels) - exact).max() < 0.005  # the error of the fit
     assert (np.diff(exact[0]) > 1e-3).any()  # the excitation comes back, which no constant rate allows
 
@@ -137,7 +136,6 @@ def test_a_silver_gap_with_a_dyes_losses_agrees_with_heom():
     hierarchy = qpm.heom(SILVER, 3.75 * EXCITED, [(SIGMA_X, emitter)], **own)
     solver = HEOMSolver(*hierarchy, 3, options=hierarchy.options | {"progress_bar": ""})
     exact = solver.run(EXCITED, times, e_ops=[EXCITED]).expect[0].real
-    print(abs(evolved(equation, EXCITED, times, EXCITED) - exact).max(), exact.round(2))
     assert abs(evolved(equation, EXCITED, times, EXCITED) - exact).max() < 0.02  # the error of the fit
 
 
@@ -149,7 +147,6 @@ def test_two_excitations_agree_with_heom_and_are_held_by_default():
     solver = HEOMSolver(*hierarchy, 3, options=hierarchy.options | {"progress_bar": ""})
     exact = solver.run(start, times, e_ops=[FIRST]).expect[0].real
     full, cut = (few.master_equation(2.9 * (FIRST + SECOND), BOTH_X, excitations=most) for most in (None, 1))
-    print(abs(evolved(full, start, times, FIRST) - exact).max(), abs(evolved(cut, start, times, FIRST) - exact).max())
     assert (
         abs(evolved(full, start, times, FIRST) - exact).max()
         < 0.02
