@@ -53,8 +53,11 @@ from .theory.pseudo_bosons import PseudoBosons
 from .theory.thermal_bath import ThermalBath
 from .theory.wigner import WignerState
 
-__version__: str
+__version__: strfrom .quantum.few_modes import few_modes, FewModes
+
 __all__ = [
+    "few_modes",
+    "FewModes",
     "DATA",
     "ApproximationWarning",
     "ConvergenceWarning",
