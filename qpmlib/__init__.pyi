@@ -25,6 +25,7 @@ from .models.lattice_permittivity import lattice_permittivity
 from .models.registry import build, default_model
 from .quantum.embedding import embed
 from .quantum.emitter import Emitter
+from .quantum.few_modes import FewModes, few_modes
 from .quantum.hierarchy import heom
 from .quantum.master_equation import lindblad
 from .quantum.rates import EmitterRates, emitter_rates
@@ -53,11 +54,9 @@ from .theory.pseudo_bosons import PseudoBosons
 from .theory.thermal_bath import ThermalBath
 from .theory.wigner import WignerState
 
-__version__: strfrom .quantum.few_modes import few_modes, FewModes
+__version__: str
 
 __all__ = [
-    "few_modes",
-    "FewModes",
     "DATA",
     "ApproximationWarning",
     "ConvergenceWarning",
@@ -67,6 +66,7 @@ __all__ = [
     "EmitterRates",
     "Environment",
     "Equilibrium",
+    "FewModes",
     "GaugeBath",
     "GaussianSources",
     "Identity",
@@ -106,6 +106,7 @@ __all__ = [
     "energy_grid",
     "equation_of_motion",
     "equilibrium",
+    "few_modes",
     "field_map",
     "find_peaks",
     "gaussian_pulse",
