@@ -177,5 +177,8 @@ print("All checks pass.")
 # B_performance
 # C_errata
 # D_reference
+# E_running
+# F_files
+# G_limits
 # spectrum
 # ```

@@ -48,20 +48,14 @@ from scipy.spatial.distance import cdist
 from scipy.special import gammainc
 
 import qpmlib as qpm
-from qpmlib.builders import icosahedron, sphere
-from qpmlib.builders.water import VOLUME_PER_MOLECULE, water_shell
-from qpmlib.parameters import receive
+from qpmlib import Table, residual
+from qpmlib.builders import icosahedron, sphere, water_shell
 from qpmlib.plots import BLUE, GREY, ORANGE, RED
-from qpmlib.progress import Progress
-from qpmlib.resources import DATA
-from qpmlib.response.solution import Request
-from qpmlib.response.sweep import sweep
-from qpmlib.tables import Table, residual
 from qpmlib.units import ANGSTROM, EV, FEMTOSECOND, NANOMETRE
 
-receive(globals(), "thicknesses seed")
+qpm.parse_parameters()
 qpm.plots.use_style()
-REFERENCE = DATA / "reference"
+REFERENCE = qpm.DATA / "reference"
 scratch = tempfile.TemporaryDirectory()
 comparisons = []  # what was compared, with what, the relative error, and the most that is allowed
 claims = {}  # statements about trends, and whether each holds
@@ -92,7 +86,8 @@ def spectrum(medium, energies, tol=1e-6):
 #
 # $$K_{pq} = c_pB_pT + \delta_{pq}\,\omega_p^2, \qquad \Gamma_{pq} = \delta_{pq}\,\gamma_p/2, \qquad f_p = -c_pB_p\,d.$$
 #
-# So $c_pB_p$ is an inverse mass, $M^{-1}$. The next cell is that recipe. It never asks which model it holds.
+# So $c_pB_p$ is an inverse mass, $M^{-1}$. The next cell is that recipe, which the library has as
+# `qpm.equation_of_motion`. It never asks which model it holds.
 
 
 # %%
@@ -113,7 +108,9 @@ def equation_of_motion(medium):
 
 # %% [markdown]
 # Here is a small example of each model. For each we solve the equation of motion in a field of 3 eV, and compare the
-# dipole with what `qpm.polarizability` finds by its own route. The table reads its other columns off the media too.
+# dipole with what `qpm.solve` finds by its own route. The table reads its other columns off the media too. Silver is
+# fitted by five oscillators on both sides, so this tests the equation and not the fit, which can be far off away from
+# the plasmon. The later sections use silver as it is.
 
 # %%
 trimer, silver, solute = REFERENCE / "water_trimer.xyz", icosahedron("Ag", 1), {"O": -0.8, "H": 0.4}
@@ -145,7 +142,7 @@ rows, common_errors, w = [], [], 3 * EV
 for name, medium in examples.items():
     K, Gamma, inverse_mass, total = equation_of_motion(medium)
     u = total @ np.linalg.solve(K - 2j * w * Gamma - w**2 * np.eye(len(K)), inverse_mass @ medium.dipole_map)
-    alpha = polarizability(medium, 3, 1e-10)[0]
+    alpha = qpm.solve(medium, qpm.UniformField(), 3, 1e-10, progress=False).response[0]
     common_errors.append(abs(medium.dipole_map.T @ u - alpha).max() / abs(alpha).max())
     on_atoms = len(equilibrium(medium).positions) == len(medium.atoms)
     kinds = ["q" if on_atoms else "σ"] * bool(len(medium.charge_positions)) + ["μ"] * bool(len(medium.dipole_positions))
@@ -360,7 +357,8 @@ for _ in pdb.positions:
 alone.addForce(multipoles := openmm.XmlSerializer.clone(multipoles))
 context = openmm.Context(alone, openmm.VerletIntegrator(1), openmm.Platform.getPlatformByName("Reference"))
 context.setPositions(pdb.positions)
-their_energy = context.getState(getEnergy=True).getPotentialEnergy()._value / 96.48533212  # kJ/mol to eV
+electronvolt = 96.48533212 * openmm.unit.kilojoule_per_mole
+their_energy = context.getState(getEnergy=True).getPotentialEnergy() / electronvolt
 
 peptide = equilibrium(examples["AMOEBA"])
 compare("AMOEBA dipoles", "OpenMM", peptide.dipoles, np.array(multipoles.getInducedDipoles(context)) * NANOMETRE, 1e-4)
@@ -453,7 +451,7 @@ Table(
 # %%
 for name, model, stem in (("ωFQ", "wfq", "graphene_disk_3nm"), ("ωFQFμ", "wfqfmu", "ag147")):
     table = np.loadtxt(REFERENCE / f"{stem}.csv", delimiter=",", skiprows=1)
-    with warnings.catch_warnings(action="ignore", category=qpm.RangeWarning):
+    with warnings.catch_warnings(action="ignore", category=qpm.RangeWarning):  # both programs extrapolate silver
         alpha = polarizability(qpm.build(model, REFERENCE / f"{stem}.xyz"), table[:, 0])
     theirs = table[:, 1:7:2] + 1j * table[:, 2:7:2]
     compare(f"{name} spectrum, {stem}", "plasmonX", np.einsum("kii->ki", alpha), theirs, 1e-5)  # its six digits
@@ -548,7 +546,7 @@ def cubed_radius(atoms):
 def along_z(model, structure, energies, tol=1e-2, **parameters):
     """α_zz alone, which takes a third of the work of the whole tensor."""
     medium = qpm.build(model, structure, **parameters)
-    return sweep(Request(medium, medium.dipole_map[:, 2:], energies * EV, tol, Progress("", False))).response[:, 0, 0]
+    return qpm.solve(medium, qpm.UniformField("z"), energies, tol, progress=False).response[:, 0, 0]
 
 
 def sphere_factor(epsilon, host=1.0):
@@ -623,7 +621,7 @@ claims["silver's peak in water"] = max(misses) < 0.045
 cluster, energies, gap = icosahedron("Ag", 3), np.linspace(3.4, 3.85, 91), 3.0
 particle = qpm.build("wfqfmu", cluster)
 bare, one_molecule = spectrum(particle, energies), spectrum(qpm.build("drf", one_water), energies)
-cell = 3 / (4 * np.pi) * VOLUME_PER_MOLECULE * ANGSTROM**3  # the radius cubed of one molecule's volume
+cell = 3 / (4 * np.pi) * 30.0 * ANGSTROM**3  # the radius cubed of one molecule's 30 Å³, at 0.997 g/cm³
 a3 = cell * len(water_shell(cluster, gap, gap=1e-9)) / 3
 core, shell = (a3 + 2 * bare) / (a3 - bare), (cell + 2 * one_molecule) / (cell - one_molecule)
 

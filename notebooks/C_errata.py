@@ -31,13 +31,10 @@ import numpy as np
 from scipy import integrate, linalg
 
 import qpmlib as qpm
-from qpmlib.parameters import receive
-from qpmlib.response.radiative import Scattering
-from qpmlib.tables import Table, residual
-from qpmlib.theory.auxiliary import auxiliary_coupling, gauge_force
-from qpmlib.theory.self_consistent import GaussianScatterer, green_function
+from qpmlib import Scattering, Table, residual
+from qpmlib.theory import GaussianScatterer, auxiliary_coupling, gauge_force, green_function
 
-receive(globals(), "seed hbar")
+qpm.parse_parameters()
 
 # %% [markdown]
 # Three systems serve throughout. `one` is a single oscillator. `three` has symmetric mass, stiffness and friction

@@ -124,7 +124,8 @@ if "induced" in results:
     # The view is along the thinnest axis that lies across the field, so that both ends of a dipole are seen.
     extent = np.ptp(results["source_positions"].values, axis=0).round(3)
     view = "xyz".replace("xyz"[np.argmin(np.where(abs(field) == abs(field).max(), np.inf, extent))], "")
-    ax = qpm.plots.charges(results, induced.values, view=view, label=f"{induced.attrs['long_name']} (a.u.)")
+    label = f"{induced.attrs['long_name']} (a.u.)"
+    ax = qpm.plots.charges(results, induced.values, view=view, label=label, smooth=True)
     direction = ", ".join(f"{entry:.2g}" for entry in field.round(2) + 0)
     ax.set_title(f"{induced.attrs['energy']:.4g} eV, field along ({direction})")
     plt.show()
@@ -134,7 +135,7 @@ else:
 # %% [markdown]
 # *The induced charges, or the dipoles in a model without charges. At a resonance they are shown a quarter period after
 # the field's maximum, which is the part that absorbs; the charge of a dipolar plasmon has one red end and one blue
-# end.*
+# end. Each atom shows a mean over its neighbours, since the charge itself often alternates from atom to atom.*
 #
 # ## Parameters
 #

@@ -2,16 +2,19 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from functools import cache
 from urllib.parse import unquote, urlsplit
 
+import nbformat
 import pytest
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
+import qpmlib as qpm
 from qpmlib.base.resources import NOTEBOOKS
 
 CHAPTERS = sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb"))
@@ -49,7 +52,11 @@ return {
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     sphinx = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", "--conf-dir", NOTEBOOKS.parent / "site"]
-    built = subprocess.run([*sphinx, NOTEBOOKS, folder / "site"], capture_output=True, text=True)
+    source = shutil.copytree(NOTEBOOKS, folder / "source")  # the function reference is written beside the notebooks
+    errata = nbformat.read(source / "C_errata.ipynb", 4)
+    errata.cells.append(nbformat.v4.new_code_cell("assert 1 + 1 == 2", metadata={"tags": ["hide-cell"]}))
+    nbformat.write(errata, source / "C_errata.ipynb")
+    built = subprocess.run([*sphinx, source, folder / "site"], capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
     return folder / "site"
 
@@ -95,7 +102,26 @@ def test_the_first_page_lists_every_chapter(site):
     assert {f"{chapter}.html" for chapter in CHAPTERS[1:]} <= links
 
 
-@pytest.mark.parametrize("chapter", CHAPTERS)
+def test_every_public_name_has_an_entry_that_the_list_leads_to(site):
+    names = [name for name in qpm.__all__ if callable(getattr(qpm, name))]
+    names += [f"builders.{name}" for name in qpm.builders.__all__] + ["plots.structure"]
+    targets = {urlsplit(link).fragment for link in attributes(site / "functions.html", "href")}
+    assert {f"qpmlib.{name}" for name in names} <= targets
+    assert "qpmlib.units.EV" in attributes(site / "functions_base.html", "id")
+    assert "functions_models.html#qpmlib.build" in attributes(site / "D_reference.html", "href")
+
+
+def test_mathematics_in_a_docstring_is_not_taken_for_markup(site):
+    assert "|dΞ/dω|" in (site / "functions_quantum.html").read_text(encoding="utf-8")
+    assert [page.name for page in site.glob("functions*.html") if "problematic" in attributes(page, "class")] == []
+
+
+def test_only_a_cell_that_is_folded_whole_is_called_a_solution(site):
+    labels = re.findall(r'class="collapsed[^"]*">([^<]*)<', (site / "C_errata.html").read_text(encoding="utf-8"))
+    assert labels[-1] == "Solution" and "Solution" not in labels[:-1] and len(labels) > 1
+
+
+@pytest.mark.parametrize("chapter", [*CHAPTERS, "functions", "functions_response", "functions_quantum"])
 def test_a_chapter_on_a_phone(browser, site, chapter):
     visit(browser, (site / f"{chapter}.html").as_uri(), PHONE)
     assert faults(browser) == {}
