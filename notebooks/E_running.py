@@ -28,7 +28,8 @@ qpm.parse_parameters(text=["structure"])
 # ## One spectrum: qpm spectrum
 #
 # ```sh
-# qpm spectrum STRUCTURE --out DIR [--model M] [--energies START:STOP:STEP] [-p NAME VALUE]... [--no-report]
+# qpm spectrum STRUCTURE --out DIR [--model M] [--energies START:STOP:STEP]
+#              [-p NAME VALUE]... [--no-report]
 # qpm spectrum disk.xyz --out disk --energies 0:1:0.001 -p fermi_energy 0.15 -p relaxation_time 170
 # qpm spectrum rod.stl --out rod -p unit nm -p permittivity Au -p host water
 # ```
