@@ -19,10 +19,12 @@ from ..base.units import DEBYE, EV, FEMTOSECOND, SPEED_OF_LIGHT
 from ..medium.medium import Medium
 from ..medium.validity import warn_if_extrapolated
 from ..theory.fluctuations import emission_weight
+from ..theory.lindblad import Transitions
 from .bath import SLOWEST, Bath, check_passive, nudge, warn_if_not_markovian
 from .emitter import Emitter
 from .losses import lowering_parts, one_for_each
 from .master_equation import MasterEquation, OpenSystem
+from .misfit import LARGEST_MISFIT
 from .mode_fit import Network, fewest_modes
 
 _MOST_MODES = 60
@@ -121,7 +123,9 @@ class FewModes:
 
         Transitions within the window exchange quanta with the modes, in the rotating-wave approximation. The rest of
         the medium's shift, from outside the window and from counter-rotating terms, goes into the Hamiltonian. Any
-        other transition, and dephasing by the medium, has the constant rate that `lindblad` gives it.
+        other transition, and dephasing by the medium, has the constant rate that `lindblad` gives it. An
+        `ApproximationWarning` says when the window is too narrow for the coupling, or the coupling too strong for a
+        rotating wave.
 
         All the modes form one last factor of the tensor product, whose state 0 is the vacuum and whose state k is one
         quantum in the kth mode. So a start is `state & qutip.basis(H.dims[0][-1], 0)`, or `equation.state(state)`.
@@ -164,6 +168,7 @@ class FewModes:
         most = _most_quanta(lowering) if excitations is None else checks.integer("excitations", excitations)
         modes = _annihilators(len(self.losses), most, len(lowering[0]))
         shifted, jumps, transform = self._beside_the_modes(system, inside)
+        self._warn_if_too_narrow(system.transitions, inside, shifted)
 
         def joined(of_system: Any, of_modes: Any) -> Any:
             return system.wrap(of_system) & qutip.Qobj(of_modes).to("csr")
@@ -207,6 +212,25 @@ class FewModes:
         shift = states @ (near * (states.conj().T @ shift @ states)) @ states.conj().T
         jumps = transitions.jumps(rates) + system.other_jumps()
         return transitions.hamiltonian + shift, jumps, rates / 2 + of_modes(omega).real + 1j * shifts
+
+    def _warn_if_too_narrow(self, transitions: Transitions, inside: Any, shifted: ComplexArray) -> None:
+        """Warn if the dynamics reaches energies at which the modes were not fitted."""
+        poles, vectors = self._network.normal_modes()
+        outer = ~self._covers(poles.real)
+        couplings = (self.couplings @ vectors)[:, outer]
+        amplitudes = couplings / (poles[outer] - transitions.frequencies[:, None, None] / EV) * inside[:, None, None]
+        levels, states = np.linalg.eigh(
+            shifted + transitions.lamb_shift(-1j * amplitudes @ couplings.T * EV, secular=False)
+        )
+        strengths = (abs(states.conj().T @ lowering_parts(transitions, inside) @ states) ** 2).sum(axis=0)
+        if strengths[~self._covers((levels - levels[:, None]) / EV)].sum() > LARGEST_MISFIT * strengths.sum():
+            cause = "the medium's shift, or the emitters' direct coupling, moves a transition out of"
+        elif (share := transitions.memory(amplitudes @ amplitudes.conj().mT)) > LARGEST_MISFIT:
+            cause = f"populations can err by {share:.2f}, the share of an excitation that goes to modes outside"
+        else:
+            return
+        low, high = self.window
+        warn(f"{cause} the fit's {low:.3g} to {high:.3g} eV; give few_modes wider energies", ApproximationWarning)
 
     def _covers(self, energies: RealArray) -> Any:
         return (energies >= self.window[0] * (1 - 1e-9)) & (energies <= self.window[1] * (1 + 1e-9))

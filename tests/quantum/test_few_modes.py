@@ -1,4 +1,5 @@
 import pickle
+import re
 from functools import cache
 
 import numpy as np
@@ -162,6 +163,25 @@ def test_at_weak_coupling_a_narrow_window_keeps_the_whole_shift_and_the_other_tr
     ours, theirs = ((H - 0.5j * sum(c.dag() * c for c in jumps)).eigenenergies() for H, jumps in (equation, markov))
     changes = np.array([ours[abs(ours - level).argmin()] for level in theirs]) - theirs
     assert (abs(changes) < 3e-3 * abs(theirs - np.diag(hamiltonian) * PER_FS)).all()  # the fit, and the memory
+
+
+@pytest.mark.slow
+def test_a_window_that_is_too_narrow_for_the_coupling_says_by_how_much():
+    emitter, times = qpm.Emitter([0, 0, 0], [0, 0, 18]), np.linspace(0, 4, 41)
+    wide = qpm.few_modes(SILVER, emitter, [2.5, 6.2]).master_equation(3.8 * EXCITED, [SIGMA_X])
+    with pytest.warns(qpm.ApproximationWarning, match="populations can err by") as caught:
+        narrow = qpm.few_modes(SILVER, emitter, [3, 4.3]).master_equation(3.8 * EXCITED, [SIGMA_X])
+    stated = float(re.search(r"by (\S+),", str(caught.pop(qpm.ApproximationWarning).message))[1])
+    found = abs(evolved(narrow, EXCITED, times, EXCITED) - evolved(wide, EXCITED, times, EXCITED)).max()
+    assert stated / 4 < found < 2 * stated  # an estimate, since the outer modes' beat may be damped or not
+
+
+def test_a_transition_that_is_pushed_out_of_the_window_is_warned_of():
+    pair = [qpm.Emitter([x, 0, 0], [0, 0, 3]) for x in (-1.2, 1.2)]  # their direct coupling is 0.4 eV
+    few = qpm.few_modes(SODIUM, pair, [1.8, 2.2])
+    few.master_equation(2 * (FIRST + SECOND), BOTH_X, direct=False)
+    with pytest.warns(qpm.ApproximationWarning, match="moves a transition out of"):
+        few.master_equation(2 * (FIRST + SECOND), BOTH_X)
 
 
 def test_what_falls_short_says_so():
