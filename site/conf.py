@@ -28,6 +28,7 @@ autodoc_typehints = "none"  # the docstrings give shapes and units, which say mo
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 toc_object_entries_show_parents = "hide"
+add_function_parentheses = False  # the list of contents is narrow
 napoleon_use_param = False  # so that several arguments can share a line
 # By default, whatever comes before a colon in "Returns" is taken for a type.
 napoleon_custom_sections = ["Returns", "Raises", ("Attributes", "params_style"), ("Keywords", "params_style")]
