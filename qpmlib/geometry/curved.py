@@ -3,10 +3,8 @@
 import numpy as np
 
 from ..base.arrays import BoolArray, IntArray, RealArray
-from .mesh import Mesh, components, outlines_of, paired_sides, side_lengths
+from .mesh import SHARP, Mesh, components, from_shafts, outlines_of, paired_sides, side_lengths
 
-# Triangles that meet at more than this angle form a real edge. It is the default of most meshing programs.
-_SHARP = np.radians(30)
 # Around a vertex whose edges differ in length by more than this factor, the large triangles are taken to be flat.
 _UNEVEN = 3.0
 
@@ -23,9 +21,9 @@ class CurvedSurface:
 
     def __init__(self, mesh: Mesh) -> None:
         self._corners, self._outlines = mesh.corners, outlines_of(mesh)
-        self._known = self._outlines["semi_axes"].all(axis=1)
+        self._known = self._outlines["radius"] > 0
         sides, faces = paired_sides(mesh.triangles), np.repeat(mesh.vector_areas / mesh.areas[:, None], 3, axis=0)
-        smooth = np.einsum("ex,ex->e", *faces[sides]) > np.cos(_SHARP)
+        smooth = np.einsum("ex,ex->e", *faces[sides]) > np.cos(SHARP)
         self.sharp = np.isin(np.arange(len(faces)), sides[:, ~smooth]).reshape(-1, 3) & ~self._known[:, None]
         self._tangents = _edge_tangents(mesh, faces, sides, smooth)
 
@@ -44,9 +42,24 @@ class CurvedSurface:
 
 def _projected(points: RealArray, outlines: np.ndarray) -> RealArray:
     """Each point moved onto its outline, along the ray from the nearest point of the outline's shaft."""
-    cores = outlines["centre"].copy()
-    cores[:, 2] += np.clip(points[:, 2] - cores[:, 2], -outlines["shaft"], outlines["shaft"])
-    return cores + (points - cores) / np.linalg.norm((points - cores) / outlines["semi_axes"], axis=1, keepdims=True)
+    offsets, axes = from_shafts(points, outlines), outlines["axis"]
+    along = np.vecdot(offsets, axes)
+    across = np.linalg.norm(offsets - along[:, None] * axes, axis=1)
+    return points - offsets + offsets / np.hypot(across / outlines["radius"], along / outlines["cap"])[:, None]
+
+
+def reach_along(mesh: Mesh, direction: RealArray) -> float:
+    """How far the curved surface reaches along a unit vector, in Å from the origin."""
+    outlines = outlines_of(mesh)
+    if (outlines["radius"] > 0).all():
+        along = abs(outlines["axis"] @ direction)
+        ends = np.sqrt(outlines["radius"] ** 2 * abs(1 - along**2) + (outlines["cap"] * along) ** 2)
+        return float((outlines["centre"] @ direction + outlines["shaft"] * along + ends).max())
+    heights = (mesh.corners @ direction).max(axis=1)
+    highest = np.flatnonzero(heights > heights.max() - side_lengths(mesh.corners).max(axis=1) / 4)
+    weights = np.array([(i, j, 6 - i - j) for i in range(7) for j in range(7 - i)]) / 6
+    points = CurvedSurface(mesh).at(highest.repeat(len(weights)), np.tile(weights, (len(highest), 1)))
+    return float((points @ direction).max())
 
 
 def _edge_tangents(mesh: Mesh, faces: RealArray, sides: IntArray, smooth: BoolArray) -> RealArray:
@@ -59,7 +72,7 @@ def _edge_tangents(mesh: Mesh, faces: RealArray, sides: IntArray, smooth: BoolAr
     first_end, second_end = (side - side % 3 + (side + 1) % 3 for side in (first, second))
     joins = np.hstack([[first[smooth], second_end[smooth]], [second[smooth], first_end[smooth]]])
     normals = _corner_normals(mesh, components(joins, len(faces)))
-    pointed = np.einsum("cx,cx->c", normals, faces) < np.cos(_SHARP)  # as at the tip of a cone
+    pointed = np.einsum("cx,cx->c", normals, faces) < np.cos(SHARP)  # as at the tip of a cone
     normals[pointed] = faces[pointed]
 
     points, tangents = mesh.corners.reshape(-1, 3), np.zeros((len(faces), 3, 3))
@@ -69,7 +82,7 @@ def _edge_tangents(mesh: Mesh, faces: RealArray, sides: IntArray, smooth: BoolAr
     ):
         # A side lies in the tangent planes of both its triangles. Where they nearly coincide, their mean serves.
         planes, chords = np.stack([normals[one], normals[other]], axis=1), points[far_one] - points[one]
-        across = np.linalg.pinv(planes, rcond=np.tan(_SHARP / 4)) @ planes @ chords[:, :, None]
+        across = np.linalg.pinv(planes, rcond=np.tan(SHARP / 4)) @ planes @ chords[:, :, None]
         along = chords - across[:, :, 0]
         # With a tangent of this length, a cubic passes through the middle of a circular arc.
         cosines = np.linalg.norm(along, axis=1, keepdims=True) / np.linalg.norm(chords, axis=1, keepdims=True)

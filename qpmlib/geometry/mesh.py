@@ -15,12 +15,17 @@ MAX_TRIANGLES = 200_000
 _SAME_POINT = 1e-7  # of the mesh's extent: STL repeats each corner, in single precision
 _NO_AREA = 1e-9  # of the square of a triangle's longest side
 _SIZES = (1e-6, 1e12)  # Å
-# A true surface, in Å: a spheroid that is cut at its equator, with a cylinder of length 2·shaft along z put between.
-OUTLINE = np.dtype([("centre", float, 3), ("semi_axes", float, 3), ("shaft", float)])
+# Triangles that meet at more than this angle form a real edge. It is the default of most meshing programs.
+SHARP = np.radians(30)
+_THINNEST = 1e-4  # coat, of the mesh's extent
+# A true surface, in Å: a cylinder of length 2·shaft along a unit axis, between two half spheroids of height `cap`.
+OUTLINE = np.dtype([("centre", float, 3), ("axis", float, 3), ("radius", float), ("cap", float), ("shaft", float)])
 
 
 class Mesh:
-    """The surface of one or more bodies. Triangles may face either way; a surface inside another bounds a hollow.
+    """The surface of one or more bodies. Triangles may face either way.
+
+    A surface inside another bounds a hollow, unless `build` is given a permittivity for each closed surface.
 
     Args:
         vertices: (count, 3), in Å. Vertices that coincide are merged.
@@ -30,6 +35,8 @@ class Mesh:
         vertices: (count, 3), in Å.
         triangles: (len(self), 3), indices of vertices that run anticlockwise when seen from outside the body.
         bodies: (len(self),), the body of each triangle, counting from 0 in order of appearance.
+        surfaces: (len(self),), the closed surface of each triangle, counted in the same way.
+        parents: for each closed surface, the one that lies just around it, or −1.
 
     Example:
         >>> corners = [[0, 0, 0], [6, 0, 0], [0, 6, 0], [0, 0, 6]]
@@ -56,7 +63,9 @@ class Mesh:
         depths = inside.sum(axis=1)
         hollow = depths % 2 == 1
         self._turn(hollow[surfaces])
-        owners = np.where(hollow, (inside * (depths + 1)).argmax(axis=1), np.arange(len(depths)))
+        self.surfaces: IntArray = surfaces
+        self.parents: IntArray = np.where(depths > 0, (inside * (depths + 1)).argmax(axis=1), -1)
+        owners = np.where(hollow, self.parents, np.arange(len(depths)))
         self.bodies: IntArray = _in_order_of_appearance(owners[surfaces])
         outlined(self, np.zeros(len(self), OUTLINE))
 
@@ -65,6 +74,8 @@ class Mesh:
 
     def __repr__(self) -> str:
         count = self.bodies.max() + 1
+        if (self.parents >= 0).any():
+            return f"Mesh({len(self)} triangles, {len(self.parents)} nested surfaces)"
         return f"Mesh({len(self)} triangles, {count} {'body' if count == 1 else 'bodies'}, {self.volume:.6g} Å³)"
 
     def __add__(self, other: "Mesh") -> "Mesh":
@@ -76,9 +87,54 @@ class Mesh:
         shift = checks.real_array("offset", offset)
         if shift.shape != (3,):
             raise InputError(f"offset must be three numbers in Å, not {offset!r}")
-        outlines = outlines_of(self)
-        outlines["centre"] += shift
-        return outlined(Mesh(self.vertices + shift, self.triangles), outlines)
+        return moved(self, np.eye(3), shift)
+
+    def rotated(self, angle: float, axis: ArrayLike) -> "Mesh":
+        """A copy turned anticlockwise about an axis through the origin.
+
+        Args:
+            angle: in degrees.
+            axis: "x", "y", "z" or a vector.
+
+        Example:
+            >>> lying = qpm.rod_mesh(10, 60, 300).rotated(90, "y")
+            >>> np.ptp(lying.vertices, axis=0).argmax().item()
+            0
+        """
+        from scipy.spatial.transform import Rotation
+
+        turn = checks.number("angle", angle) * checks.direction("axis", axis)
+        return moved(self, Rotation.from_rotvec(turn, degrees=True).as_matrix(), np.zeros(3))
+
+    def coated(self, thickness: float) -> "Mesh":
+        """This mesh, followed by a new surface around each of its outermost ones. Sharp edges stay sharp.
+
+        Args:
+            thickness: of the coat, in Å.
+
+        Example:
+            >>> particle = qpm.sphere_mesh(100, 180).coated(20)
+            >>> particle, qpm.build("bem", particle, permittivity=["Au", "SiO2"]).size
+            (Mesh(360 triangles, 2 nested surfaces), 360)
+        """
+        thickness, outermost = checks.positive("thickness", thickness), self.parents[self.surfaces] < 0
+        if thickness < _THINNEST * np.ptp(self.vertices, axis=0).max():
+            raise InputError(f"a coat of {thickness:g} Å is too thin for a mesh of this size; is it in Å?")
+        triangles = self.triangles[outermost]
+        vertices = self.vertices + thickness * _outward_steps(self)
+        sides, before = (np.diff(points[triangles[:, [0, 1, 2, 0]]], axis=1) for points in (vertices, self.vertices))
+        if (folded := (np.vecdot(sides, before) <= 0).any(axis=1)).any():
+            raise InputError(
+                f"a coat of {thickness:g} Å folds over itself in the hollow near "
+                f"{place(self.centres[outermost][folded][0])}; make it thinner"
+            )
+        outlines = outlines_of(self)[outermost]
+        round_ = (outlines["radius"] == outlines["cap"]) & (outlines["cap"] > 0)  # a coated spheroid is no spheroid
+        outlines["radius"] = outlines["cap"] = (outlines["cap"] + thickness) * round_
+        both = self + outlined(Mesh(vertices, triangles), outlines)
+        if (both.parents[len(self.parents) :] >= 0).any():
+            raise InputError(f"a coat of {thickness:g} Å swallows a neighbouring body; make it thinner")
+        return both
 
     def refined(self) -> "Mesh":
         """The same shape with each triangle cut in four."""
@@ -131,13 +187,18 @@ class Mesh:
         """Entry (a, b) says whether the closed surface a lies inside b."""
         corners, centres, sizes = self.corners, self.centres, np.bincount(surfaces)
         inside = np.zeros((len(sizes), len(sizes)), dtype=bool)
+        reach, firsts = 2 * side_lengths(corners).max(), np.unique(surfaces, return_index=True)[1]
         for outer in range(len(sizes)):
             own = corners[surfaces == outer]
             boxed = ((centres >= own.min(axis=(0, 1))) & (centres <= own.max(axis=(0, 1)))).all(axis=1)
-            tested = np.flatnonzero(boxed & (surfaces != outer))
+            candidates = np.flatnonzero(boxed & (surfaces != outer))
+            # Surfaces can cross only where they are close. Elsewhere one triangle speaks for all.
+            distances = KDTree(own.mean(axis=1)).query(centres[candidates], distance_upper_bound=reach)[0]
+            tested = candidates[np.isfinite(distances) | np.isin(candidates, firsts)]
             within = tested[winding_numbers(own, centres[tested]) > 0.25]  # a point on the surface has ½
             counts = np.bincount(surfaces[within], minlength=len(sizes))
-            crossing = within[(counts < sizes)[surfaces[within]]]
+            outside = np.bincount(surfaces[np.union1d(tested, np.flatnonzero(~boxed))], minlength=len(sizes)) - counts
+            crossing = within[outside[surfaces[within]] > 0]
             if len(crossing):
                 raise InputError(
                     f"two surfaces of the mesh cross near {place(centres[crossing[0]])}; "
@@ -153,6 +214,44 @@ def outlined(mesh: Mesh, outlines: np.ndarray) -> Mesh:
     mesh._outlines = outlines if kept_all else np.zeros(len(mesh), OUTLINE)
     mesh._outlined_vertices = mesh.vertices.copy()
     return mesh
+
+
+def moved(mesh: Mesh, turn: RealArray, shift: RealArray) -> Mesh:
+    """The mesh, turned or mirrored by the orthogonal matrix `turn` and then shifted."""
+    outlines = outlines_of(mesh)
+    outlines["centre"], outlines["axis"] = outlines["centre"] @ turn.T + shift, outlines["axis"] @ turn.T
+    return outlined(Mesh(mesh.vertices @ turn.T + shift, mesh.triangles), outlines)
+
+
+def _outward_steps(mesh: Mesh) -> RealArray:
+    """(vertices, 3): the step of each vertex that moves the surface around it out by one."""
+    corners, faces = mesh.corners, mesh.vector_areas / mesh.areas[:, None]
+    leaving = (np.roll(corners, -1, axis=1) - corners) / side_lengths(corners)[..., None]
+    # Weights by angle do not depend on how a flat face is cut into triangles.
+    angles = np.arccos(np.clip(-np.vecdot(leaving, np.roll(leaving, 1, axis=1)), -1, 1)).ravel()
+    own, faces = mesh.triangles.ravel(), faces.repeat(3, axis=0)
+    weighted = faces * (angles / np.bincount(own, angles)[own])[:, None]
+    means, spreads = np.zeros_like(mesh.vertices), np.zeros((len(mesh.vertices), 3, 3))
+    np.add.at(means, own, weighted)
+    np.add.at(spreads, own, weighted[:, :, None] * faces[:, None])
+    cosines = np.linalg.norm(means, axis=1, keepdims=True)
+    # A step of 1/cosine would move each flat triangle by one. But a sphere runs a quarter of the way from their
+    # middles to their corners, and a thin metal shell would show the difference.
+    steps = means / cosines * (1 + 0.75 * (1 / cosines - 1))
+    # At a real edge, find the point that lies one outside each face. Nearly equal planes count as one.
+    sharp = cosines[:, 0] < np.cos(SHARP)
+    steps[sharp] = (np.linalg.pinv(spreads[sharp], rcond=0.03) @ means[sharp, :, None])[..., 0]
+
+    outlines = outlines_of(mesh).repeat(3)
+    known = (outlines["radius"] == outlines["cap"]) & (outlines["cap"] > 0)
+    steps[own[known]] = from_shafts(mesh.vertices[own[known]], outlines[known]) / outlines["radius"][known, None]
+    return steps
+
+
+def from_shafts(points: RealArray, outlines: np.ndarray) -> RealArray:
+    """The vector to each point from the nearest point of its outline's shaft."""
+    offsets, axes = points - outlines["centre"], outlines["axis"]
+    return offsets - axes * np.clip(np.vecdot(offsets, axes), -outlines["shaft"], outlines["shaft"])[:, None]
 
 
 def outlines_of(mesh: Mesh) -> np.ndarray:

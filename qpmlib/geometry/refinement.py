@@ -1,13 +1,21 @@
-"""Cutting a mesh's triangles finer where a source lies close to them."""
+"""Cutting a mesh's triangles finer where a source, a plane or another body lies close to them."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..base.arrays import BoolArray, IntArray, RealArray
-from .curved import CurvedSurface
-from .mesh import MAX_TRIANGLES, Mesh, outlined, outlines_of, paired_sides, side_lengths
+from ..base.errors import InputWarning, warn
+from .curved import CurvedSurface, reach_along
+from .mesh import MAX_TRIANGLES, Mesh, outlined, outlines_of, paired_sides, place, side_lengths
 
 MOST_ADDED = 10_000  # triangles; one emitter needs about a tenth of them
+_MOST_ADDED_AT_GAPS = 3000  # a gap between spheres needs a few hundred; one along a line or a rim would take any number
+# The share by which a gap's width changes across a triangle: what refinement aims at, and what gets a warning.
+GAP_FINE, GAP_COARSE = 0.3, 1.0
+# This share of the mesh's extent is added to every gap, so that a contact takes a bounded number of triangles.
+_NARROWEST = 2e-3
 _FINER_ON_EDGES = 6  # the charge density diverges at a real edge, so the triangles along it must be smaller
 _SMALLEST = 1e-5  # of the mesh's extent: far smaller triangles would be merged as having the same corners
 
@@ -26,13 +34,79 @@ def refined_near(mesh: Mesh, points: RealArray, target: float) -> Mesh:
     """
     if coarseness(mesh.corners, points).max() <= target / _FINER_ON_EDGES:
         return mesh
-    pieces, most = _Pieces(mesh), min(len(mesh) + MOST_ADDED, MAX_TRIANGLES)
+
+    def excess(corners: RealArray, pieces: _Pieces) -> RealArray:
+        return coarseness(corners, points) * np.where(pieces.on_real_edges(), _FINER_ON_EDGES, 1)
+
+    return _refined(mesh, excess, target, MOST_ADDED)
+
+
+def lowest_point(mesh: Mesh) -> float:
+    """The lowest z of the curved surface that the mesh stands for, in Å."""
+    return -reach_along(mesh, np.array([0, 0, -1.0]))
+
+
+def refined_near_plane(mesh: Mesh, height: float, target: float = GAP_FINE) -> Mesh:
+    """A mesh that resolves its gap to the plane z = `height`, in Å. It warns if it stays too coarse."""
+    return _refined_at_gaps(mesh, lambda points, corners, surfaces: abs(points[..., 2] - height), target)
+
+
+def refined_between_bodies(mesh: Mesh, target: float = GAP_FINE) -> Mesh:
+    """A mesh that resolves the gaps between its closed surfaces. It warns if it stays too coarse."""
+    return mesh if len(mesh.parents) == 1 else _refined_at_gaps(mesh, _distances_to_others, target)
+
+
+def _refined_at_gaps(mesh: Mesh, widths: Callable[[RealArray, RealArray, IntArray], RealArray], target: float) -> Mesh:
+    """Charge gathers as one over a gap's width, so cut each triangle across which that width changes much.
+
+    Parallel faces and even coats therefore stay as they are. `widths` takes points (n, 4, 3) on the triangles, and the
+    corners and the closed surface of each triangle.
+    """
+    narrowest = _NARROWEST * np.ptp(mesh.vertices, axis=0).max()
+
+    def change(corners: RealArray, surfaces: IntArray) -> RealArray:
+        gaps = narrowest + widths(np.concatenate([corners, corners.mean(axis=1)[:, None]], axis=1), corners, surfaces)
+        return np.ptp(gaps, axis=1) / gaps.min(axis=1)
+
+    if change(mesh.corners, mesh.surfaces).max() <= target:
+        return mesh
+    finer = _refined(
+        mesh, lambda corners, pieces: change(corners, mesh.surfaces[pieces.parents]), target, _MOST_ADDED_AT_GAPS
+    )
+    left = change(finer.corners, finer.surfaces)
+    if left.max() > target * GAP_COARSE / GAP_FINE:
+        warn(
+            f"the mesh is too coarse for the gap at {place(finer.centres[left.argmax()])}, even with "
+            f"{len(finer) - len(mesh):,} more triangles: the gap's width changes by {left.max():.0%} across one of "
+            "them; give a finer mesh, or widen the gap",
+            InputWarning,
+        )
+    return finer
+
+
+def _distances_to_others(points: RealArray, corners: RealArray, surfaces: IntArray) -> RealArray:
+    """From points (n, k, 3) on each triangle to the other surfaces, whose nearest triangles are taken as disks."""
+    centres, normals = corners.mean(axis=1), np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    radii, distances = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1), np.empty(points.shape[:2])
+    for surface in range(surfaces.max() + 1):
+        own, others = points[surfaces == surface], np.flatnonzero(surfaces != surface)
+        nearest = others[KDTree(centres[others]).query(own)[1]]
+        offsets = own - centres[nearest]
+        heights = np.vecdot(offsets, normals[nearest])
+        aside = np.linalg.norm(offsets - heights[..., None] * normals[nearest], axis=-1) - radii[nearest]
+        distances[surfaces == surface] = np.hypot(heights, np.maximum(aside, 0))
+    return distances
+
+
+def _refined(mesh: Mesh, measure: Callable[[RealArray, "_Pieces"], RealArray], target: float, added: int) -> Mesh:
+    """Halve the pieces until the `measure` of each is at most `target`, or so many triangles are `added`."""
+    pieces, most = _Pieces(mesh), min(len(mesh) + added, MAX_TRIANGLES)
     smallest = _SMALLEST * np.ptp(mesh.vertices, axis=0).max()
     while True:
         vertices = pieces.curved_vertices()
         corners = vertices[pieces.triangles]
-        excess = coarseness(corners, points) * (side_lengths(corners).max(axis=1) > smallest)
-        excess[pieces.on_real_edges()] *= _FINER_ON_EDGES
+        excess = measure(corners, pieces) * (side_lengths(corners).max(axis=1) > smallest)
         # The coarsest go first, so that all points are served alike if the allowance runs out.
         coarse = excess > max(target, min(excess.max() / 2, 1))
         if not coarse.any() or not pieces.bisect(coarse, most):

@@ -42,7 +42,7 @@ class Contrast(Response):
 
 def contrast_of(permittivity: Permittivity, host: float, volume: float = 1.0) -> Susceptibility:
     """The `Contrast`, given as oscillators if that takes no fit, so that `modes` then works without `oscillators=`."""
-    if permittivity == Constant(host):
+    if isinstance(permittivity, Constant) and permittivity.value == host:
         raise InputError(f"a material with the host's own permittivity, {host:g}, does not respond; leave it out")
     contrast = Contrast(permittivity, host, volume)
     return contrast if permittivity.needs_fit else contrast.oscillators(0)

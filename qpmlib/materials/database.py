@@ -31,6 +31,7 @@ class Entry(NamedTuple):
     energies: RealArray
     values: ComplexArray
     source: str
+    book: str
 
 
 @cache
@@ -79,6 +80,7 @@ def default_page(pages: list[Any]) -> Any:
                 return page
             usable.append(page)
     if not usable:
+        _material(pages[0])
         raise InputError(f"{pages[0].book}/{pages[0].page} gives only k and no refractive index; choose another entry")
     return usable[0]
 
@@ -106,10 +108,9 @@ def search(words: str) -> list[Any]:
 
 def energy_range(page: Any) -> tuple[float, float] | None:
     """Where a page gives both n and k, in eV. It is None if the page has no n."""
-    material = _material(page)
     for quantity in ("epsilon", "n"):  # the second serves if n and k were measured in ranges that do not meet
         try:
-            return material.get_wl_range("eV", quantity)
+            return _material(page).get_wl_range("eV", quantity)
         except Exception:  # the package raises nothing narrower
             continue
     return None
@@ -117,8 +118,11 @@ def energy_range(page: Any) -> tuple[float, float] | None:
 
 @lru_cache(maxsize=64)
 def _material(page: Any) -> Any:
-    with np.errstate(all="ignore"):
-        return page.material()
+    try:
+        with np.errstate(all="ignore"):
+            return page.material()
+    except (IndexError, ValueError):
+        raise InputError(f"the database's file for {page.book}/{page.page} is faulty; choose another entry") from None
 
 
 @lru_cache(maxsize=64)
@@ -142,15 +146,16 @@ def _entry(page: Any) -> Entry:
     with np.errstate(all="ignore"):
         index = material.get_refractive_index(energies, "eV") + 0j
         if any(block["type"].endswith("k") for block in content["DATA"]):
-            # Noise makes a few measured k negative, which would be gain.
-            index += 1j * np.fmax(material.get_extinction_coefficient(energies, "eV"), 0)
+            # Noise makes a few measured k negative, which would be gain. Some models give k that underflow.
+            extinction = material.get_extinction_coefficient(energies, "eV")
+            index += 1j * np.where(extinction > 1e-30, extinction, 0)
     good = np.isfinite(index) & (index.real >= 0)
     if not good.any():
         raise InputError(f"{page.book}/{page.page} gives no real refractive index in its range; choose another entry")
     energies, values = energies[good], index[good] ** 2
     if len(energies) == 1:  # measured at one wavelength
         energies, values = energies * [1 - 1e-4, 1 + 1e-4], values.repeat(2)
-    return Entry(energies, values, f"refractiveindex.info, {page.book}/{page.page}: {_citation(content)}")
+    return Entry(energies, values, f"refractiveindex.info, {page.book}/{page.page}: {_citation(content)}", page.book)
 
 
 def _file(page: Any) -> Path:

@@ -35,6 +35,7 @@ class Permittivity(Response):
     """ε as a function of the frequency in atomic units. A conductor's is not finite at zero."""
 
     source: str
+    element: str = ""  # the chemical symbol or formula, if it is known
 
     def __call__(self, omega: RealArray) -> ComplexArray:
         raise NotImplementedError
@@ -78,6 +79,7 @@ class Metal(Permittivity):
     damping: float
     interband: CriticalPoints | None
     source: str
+    element: str = ""
 
     @classmethod
     def of(cls, material: Material) -> "Metal":
@@ -87,11 +89,11 @@ class Metal(Permittivity):
                 for key in ("plasma_wavelength", "plasma_broadening")
             )
             source = (material.interband or material).source
-            return cls(material.bulk["background"], plasma, damping, material.interband, source)
+            return cls(material.bulk["background"], plasma, damping, material.interband, source, material.element)
         if material.electron_density is None:
             raise InputError(f"{material.element} is a sheet, with no bulk permittivity; use the model wfq")
         plasma, source = np.sqrt(4 * np.pi * material.electron_density), f"Drude's law, after {material.source}"
-        return cls(1.0, plasma, 1 / material.relaxation_time, material.interband, source)
+        return cls(1.0, plasma, 1 / material.relaxation_time, material.interband, source, material.element)
 
     def known_range(self) -> Range:
         return self.interband.known_range() if self.interband else EVERYWHERE
@@ -115,7 +117,7 @@ class Metal(Permittivity):
 class BrendelBormann(Permittivity):
     """A Drude term, plus Lorentz lines whose centres are each spread as a Gaussian. Silver and gold are built in."""
 
-    element: str
+    element: str = "Ag"
     source: str = "Brendel-Bormann model of Rakić et al., Appl. Opt. 1998, 37, 5271"
 
     def known_range(self) -> Range:
@@ -139,11 +141,11 @@ def _brendel_bormann_tables() -> dict[str, Any]:
 class Tabulated(Permittivity):
     """Monotone cubics between the rows, which add no gain, and the oscillator fit beyond them."""
 
-    def __init__(self, energies: RealArray, values: ComplexArray, source: str) -> None:
+    def __init__(self, energies: RealArray, values: ComplexArray, source: str, element: str = "") -> None:
         from scipy.interpolate import PchipInterpolator  # slow to import
 
         self._curve = PchipInterpolator(energies * EV, np.column_stack([values.real, values.imag]))
-        self.source = source
+        self.source, self.element = source, element
 
     def known_range(self) -> Range:
         return self._curve.x[0], self._curve.x[-1]

@@ -1,28 +1,32 @@
 """BEM: a body of permittivity ε in a host, as the charge on its surface.
 
 The jump of the normal field gives q = g·B·(−potential), with g = (ε/host − 1)/4π and B the flux inside the body.
+A coated particle is several bodies, and the surface between two of them carries the sum of their charges.
 A coarse mesh stores B and T as matrices. A fine one applies them through the matrix-free Coulomb product.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ase import Atoms
 from scipy import linalg, sparse
 
 from ..base import checks
-from ..base.arrays import IntArray, RealArray
-from ..base.errors import InputError
+from ..base.arrays import BoolArray, IntArray, RealArray
+from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
 from ..coulomb import Coulomb, DenseCoulomb
 from ..coulomb.panels import Panels
-from ..geometry.mesh import Mesh
+from ..geometry.mesh import Mesh, components
+from ..geometry.refinement import coarseness, refined_between_bodies
+from ..geometry.triangles import winding_numbers
 from ..io.meshes import as_mesh
 from ..materials.contrast import contrast_of
 from ..materials.parameters import as_recorded
-from ..materials.permittivity import as_permittivity, is_table
+from ..materials.permittivity import Constant, Permittivity, as_permittivity, is_table
 from ..materials.solvents import host_permittivity
+from ..materials.surface_damping import with_surface_damping
 from ..materials.susceptibility import Susceptibility
 from ..medium.fitted import as_oscillators
 from ..medium.medium import Medium, Term
@@ -65,16 +69,21 @@ class Bodies:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Particle(SurfaceMedium):
-    """The bodies of a mesh, with one term for each of their materials."""
+    """The bodies of a mesh, with one term for each of their materials.
+
+    Attributes:
+        fillings: for each closed surface, the term of what lies just inside it, or −1 for the host.
+    """
+
+    fillings: tuple[int, ...] = ()
 
     def on_mesh(self, mesh: Mesh) -> "Particle":
-        assert self.mesh is not None
-        groups = [(np.unique(self.mesh.bodies[term.sources]), term.susceptibility) for term in self.terms]
-        return replace(self, **_discretised(mesh, groups))
+        return replace(self, **_discretised(mesh, self.fillings, [term.susceptibility for term in self.terms]))
 
     def check_side(self, mesh: Mesh, position: RealArray, name: str) -> None:
-        if mesh.contains(position)[0]:
-            raise InputError(f"{name} lies inside the particle; move it out")
+        for body in _bodies(mesh, self.fillings):
+            if winding_numbers(body.corners, np.reshape(position, (1, 3)).astype(float))[0] > 0.5:
+                raise InputError(f"{name} lies inside the particle; move it out")
 
     def at_accuracy(self, accuracy: float) -> Medium:
         terms = tuple(
@@ -91,28 +100,26 @@ def bem(
     host: Any = None,
     oscillators: int | None = None,
     refine: int = 0,
+    refine_gaps: bool = True,
+    surface_damping: Any = None,
+    fermi_velocity: float | None = None,
     columns: str | None = None,
     materials: Any = None,
     source: str | None = None,
 ) -> Medium:
-    """The bodies of a mesh, with one `permittivity` for them all or a list with one for each."""
+    """The bodies of a mesh, with one `permittivity` for them all, or a list of what lies inside each closed surface."""
     mesh, ambient = as_mesh(structure, refine), host_permittivity(host, optical=True)
     count = None if oscillators is None else checks.integer("oscillators", oscillators)
-    if permittivity is None:
-        raise InputError(
-            "a mesh does not name its material: give permittivity= (-p permittivity Ag) an element, a number or a "
-            "table's path, or for a solvent's cavity choose the model cosmo or iefpcm"
-        )
-    bodies = mesh.bodies.max() + 1
-    is_list = isinstance(permittivity, list | tuple) and not is_table(permittivity)
-    if is_list and len(permittivity) != bodies:
-        raise InputError(f"permittivity lists {len(permittivity)} materials, but the mesh has {bodies} bodies")
-    given = list(permittivity) if is_list else [permittivity]
-    functions = [as_permittivity(one, materials, columns) for one in given]
-    contrasts = {function: contrast_of(function, ambient) for function in functions}
-
-    owners = [functions[body % len(functions)] for body in range(bodies)]
-    groups = [(np.flatnonzero([one == function for one in owners]), contrasts[function]) for function in contrasts]
+    if not isinstance(refine_gaps, bool):
+        raise InputError(f"refine_gaps must be True or False, not {refine_gaps!r}")
+    functions = _inside_each_surface(mesh, permittivity, materials, columns)
+    functions = [None if one is None or _is_host(one, ambient) else one for one in functions]
+    if surface_damping is not None or fermi_velocity is not None:
+        functions = with_surface_damping(functions, _free_paths(mesh, functions), surface_damping, fermi_velocity)
+    if not any(functions):
+        raise InputError(f"a material with the host's own permittivity, {ambient:g}, does not respond; leave it out")
+    distinct, fillings = _numbered(functions)
+    contrasts = [contrast_of(function, ambient) for function in distinct]
     parameters = {
         "permittivity": as_recorded(permittivity),
         "columns": columns,
@@ -120,34 +127,131 @@ def bem(
         "host": ambient,
         "refine": int(float(refine)),
         "oscillators": None,
-        "source": str(source or "; ".join(dict.fromkeys(function.source for function in functions))),
+        "source": str(source or "; ".join(dict.fromkeys(function.source for function in distinct))),
     }
-    medium = Particle(model="bem", atoms=Atoms(), parameters=parameters, ambient=ambient, **_discretised(mesh, groups))
+    if len(mesh.parents) > 1:
+        parameters["refine_gaps"] = refine_gaps
+    if surface_damping is not None:
+        parameters |= {"surface_damping": as_recorded(surface_damping), "fermi_velocity": fermi_velocity}
+    fields = _discretised(refined_between_bodies(mesh) if refine_gaps else mesh, fillings, contrasts)
+    medium = Particle(model="bem", atoms=Atoms(), parameters=parameters, ambient=ambient, fillings=fillings, **fields)
     return medium if count is None else as_oscillators(medium, count)
 
 
-def _discretised(mesh: Mesh, groups: list[tuple[IntArray, Susceptibility]]) -> dict[str, Any]:
-    """The fields of a `Medium` that depend on the mesh. A group has the numbers of some bodies, and their g."""
-    whole = Panels(mesh.corners * ANGSTROM)
-    bodies = [np.flatnonzero(mesh.bodies == body) for body in range(mesh.bodies.max() + 1)]
-    coulomb: Coulomb
-    if len(bodies) == 1 and _is_stored(whole, len(whole)):
-        single, double = whole.matrices()
-        coulomb, fluxes = DenseCoulomb.of(single), [StoredFlux(whole, single, double)]
-    else:
-        coulomb = DenseCoulomb.of(whole.matrices()[0]) if _is_stored(whole, len(whole)) else whole.single_layer
-        parts = [whole] if len(bodies) == 1 else [Panels(whole.corners[body]) for body in bodies]
-        fluxes = [
-            StoredFlux(part, *part.matrices())
-            if _is_stored(part, len(whole))
-            else IterativeFlux(part, RootOfLaplacian(part))
-            for part in parts
-        ]
-    terms = tuple(
-        Term(np.concatenate([bodies[body] for body in own]), Bodies([fluxes[body] for body in own]), susceptibility)
-        for own, susceptibility in groups
+def _inside_each_surface(mesh: Mesh, given: Any, materials: Any, columns: str | None) -> list[Permittivity | None]:
+    """The material just inside each closed surface. None is the host."""
+    if given is None:
+        raise InputError(
+            "a mesh does not name its material: give permittivity= (-p permittivity Ag) a name, a number or a "
+            "table's path, or for a solvent's cavity choose the model cosmo or iefpcm"
+        )
+    listed = list(given) if isinstance(given, list | tuple) and not is_table(given) else None
+    bodies, surfaces = mesh.bodies.max() + 1, len(mesh.parents)
+    if listed is not None and len(listed) not in (bodies, surfaces):
+        raise InputError(
+            f"permittivity lists {len(listed)} materials, but the mesh has {surfaces} closed surfaces; give what lies "
+            "just inside each, in the order in which they were added"
+        )
+    functions = [
+        None if isinstance(one, str) and one == "host" else as_permittivity(one, materials, columns)
+        for one in listed or [given]
+    ]
+    if len(functions) == surfaces:
+        return functions
+    if listed is not None:
+        warn(
+            f"permittivity lists {bodies} of the {surfaces} closed surfaces' materials, so each is taken for a whole "
+            "hollow body; for cores and shells give one for each surface, with 'host' for a hollow",
+            InputWarning,
+        )
+    owners = mesh.bodies[np.unique(mesh.surfaces, return_index=True)[1]]
+    return [
+        None if hollow else functions[body % len(functions)]
+        for body, hollow in zip(owners, _hollows(mesh), strict=True)
+    ]
+
+
+def _is_host(function: Permittivity, host: float) -> bool:
+    return isinstance(function, Constant) and function.value == host
+
+
+def _numbered(functions: list[Permittivity | None]) -> tuple[list[Permittivity], tuple[int, ...]]:
+    distinct = list(dict.fromkeys(function for function in functions if function is not None))
+    return distinct, tuple(-1 if function is None else distinct.index(function) for function in functions)
+
+
+def _hollows(mesh: Mesh) -> BoolArray:
+    """Whether the triangles of each closed surface face inwards, as they do at every second depth."""
+    return np.bincount(mesh.surfaces, np.vecdot(mesh.centres - mesh.vertices.mean(axis=0), mesh.vector_areas)) < 0
+
+
+class _Body(NamedTuple):
+    """A connected piece of one material. Its `corners`, in Å, run anticlockwise when seen from outside it."""
+
+    filling: int
+    inside_of: IntArray  # the closed surfaces that it lies just inside
+    triangles: IntArray
+    corners: RealArray
+    holes: IntArray  # the closed surfaces that bound it from within
+
+
+def _bodies(mesh: Mesh, fillings: tuple[int, ...]) -> list[_Body]:
+    """A surface with the same material on both sides bounds nothing, and gets no charge."""
+    inner, parents, hollows = np.array(fillings), mesh.parents, _hollows(mesh)
+    seam = (parents >= 0) & (inner == inner[parents])
+    pieces = components(np.stack([np.flatnonzero(seam), parents[seam]]), len(parents))
+    bodies, all_corners = [], mesh.corners
+    for piece in np.unique(pieces[inner >= 0]):
+        own = pieces == piece
+        holes = (parents >= 0) & own[parents] & ~own
+        triangles = np.flatnonzero(((own & ~seam) | holes)[mesh.surfaces])
+        corners, turned = all_corners[triangles], (holes != hollows)[mesh.surfaces[triangles]]
+        corners[turned] = corners[turned, ::-1]
+        bodies.append(_Body(int(inner[own][0]), np.flatnonzero(own), triangles, corners, np.flatnonzero(holes)))
+    return bodies
+
+
+def _free_paths(mesh: Mesh, functions: list[Permittivity | None]) -> RealArray:
+    """For each closed surface, 4V/S of the body just inside it, in bohr: the mean length of its chords."""
+    paths = np.zeros(len(functions))
+    for body in _bodies(mesh, _numbered(functions)[1]):
+        panels = Panels(body.corners * ANGSTROM)
+        paths[body.inside_of] = 4 * _volume(panels) / panels.areas.sum()
+    return paths
+
+
+def _discretised(mesh: Mesh, fillings: tuple[int, ...], contrasts: list[Susceptibility]) -> dict[str, Any]:
+    """The fields of a `Medium` that depend on the mesh."""
+    whole, bodies = Panels(mesh.corners * ANGSTROM), _bodies(mesh, fillings)
+    matrices = whole.matrices() if _is_stored(whole, len(whole)) else None
+
+    def flux(body: _Body) -> StoredFlux | IterativeFlux:
+        corners = body.corners * ANGSTROM
+        part = whole if np.array_equal(corners, whole.corners) else Panels(corners)
+        holes = [centre * ANGSTROM for hole in body.holes for centre in _centre_within(mesh, hole)]
+        if not _is_stored(part, len(whole)):
+            return IterativeFlux(part, RootOfLaplacian(part), holes=holes)
+        return StoredFlux(part, *(matrices if matrices and part is whole else part.matrices()), holes)
+
+    terms = []
+    for filling, contrast in enumerate(contrasts):
+        own = [body for body in bodies if body.filling == filling]
+        terms.append(Term(np.concatenate([body.triangles for body in own]), Bodies(list(map(flux, own))), contrast))
+    coulomb: Coulomb = DenseCoulomb.of(matrices[0]) if matrices else whole.single_layer
+    return {"mesh": mesh, "coulomb": coulomb, "terms": tuple(terms)} | sites_of(whole.centres, whole.widths)
+
+
+def _centre_within(mesh: Mesh, surface: int) -> list[RealArray]:
+    """The centre of a closed surface, or nothing if that is not well inside it, as for a ring or a coarse plate."""
+    own = mesh.surfaces == surface
+    corners, centre = mesh.corners[own], np.average(mesh.centres[own], 0, mesh.areas[own])[None]
+    return (
+        list(centre) if abs(winding_numbers(corners, centre)[0]) > 0.5 and coarseness(corners, centre).max() < 1 else []
     )
-    return {"mesh": mesh, "coulomb": coulomb, "terms": terms} | sites_of(whole.centres, whole.widths)
+
+
+def _volume(body: Panels) -> float:
+    return float(np.vdot(body.centres - body.centres.mean(axis=0), body.vector_areas)) / 3
 
 
 def _is_stored(body: Panels, total: int) -> bool:
@@ -155,6 +259,5 @@ def _is_stored(body: Panels, total: int) -> bool:
 
     A body that is thinner than its triangles are wide needs one if it can have it: only a matrix can be made passive.
     """
-    volume = np.vdot(body.centres - body.centres.mean(axis=0), body.vector_areas) / 3
-    thin, small = 2 * volume < body.areas @ body.radii, len(body) <= min(_MOST_STORED, _MOST_ENTRIES / total)
+    thin, small = 2 * _volume(body) < body.areas @ body.radii, len(body) <= min(_MOST_STORED, _MOST_ENTRIES / total)
     return bool(thin or small) and checks.fits_in_memory(dense_bytes(len(body)))

@@ -4,7 +4,7 @@ S and M are the single and double layers of `coulomb.panels`. Each exact map is 
 medium reciprocal and passive. The discrete maps are made so too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -48,13 +48,13 @@ def flux_outside(single: RealArray, double: RealArray, inverse: RealArray) -> Re
 class StoredFlux:
     """S⁻¹M of one body as a matrix: from the potential on its surface, the flux of the gradient just inside."""
 
-    def __init__(self, panels: Panels, single: RealArray, double: RealArray) -> None:
+    def __init__(self, panels: Panels, single: RealArray, double: RealArray, holes: Sequence[RealArray] = ()) -> None:
         # With the last piece grounded and holding the opposite of the others' charge, the body is exactly neutral.
         grounded = single[:-1, :-1] - (single[-1, :-1] + single[:-1, -1:] - single[-1, -1])
         flux = np.pad(_definite(_solve(grounded, double[:-1, :-1] - double[-1, :-1]), grounded), (0, 1))
         flux[-1] = -flux.sum(axis=0)
         flux[:, -1] = -flux.sum(axis=1)
-        added, removed = exact_for_uniform_fields(panels, flux.__rmatmul__)
+        added, removed = exact_for_simple_fields(panels, holes, flux.__rmatmul__)
         flux += np.vstack([added, removed]).T @ np.vstack([added, -removed])
         self.size, self._matrix = len(flux), flux
 
@@ -93,11 +93,16 @@ def _definite(flux: RealArray, single: RealArray) -> RealArray:
     return flux
 
 
-def exact_for_uniform_fields(panels: Panels, flux: Callable[[RealArray], RealArray]) -> tuple[RealArray, RealArray]:
-    """The `_update` that gives the potentials x, y and z their exact fluxes, which are the vector areas."""
-    potentials, exact = neutral(panels.centres.T), panels.vector_areas.T
+def exact_for_simple_fields(
+    panels: Panels, holes: Sequence[RealArray], flux: Callable[[RealArray], RealArray]
+) -> tuple[RealArray, RealArray]:
+    """The `_update` that gives the potentials x, y and z their exact fluxes, which are the vector areas.
+
+    The field in a shell is mostly a uniform one plus a dipole's, so dipoles at the points `holes` are made exact too.
+    """
+    potentials, exact = _simple_fields(panels, holes)
     found = flux(potentials)
-    error = abs(np.linalg.eigvalsh(potentials @ found.T) / (np.vdot(potentials, exact) / 3) - 1).max()
+    error = abs(np.linalg.eigvalsh(potentials[:3] @ found[:3].T) / (np.vdot(potentials[:3], exact[:3]) / 3) - 1).max()
     if error > _COARSE:
         warn(
             f"a body of {len(panels)} triangles is too coarse: it errs by {error:.0%} in a uniform field; "
@@ -105,6 +110,29 @@ def exact_for_uniform_fields(panels: Panels, flux: Callable[[RealArray], RealArr
             InputWarning,
         )
     return _update(potentials, found, exact)
+
+
+def _simple_fields(panels: Panels, holes: Sequence[RealArray]) -> tuple[RealArray, RealArray]:
+    """The mean on each triangle of x, y, z and the potentials of dipoles at `holes`, and their gradients' fluxes."""
+    if not len(holes):
+        return neutral(panels.centres.T), panels.vector_areas.T
+    # The corners, the middles and the centre make a rule of degree 3.
+    points = np.concatenate([panels.corners, panels.middles, panels.centres[:, None]], axis=1)
+    weights = np.repeat([3, 8, 27], [3, 3, 1]) / 60
+    areas = np.broadcast_to(panels.vector_areas[:, None], points.shape)
+    values, slopes = [points - holes[0]], [areas]
+    for hole in holes:
+        offsets = points - hole
+        squares = np.vecdot(offsets, offsets)[..., None]
+        decay = (squares.min() / squares) ** 1.5
+        values.append(offsets * decay)
+        slopes.append((areas - 3 * offsets * np.vecdot(offsets, areas)[..., None] / squares) * decay)
+    value, slope = np.concatenate(values, axis=2), np.concatenate(slopes, axis=2)
+    potentials, fluxes = neutral((weights @ value).T), (weights @ slope).T
+    fluxes -= np.outer(fluxes.sum(axis=1), panels.areas / panels.areas.sum())
+    # Products of means miss the true energies by the square of the triangles' size. Mixing the fluxes mends that.
+    energies = np.einsum("nka,k,nkb->ab", slope, weights, value, optimize=True)
+    return potentials, (energies + energies.T) / 2 @ np.linalg.solve(fluxes @ potentials.T, fluxes)
 
 
 def _update(potentials: RealArray, found: RealArray, exact: RealArray) -> tuple[RealArray, RealArray]:

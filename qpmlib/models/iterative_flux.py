@@ -1,6 +1,6 @@
 """The flux inside a finely meshed body, with no n × n matrix."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 from ..base.arrays import RealArray
 from ..base.errors import InputError
 from ..coulomb.panels import Panels
-from .flux import TOO_CLOSE, StoredFlux, check_size, exact_for_uniform_fields, neutral
+from .flux import TOO_CLOSE, StoredFlux, check_size, exact_for_simple_fields, neutral
 
 _MOST_ITERATIONS = 300  # a sphere needs five, and a plate more as it gets thinner
 
@@ -66,6 +66,7 @@ class IterativeFlux:
     panels: Panels
     preconditioner: RootOfLaplacian
     accuracy: float = 1e-8
+    holes: Sequence[RealArray] = ()
 
     @property
     def size(self) -> int:
@@ -76,15 +77,15 @@ class IterativeFlux:
 
     def matrix(self) -> RealArray:
         check_size(self.size)
-        return StoredFlux(self.panels, *self.panels.matrices()).matrix()
+        return StoredFlux(self.panels, *self.panels.matrices(), self.holes).matrix()
 
     def apply(self, potentials: RealArray) -> RealArray:
-        added, removed = self._uniform_update
+        added, removed = self._exact_update
         return self._symmetric_part(potentials) + potentials @ added.T @ added - potentials @ removed.T @ removed
 
     @cached_property
-    def _uniform_update(self) -> tuple[RealArray, RealArray]:
-        return exact_for_uniform_fields(self.panels, self._symmetric_part)
+    def _exact_update(self) -> tuple[RealArray, RealArray]:
+        return exact_for_simple_fields(self.panels, self.holes, self._symmetric_part)
 
     def _symmetric_part(self, potentials: RealArray) -> RealArray:
         """½(S⁻¹M + MᵀS⁻¹) times each row."""

@@ -41,7 +41,7 @@ def listing(words: str) -> str:
 
 def _ranges(known: tuple[float, float] | None) -> tuple[str, str]:
     if known is None:
-        return "k alone", "cannot be used"
+        return "no n", "cannot be used"
     low, high = known
     if high == math.inf:
         return "any", "any"

@@ -147,7 +147,7 @@ def test_a_plate_far_thinner_than_its_triangles_stays_passive():
         ({"permittivity": "Pt/Wernr"}, "did you mean 'Pt/Werner'"),
         ({"permittivity": "C"}, "sheet"),
         ({"permittivity": "silvre"}, "did you mean 'silver'"),
-        ({"permittivity": ["Ag", "Au"]}, "2 materials, but the mesh has 1"),
+        ({"permittivity": ["Ag", "Au"]}, "2 materials, but the mesh has 1 closed"),
         ({"permittivity": 2, "host": 2}, "does not respond"),
         ({"permittivity": 2, "host": 0.5}, "at least 1"),
         ({"permittivity": 2, "host": "watr"}, "did you mean 'water'"),
