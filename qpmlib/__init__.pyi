@@ -55,6 +55,7 @@ from .theory.thermal_bath import ThermalBath
 from .theory.wigner import WignerState
 
 __version__: str
+from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 
 __all__ = [
     "DATA",
@@ -93,14 +94,17 @@ __all__ = [
     "UniformField",
     "WignerState",
     "as_oscillators",
+    "bipyramid_mesh",
     "build",
     "builders",
     "circular_dichroism",
     "combine",
     "coulomb_of",
     "cross_sections",
+    "cube_mesh",
     "default_energies",
     "default_model",
+    "disk_mesh",
     "embed",
     "emitter_rates",
     "energy_grid",
@@ -127,6 +131,7 @@ __all__ = [
     "permittivity",
     "plots",
     "polarizability",
+    "prism_mesh",
     "pulse_response",
     "radiative_cross_sections",
     "read_mesh",
