@@ -56,6 +56,7 @@ from .theory.wigner import WignerState
 
 __version__: str
 from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
+from .geometry.shapes import torus_mesh
 
 __all__ = [
     "DATA",
@@ -147,6 +148,7 @@ __all__ = [
     "spheroid_mesh",
     "summary_table",
     "theory",
+    "torus_mesh",
     "units",
     "view",
     "write_cube",
