@@ -11,6 +11,7 @@ from ..medium.drive import Drive, Pattern
 from ..medium.environment import Environment
 from ..medium.medium import Medium, check_medium, extent
 from .multipole_coupling import MultipoleCoupling
+from .substrate import substrate_of
 
 # Of wavenumber times radius. Past the first, a sphere's missing magnetic response shows; past the second it rules.
 _DOUBTFUL_SIZE, _LARGEST_SIZE = 0.5, 3.0
@@ -97,6 +98,8 @@ class PlaneWave(Drive):
         )
 
     def on(self, medium: Medium, omega: Array) -> Pattern:
+        if substrate_of(medium) is not None:
+            raise InputError("a PlaneWave does not include the light that a substrate reflects; use spectrum")
         for one in medium.environments:
             if isinstance(one, Retardation):
                 return Pattern(one.channels, (self.on_multipoles(one, omega) / one.weakening)[..., None])

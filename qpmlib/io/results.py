@@ -25,6 +25,7 @@ _SPECTRUM_DIMENSIONS = {
     "absorption": ("energy", "field"),
     "scattering": ("energy", "field"),
 }
+_LIT = ("lit_absorption", "lit_scattering")
 
 
 class Variable(NamedTuple):
@@ -136,7 +137,8 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
 
     Args:
         results: a dataset from `spectrum` or `spectrum_of_file`. results.nc holds all of it. spectrum.csv holds the
-            energy in eV, the diagonal of α in atomic units, and the cross-sections in nm², averaged over orientations.
+            energy in eV, the diagonal of α in atomic units, and the cross-sections in nm², averaged over orientations,
+            and then those in the incident light if the results have them.
         folder: where the files go. It is made if need be.
 
     Example:
@@ -154,6 +156,7 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
             columns[f"alpha_{axis}{axis}_{part}"] = arrays[f"alpha_{part}"][:, index, index]
     for name in ("absorption", "scattering"):
         columns[f"{name}_nm2"] = arrays[name].mean(axis=1)
+    columns |= {f"{name}_nm2": results.variables[name].values for name in _LIT if name in results.variables}
     with staging(folder) as scratch:
         write_netcdf(results, scratch / "results.nc")
         table = np.column_stack(list(columns.values())) + 0.0  # turns −0 into 0

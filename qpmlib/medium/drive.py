@@ -37,6 +37,8 @@ class Drive:
 
     Attributes:
         priority: below 1, this drive is solved less closely than the others beside it, by the factor priority⁻².
+        has_image: whether a substrate reflects it, which is done by asking `on` about the medium's mirror image. That
+            is right for any source above the substrate. Set it to False for a field that already holds its reflection.
 
     Example:
         >>> class Charge(qpm.Drive):  # a unit charge, 40 bohr up the z axis
@@ -48,6 +50,7 @@ class Drive:
     """
 
     priority: float = 1.0
+    has_image: bool = True
 
     def on(self, medium: Medium, omega: Array) -> Array | Pattern:
         """The drive on the n sources of `medium` at the frequencies `omega`, all in atomic units.
@@ -58,9 +61,18 @@ class Drive:
         """
         raise NotImplementedError(f"{type(self).__name__} must say what it puts on the sources, in a method `on`")
 
+    def as_points(self) -> tuple[RealArray, RealArray, RealArray] | None:
+        """The source as points (k, 3) with charges (k,) and dipoles (k, 3), in atomic units, if it has such a form.
+
+        Through these a source sees its own image in a substrate.
+        """
+        return None
+
 
 class UniformField(Drive):
     """Light whose wavelength is far longer than the medium, with a field of one atomic unit.
+
+    Over a substrate it is the whole field that would be there without the medium, the reflected light included.
 
     Args:
         polarization: "x", "y", "z" or three numbers, whose length is ignored. They may be complex: (1, 1j, 0) turns
@@ -70,6 +82,8 @@ class UniformField(Drive):
         >>> qpm.UniformField((3, 4j, 0)).fields.ravel()
         array([0.6+0.j , 0. +0.8j, 0. +0.j ])
     """
+
+    has_image = False
 
     def __init__(self, polarization: ArrayLike | None = None) -> None:
         self.fields: Array = np.eye(3)  # a unit vector in each column
@@ -85,6 +99,7 @@ class Given(Drive):
     """A drive whose values on the medium's sources are already known."""
 
     values: Array | Pattern
+    has_image = False
 
     def on(self, medium: Medium, omega: Array) -> Array | Pattern:
         return self.values

@@ -1,12 +1,15 @@
 """What a medium's surroundings add to the interaction between its sources."""
 
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.errors import InputError
 from ..coulomb import Coulomb
+from ..materials.susceptibility import Susceptibility
 from .drive import Drive
 from .medium import Medium
 
@@ -23,6 +26,7 @@ class Environment:
     Attributes:
         operators: real symmetric maps of the n sources. Each has `size`, `apply`, `matrix` and `within`, as T has.
         channels: real, (n, r), or None.
+        materials: the responses that it is made of. They limit `known_energies`, and `as_oscillators` fits them.
 
     Example:
         >>> class RadiationDamping(qpm.Environment):  # the total dipole feels its own field, (2/3)·ik³
@@ -37,6 +41,7 @@ class Environment:
 
     operators: Sequence[Coulomb] = ()
     channels: RealArray | None = None
+    materials: tuple[Susceptibility, ...] = ()
 
     def strengths(self, omega: Array) -> ComplexArray:
         """The factor of each operator, (len(omega), len(operators))."""
@@ -50,9 +55,31 @@ class Environment:
         """The drive together with what the surroundings send back of it."""
         return drive
 
+    def made_of(self, materials: tuple[Susceptibility, ...]) -> Self:
+        """A copy with other `materials`."""
+        other = copy(self)
+        other.materials = materials
+        return other
 
-def refuse_environments(medium: Medium, job: str) -> None:
-    """For a job that needs T to be the same at every frequency."""
-    if medium.environments:
-        name = type(medium.environments[0]).__name__
-        raise InputError(f"{job} cannot include the environment {name}; use the medium without it")
+    def at_accuracy(self, accuracy: float) -> Self:
+        """A copy with the cheapest products that are at least this accurate."""
+        other = copy(self)
+        other.operators = [operator.within(accuracy) for operator in self.operators]
+        return other
+
+    def as_bodies(self) -> tuple[Susceptibility, ...]:
+        """For each operator, the g for which its strength is −g/(1 + g). Modes and motion in time need this form.
+
+        It is the strength of a body of susceptibility g that screens itself, so the operator must be positive.
+        """
+        raise InputError(f"modes and motion in time cannot include the environment {type(self).__name__}")
+
+    def check_outside(self, position: RealArray, name: str) -> None:
+        """Refuse an outside source at a point (3,), in Å, that these surroundings fill."""
+
+
+def refuse_environments(medium: Medium, job: str, but: type | tuple[type, ...] = ()) -> None:
+    """For a job that knows no environments, `but` for those of some types."""
+    for one in medium.environments:
+        if not isinstance(one, but):
+            raise InputError(f"{job} cannot include the environment {type(one).__name__}; use the medium without it")

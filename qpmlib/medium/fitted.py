@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..materials.contrast import Contrast
 from ..materials.fit import fit_oscillators
 from ..materials.susceptibility import DrudeLorentz, FittedOscillators, Susceptibility
-from .medium import Medium, Term, check_medium
+from .medium import Medium, check_medium, materials_of, with_materials
 
 # Fits of the built-in metals hardly improve past ten oscillators, while their cost grows steeply.
 MAX_OSCILLATORS = 50
@@ -35,10 +35,10 @@ def as_oscillators(medium: Medium, count: int = 5) -> Medium:
     """
     check_medium(medium)
     count = checked_oscillators(count)
-    if all(isinstance(term.susceptibility, DrudeLorentz) for term in medium.terms):
+    if all(isinstance(material, DrudeLorentz) for material in materials_of(medium)):
         return medium
-    terms = tuple(replace(term, susceptibility=_oscillators_of(term.susceptibility, count)) for term in medium.terms)
-    return replace(medium, terms=terms, parameters=medium.parameters | {"oscillators": count})
+    fitted = with_materials(medium, [_oscillators_of(material, count) for material in materials_of(medium)])
+    return replace(fitted, parameters=medium.parameters | {"oscillators": count})
 
 
 def checked_oscillators(given: Any) -> int:
@@ -53,10 +53,11 @@ def unfitted(medium: Medium) -> Medium:
     The difference between the two media's results is the error of the fit. It is `medium` if that rests on no fit.
     A magnetic field acts on oscillators alone, so the twin has none: compare it with the fit without the field.
     """
-    terms = tuple(map(_unfitted_term, medium.terms))
-    if terms == medium.terms:
+    materials = materials_of(medium)
+    if not any(isinstance(material, FittedOscillators) for material in materials):
         return medium
-    return replace(medium, terms=terms, cyclotron=np.zeros(3), parameters=medium.parameters | {"oscillators": None})
+    twin = with_materials(medium, [fit.target if isinstance(fit, FittedOscillators) else fit for fit in materials])
+    return replace(twin, cyclotron=np.zeros(3), parameters=medium.parameters | {"oscillators": None})
 
 
 def _oscillators_of(target: Susceptibility, count: int) -> DrudeLorentz:
@@ -65,8 +66,3 @@ def _oscillators_of(target: Susceptibility, count: int) -> DrudeLorentz:
     # A contrast is fitted through its permittivity, which keeps a metal's Drude term.
     lines = target.oscillators(count) if isinstance(target, Contrast) else fit_oscillators(target, count)
     return FittedOscillators(lines.strengths, lines.frequencies, lines.dampings, target)
-
-
-def _unfitted_term(term: Term) -> Term:
-    fit = term.susceptibility
-    return replace(term, susceptibility=fit.target) if isinstance(fit, FittedOscillators) else term

@@ -12,7 +12,7 @@ from scipy import sparse
 from ..base.arrays import Array, ComplexArray, IntArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM
-from ..coulomb import Coulomb, probe
+from ..coulomb import Coulomb, Sites, probe
 from ..materials.susceptibility import Susceptibility
 from .couplings import Coupling, Laplacian
 from .permanent import Permanent
@@ -131,7 +131,8 @@ class Medium:
 
     def at_accuracy(self, accuracy: float) -> "Medium":
         """The same medium with the cheapest products that are at least this accurate, or else its most accurate."""
-        return replace(self, coulomb=self.coulomb.within(accuracy))
+        environments = tuple(one.at_accuracy(accuracy) for one in self.environments)
+        return replace(self, coulomb=self.coulomb.within(accuracy), environments=environments)
 
     def probe(self, points: RealArray) -> RealArray:
         """The potential and the field (x, y, z) of each unit source at a few points in bohr, (len(points), 4, n)."""
@@ -154,6 +155,8 @@ class Medium:
 
     def check_outside(self, position: RealArray, name: str) -> None:
         """Refuse a point (3,), in Å, that lies within an atom or a source. `name` is what the message calls it."""
+        for environment in self.environments:
+            environment.check_outside(position, name)
         sites = source_positions(self) / ANGSTROM
         distances = np.linalg.norm(self.atoms.positions - position, axis=1)
         for atom in np.flatnonzero(distances < covalent_radii[self.atoms.numbers]):
@@ -185,6 +188,26 @@ class Medium:
 def source_positions(medium: Medium) -> RealArray:
     """Of each charge and then of each dipole, (count, 3), in bohr."""
     return np.vstack([medium.charge_positions, medium.dipole_positions])
+
+
+def sites_of_medium(medium: Medium) -> Sites:
+    return Sites(medium.charge_positions, medium.charge_widths, medium.dipole_positions, medium.dipole_widths)
+
+
+def materials_of(medium: Medium) -> list[Susceptibility]:
+    """The g of each term, and then the materials of the environments."""
+    return [*(term.susceptibility for term in medium.terms), *(g for one in medium.environments for g in one.materials)]
+
+
+def with_materials(medium: Medium, materials: list[Susceptibility]) -> Medium:
+    """The medium with other responses in the places of `materials_of`."""
+    given = iter(materials)
+    terms = tuple(
+        term if new is term.susceptibility else replace(term, susceptibility=new)
+        for term, new in zip(medium.terms, given, strict=False)
+    )
+    environments = tuple(one.made_of(tuple(next(given) for _ in one.materials)) for one in medium.environments)
+    return replace(medium, terms=terms, environments=environments)
 
 
 def extent(medium: Medium) -> tuple[RealArray, float]:

@@ -4,7 +4,7 @@ from ..base.arrays import RealArray
 from ..base.units import EV
 from ..materials.ranges import Range, overlap, warn_if_outside
 from ..materials.susceptibility import about
-from .medium import Medium
+from .medium import Medium, materials_of
 
 
 def known_energies(medium: Medium) -> Range:
@@ -36,4 +36,4 @@ def warn_if_extrapolated(medium: Medium, omega: RealArray) -> None:
 
 
 def _known_range(medium: Medium) -> Range:
-    return overlap(about(term.susceptibility).known_range() for term in medium.terms)
+    return overlap(about(material).known_range() for material in materials_of(medium))

@@ -63,6 +63,9 @@ class Emitter(Drive):
             drive += weights @ medium.probe(position[None] * ANGSTROM)[0]
         return drive / medium.ambient
 
+    def as_points(self) -> tuple[RealArray, RealArray, RealArray]:
+        return self.positions * ANGSTROM, self.charges, self.dipoles * DEBYE
+
     def coupling(self, other: "Emitter") -> float:
         """The two emitters' Coulomb energy in vacuum, in hartree. It is zero if they share a point, being then one."""
         sites, widths = other.positions * ANGSTROM, np.full(len(other.positions), _POINT_LIKE)

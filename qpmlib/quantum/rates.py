@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError
-from ..base.units import DEBYE, EV, SPEED_OF_LIGHT
-from ..medium.medium import Medium
+from ..base.units import ANGSTROM, DEBYE, EV, SPEED_OF_LIGHT
+from ..medium.medium import Medium, extent
 from ..medium.validity import warn_if_extrapolated
+from ..response.illumination import radiated_squares
 from ..theory.fluctuations import emission_weight
 from .bath import NUDGE, SHIFT_ROUTES, SLOWEST, Bath, check_passive, warn_if_not_markovian, warn_of_rate_misfit
 from .emitter import Emitter
@@ -144,8 +145,10 @@ def emitter_rates(
     # These are the rates at 0 K. Dipoles that include their screening radiate as host^(5/2).
     absorbed, moment, host = np.maximum(2 * reaction.imag, 0), emitter.moment * DEBYE, medium.outer_permittivity
     emission = 4 / 3 * (sampled / SPEED_OF_LIGHT) ** 3 * host**2.5
-    total_dipole = moment / medium.ambient + bath.reaction.induced_dipoles(sampled)[:, :, 0]
-    radiated, free = emission * (abs(total_dipole) ** 2).sum(axis=1), emission * (moment @ moment) / host**2
+    own = np.tile(moment[:, None] / medium.ambient, (len(sampled), 1, 1)), emitter.positions[:, 2].mean() * ANGSTROM
+    induced = bath.reaction.induced_dipoles(sampled), extent(medium)[0][2]
+    radiated = emission * radiated_squares(medium, sampled, own, induced)[:, 0]
+    free = emission * (moment @ moment) / host**2
     with np.errstate(divide="ignore", invalid="ignore"):
         purcell, quantum_yield = (absorbed + radiated) / free, radiated / (absorbed + radiated)
 

@@ -10,12 +10,14 @@ from ..base import checks
 from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.errors import ApproximationWarning, InputError, warn
 from ..base.units import ANGSTROM, DEBYE, EV, SPEED_OF_LIGHT
+from ..environments.substrate import Substrate, substrate_of
 from ..medium.drive import UniformField
 from ..medium.environment import refuse_environments
 from ..medium.fitted import unfitted
 from ..medium.medium import Medium, check_medium, source_positions
 from ..medium.validity import warn_if_extrapolated
 from ..response.caveats import warn_if_too_large
+from ..response.images import full_response
 from ..solvers.solve import solve
 from .emitter import Emitter
 from .misfit import LARGEST_MISFIT, relative, warn_of_misfit
@@ -83,9 +85,9 @@ class Reaction:
     def _solve(self, z: Array) -> ComplexArray:
         drives = [*self.emitters, _Light()] if self.with_light else [*self.emitters]
         if np.isrealobj(z):
-            return solve(self.medium, drives, z / EV, self.tol, extrapolate=True, progress=self.progress).response
+            return full_response(self.medium, drives, z / EV, self.tol, extrapolate=True, progress=self.progress)
         energies, tol = 1j * np.minimum(z.imag / EV, _SILENT_ABOVE), min(self.tol * _IMAGINARY_SLACK, 0.1)
-        response = solve(self.medium, drives, energies, tol, progress=self.progress).response
+        response = full_response(self.medium, drives, energies, tol, progress=self.progress)
         _check_stable(response[z.imag < _STABLE_BELOW])
         return response
 
@@ -106,8 +108,9 @@ def _check_stable(response: ComplexArray) -> None:
 def resolved_for(medium: Medium, emitters: Sequence[Emitter]) -> Medium:
     """The checked medium, with its mesh, if it has one, made fine enough near the emitters."""
     check_medium(medium)
-    refuse_environments(medium, "an emitter's response")
-    return medium.resolved_near(np.vstack([emitter.positions for emitter in emitters]))
+    refuse_environments(medium, "an emitter's response", but=Substrate)
+    points, substrate = np.vstack([emitter.positions for emitter in emitters]), substrate_of(medium)
+    return medium.resolved_near(points) if substrate is None else substrate.resolved_near(medium, points)
 
 
 def without_field(medium: Medium) -> Medium:

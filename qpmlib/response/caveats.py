@@ -56,7 +56,8 @@ def warn_if_too_large(medium: Medium, energies: RealArray, alpha: ComplexArray) 
     sizes = abs(alpha).max(axis=(1, 2))
     changes = sizes * np.hypot(0.8 * k**2 / radius, 2 / 3 * k**3) + (k * radius) ** 2 / 10
     strengths = k * sizes  # a change matters less where little happens
-    if not medium.environments and (changes * strengths > _TOLERATED * strengths.max()).any():
+    retarded = any(one.channels is not None for one in medium.environments)
+    if not retarded and (changes * strengths > _TOLERATED * strengths.max()).any():
         warn(
             f"this result is quasi-static, but the medium is {2 * radius / NANOMETRE:.3g} nm across: at that size "
             "retardation shifts and broadens its resonances by enough to change the result by more than 5%; "

@@ -11,8 +11,9 @@ from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError
 from ..base.progress import Progress
-from ..base.units import ANGSTROM
+from ..base.units import ANGSTROM, EV
 from ..coulomb.field_sum import density_sum
+from ..environments.substrate import Substrate, substrate_of
 from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium
 from .polarizability import sources_in_uniform_field
@@ -34,7 +35,8 @@ def near_field(
     """The total field around a medium in uniform light, per unit incident field.
 
     The field is finite everywhere, on the atoms too. It is quasi-static, so it holds well within a wavelength of the
-    medium. The field of permanent sources is left out.
+    medium. The field of permanent sources is left out. Over a substrate, the unit is the field that would be at the
+    medium without it, which `local_field` gives for a plane wave. The points may then lie in the substrate too.
 
     Args:
         medium: from `build`.
@@ -54,7 +56,13 @@ def near_field(
         array([0. , 0. , 2.4])
     """
     incident = unit_polarization(polarization)
-    return incident + _at_points(_field, (3,), medium, energy, points, incident, tol, progress)
+
+    def field(omega: float, places: RealArray, sources: ComplexArray) -> ComplexArray:
+        if (substrate := substrate_of(medium)) is None:
+            return incident + medium.field(places, sources)
+        return substrate.field(omega, places, sources, incident)
+
+    return _at_points(field, (3,), medium, energy, points, incident, tol, progress)
 
 
 def induced_density(
@@ -66,7 +74,7 @@ def induced_density(
     *,
     progress: bool = True,
 ) -> ComplexArray:
-    """The charge density that a unit field induces. Charges and dipoles both contribute.
+    """The charge density that a unit field induces. Charges and dipoles both contribute, but a substrate does not.
 
     Args:
         medium, energy, points, polarization, tol, progress: as for `near_field`.
@@ -80,7 +88,13 @@ def induced_density(
         >>> np.sign(qpm.induced_density(sodium, 0, [[0, 0, -3], [0, 0, 3]]).real)
         array([-1.,  1.])
     """
-    return _at_points(_density, (), medium, energy, points, polarization, tol, progress)
+
+    def density(_: float, places: RealArray, sources: ComplexArray) -> ComplexArray:
+        charges, dipoles = medium.split(sources)
+        of_charges = density_sum(places, medium.charge_positions, medium.charge_widths, charges)
+        return of_charges + density_sum(places, medium.dipole_positions, medium.dipole_widths, dipoles)
+
+    return _at_points(density, (), medium, energy, points, polarization, tol, progress)
 
 
 def real_quantity(
@@ -99,18 +113,8 @@ def unit_polarization(value: Any) -> ComplexArray:
     return checks.direction("polarization", value, real=False)
 
 
-def _field(medium: Medium, points: RealArray, sources: ComplexArray) -> ComplexArray:
-    return medium.field(points, sources)
-
-
-def _density(medium: Medium, points: RealArray, sources: ComplexArray) -> ComplexArray:
-    charges, dipoles = medium.split(sources)
-    of_charges = density_sum(points, medium.charge_positions, medium.charge_widths, charges)
-    return of_charges + density_sum(points, medium.dipole_positions, medium.dipole_widths, dipoles)
-
-
 def _at_points(
-    quantity: Callable[[Medium, RealArray, ComplexArray], ComplexArray],
+    quantity: Callable[[float, RealArray, ComplexArray], ComplexArray],
     components: tuple[int, ...],
     medium: Medium,
     energy: ArrayLike,
@@ -120,7 +124,7 @@ def _at_points(
     progress: bool,
 ) -> ComplexArray:
     check_medium(medium)
-    refuse_environments(medium, "a near field")
+    refuse_environments(medium, "a near field", but=Substrate)
     grid, energies = checks.real_array("points", points), checks.energies(energy)
     if grid.shape[-1:] != (3,):
         raise InputError(f"points must have shape (..., 3), with x, y and z last, not {grid.shape}")
@@ -134,7 +138,7 @@ def _at_points(
     with Progress("points", progress) as bar:
         for done, (index, start) in enumerate(chunks, 1):
             values[index, start : start + step] = quantity(
-                medium, flat[start : start + step] * ANGSTROM, sources[index]
+                energies[index] * EV, flat[start : start + step] * ANGSTROM, sources[index]
             )
             bar.advance(done / len(chunks))
     return values.reshape(np.shape(energy) + grid.shape[:-1] + components)

@@ -13,13 +13,16 @@ from ..base.arrays import RealArray
 from ..base.energy_grid import energy_grid
 from ..base.errors import InputError
 from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
+from ..environments.substrate import substrate_of
 from ..io.results import FORMAT_VERSION, Contents, Variable
+from ..materials.parameters import as_recorded
 from ..materials.solvents import host_permittivity
 from ..medium.drive import UniformField
 from ..medium.medium import Medium, check_medium
 from ..medium.validity import known_energies
 from ..solvers.solve import solve
 from .caveats import fit_misfit, warn_if_too_large
+from .illumination import cross_sections_in, incident_fields
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,7 +83,16 @@ def default_energies(medium: Medium) -> RealArray:
     return energy_grid(f"{low:.12g}:{high:.12g}:{step}")
 
 
-def spectrum(medium: Medium, energies: Any = None, tol: float = 1e-6, *, progress: bool = True) -> "xr.Dataset":
+def spectrum(
+    medium: Medium,
+    energies: Any = None,
+    tol: float = 1e-6,
+    *,
+    angle: float | None = None,
+    polarization: Any = None,
+    azimuth: float | None = None,
+    progress: bool = True,
+) -> "xr.Dataset":
     """The quasi-static spectrum of a medium, with its units, its structure and every parameter used.
 
     An `ApproximationWarning` says when the medium is so large that retardation would matter.
@@ -89,33 +101,57 @@ def spectrum(medium: Medium, energies: Any = None, tol: float = 1e-6, *, progres
         medium: from `build`.
         energies: anything that `energy_grid` takes. By default they suit the medium's materials.
         tol, progress: as for `solve`.
+        angle, polarization, azimuth: of a plane wave, as for `local_field`. By default it falls straight down and is
+            "unpolarized".
 
     Returns:
         A dataset with `alpha_re` and `alpha_im` in atomic units, and `absorption` and `scattering` in nm². Its
-        attributes hold the solver's `route` and `error`. `save_results` writes it.
+        attributes hold the solver's `route` and `error`. `save_results` writes it. The cross-sections are for a field
+        along x, y and z at the medium. Over a substrate, or if the plane wave is described, `lit_absorption` and
+        `lit_scattering` are those for that wave, with what the substrate reflects: they are the ones to measure.
 
     Example:
         >>> results = qpm.spectrum(qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 3)), "3:4:0.01")
         >>> float(results["absorption"].mean("field").idxmax())
         3.63
     """
-    return spectrum_contents(medium, energies, tol, progress=progress).dataset()
+    return spectrum_contents(
+        medium, energies, tol, angle=angle, polarization=polarization, azimuth=azimuth, progress=progress
+    ).dataset()
 
 
-def spectrum_contents(medium: Medium, energies: Any = None, tol: float = 1e-6, *, progress: bool = True) -> Contents:
+def spectrum_contents(
+    medium: Medium,
+    energies: Any = None,
+    tol: float = 1e-6,
+    *,
+    angle: float | None = None,
+    polarization: Any = None,
+    azimuth: float | None = None,
+    progress: bool = True,
+) -> Contents:
     """What `spectrum` holds, without xarray."""
     check_medium(medium)
     energies = default_energies(medium) if energies is None else energy_grid(energies)
+    light: dict[str, Any] = {}
+    fields = np.tile(np.eye(3, dtype=complex), (len(energies), 1, 1))
+    if substrate_of(medium) is not None or any(given is not None for given in (angle, polarization, azimuth)):
+        light = {
+            "angle": checks.number("angle", 0 if angle is None else angle),
+            "polarization": "unpolarized" if polarization is None else polarization,
+            "azimuth": checks.number("azimuth", 0 if azimuth is None else azimuth),
+        }
+        fields = np.dstack([fields, incident_fields(medium, energies, **light)])
     solution = solve(medium, UniformField(), energies, tol, progress=progress)
     alpha = solution.response
     warn_if_too_large(medium, energies, alpha)
-    absorption, scattering = cross_sections(energies, alpha, medium.ambient)
+    absorption, scattering = cross_sections_in(medium, energies, alpha, fields)
     tensor, by_field = ("energy", "component", "field"), ("energy", "field")
     variables = {
         "alpha_re": Variable(tensor, alpha.real, {"units": "bohr^3", "long_name": "polarizability, real part"}),
         "alpha_im": Variable(tensor, alpha.imag, {"units": "bohr^3", "long_name": "polarizability, imaginary part"}),
-        "absorption": Variable(by_field, absorption, {"units": "nm^2", "long_name": "absorption cross-section"}),
-        "scattering": Variable(by_field, scattering, {"units": "nm^2", "long_name": "scattering cross-section"}),
+        "absorption": Variable(by_field, absorption[:, :3], {"units": "nm^2", "long_name": "absorption cross-section"}),
+        "scattering": Variable(by_field, scattering[:, :3], {"units": "nm^2", "long_name": "scattering cross-section"}),
         "positions": Variable(("atom", "component"), medium.atoms.positions, {"units": "angstrom"}),
         "atomic_numbers": Variable(("atom",), medium.atoms.numbers, {}),
         "energy": Variable(("energy",), energies, {"units": "eV"}),
@@ -133,6 +169,11 @@ def spectrum_contents(medium: Medium, energies: Any = None, tol: float = 1e-6, *
         "ambient_permittivity": float(medium.ambient),
         "convention": "fields vary as exp(-i omega t); polarizabilities are in atomic units",
     }
+    if light:
+        attributes["light"] = json.dumps(as_recorded(light))
+        for name, values in ("absorption", absorption), ("scattering", scattering):
+            labels = {"units": "nm^2", "long_name": f"{name} cross-section in the incident light"}
+            variables[f"lit_{name}"] = Variable(("energy",), values[:, 3:].sum(axis=1), labels)
     return Contents(variables, attributes)
 
 
