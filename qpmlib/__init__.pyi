@@ -55,6 +55,7 @@ from .theory.thermal_bath import ThermalBath
 from .theory.wigner import WignerState
 
 __version__: str
+from .environments.substrate import on_substrate
 from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 from .geometry.shapes import torus_mesh
 
@@ -127,6 +128,7 @@ __all__ = [
     "load_results",
     "modes",
     "near_field",
+    "on_substrate",
     "parameter_table",
     "parse_parameters",
     "permittivity",
