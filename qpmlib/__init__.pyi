@@ -58,6 +58,7 @@ __version__: str
 from .environments.substrate import on_substrate
 from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 from .geometry.shapes import torus_mesh
+from .response.illumination import local_field
 
 __all__ = [
     "DATA",
@@ -126,6 +127,7 @@ __all__ = [
     "lattice_permittivity",
     "lindblad",
     "load_results",
+    "local_field",
     "modes",
     "near_field",
     "on_substrate",
