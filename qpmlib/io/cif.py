@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.cell import Cell
 
 from ..base.errors import InputError, InputWarning, warn
 from .elements import GivenElements, element_number
 from .fields import as_number
-from .sites import Site, site_atoms
+from .sites import Site, site_atoms, unit_cell
 
 _FOREIGN_NUMBER = re.compile(r"(?<!\S)([+−-]?\d+[.,]\d*(?:[dDeE][+-]?\d+)?)(?=(?:\(\d+\))?(?!\S))", re.ASCII)
 _SYNTAX = re.compile(r"\s*(?:[_;'\"]|loop_|data_)|.*[xyz]\S*,", re.IGNORECASE)
@@ -61,7 +60,8 @@ def _number(value: str) -> float | None:
 
 
 def _frames(table: _Table, name: str, given: GivenElements) -> list[Atoms]:
-    cell = _cell(table, name)
+    parameters: Any = [_number("".join(table.get(f"_cell_{tag}", []))) for tag in _CELL]
+    cell = unit_cell(parameters, f"{name}: the cell")
     kind = "fract" if "_atom_site_fract_x" in table and (cell or "_atom_site_cartn_x" not in table) else "cartn"
     count = len(table.get(f"_atom_site_{kind}_x", []))
     if count and kind == "fract" and not cell:
@@ -101,16 +101,6 @@ def _frames(table: _Table, name: str, given: GivenElements) -> list[Atoms]:
         if cell and not any(column("label_comp_id"))
         else frames
     )
-
-
-def _cell(table: _Table, name: str) -> Cell | None:
-    values = np.array([_number("".join(table.get(f"_cell_{tag}", []))) for tag in _CELL], dtype=float)
-    if not (values[:3] > 1).any():  # lengths of 1 Å say that there is no cell
-        return None
-    cosines = np.cos(np.radians(np.nan_to_num(values[3:])))
-    if not ((values > 0) & (values < 1e8)).all() or 1 - cosines @ cosines + 2 * cosines.prod() < 1e-6:
-        raise InputError(f"{name}: the cell must have three lengths and three angles")
-    return Cell.fromcellpar(values)
 
 
 def _with_symmetry(atoms: Atoms, table: _Table, name: str) -> Atoms:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.errors import InputError, InputWarning, warn
 from .elements import element_number, label_number
-from .fields import as_number, as_unit
+from .fields import as_number, as_numbers, as_unit
 
 SKIP = "skip"
 _ADVICE = "name each column, as in columns='element,skip,x,y,z,charge' or -p columns element,skip,x,y,z,charge"
@@ -169,7 +169,7 @@ def _element_column(table: list[tuple[str, ...]]) -> int | None:
 
 
 def _is_serial(column: tuple[str, ...]) -> bool:
-    values = np.array([as_number(field) for field in column], dtype=float)
+    values = as_numbers(column)
     return len(values) > 1 and values[0].is_integer() and bool((np.diff(np.sort(values)) == 1).all())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from ase import Atoms
 
 from ..base.errors import InputError, InputWarning, warn
-from .fields import as_number, as_unit
+from .fields import as_numbers, as_unit
 
 # A value is in quotes of either kind, in brackets, or a single word.
 _VALUE = r"""("+[^"]*"|'[^']*'|\[\[.*?\]\]|[\[{(].*?[\]})]|\S+)"""
@@ -22,7 +22,7 @@ def apply_comment(atoms: Atoms, comment: str, name: str) -> Atoms:
         warn(f"{name} speaks of fractional coordinates, but its numbers were read as lengths", InputWarning)
     lattice = _words("lattice", comment) or " ".join(CELL_VECTOR.findall(comment)).split()
     if len(lattice) > 1:  # a single word is a remark, as in lattice=fcc
-        cell = np.array([as_number(word) for word in lattice], dtype=float)
+        cell = as_numbers(lattice)
         if len(cell) != 9 or not np.isfinite(cell).all():
             raise InputError(f"{name}: Lattice must be nine numbers, not {' '.join(lattice)[:80]!r}")
         words = _words("pbc", comment) or ["T"]

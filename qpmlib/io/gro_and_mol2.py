@@ -7,7 +7,7 @@ from ase import Atoms
 
 from ..base.errors import InputError
 from .elements import GivenElements
-from .fields import as_number
+from .fields import as_number, as_numbers
 from .sites import Site, site_atoms
 
 _GRO_COUNT = re.compile(r"\s*[0-9]{1,9}\s*")
@@ -46,7 +46,7 @@ def _gro_site(where: str, line: str) -> Site:
 
 
 def _gro_box(where: str, line: str) -> np.ndarray | None:
-    values = np.array([as_number(field) for field in line.split()], dtype=float)
+    values = as_numbers(line.split())
     if len(values) not in (3, 9) or not np.isfinite(values).all():
         raise InputError(f"{where}: expected the box, as three or nine numbers, not {line[:60]!r}; is the count right?")
     # The diagonal comes first, and then the other six in rows.

@@ -19,8 +19,7 @@ from ..geometry.mesh import MAX_TRIANGLES, Mesh
 from . import gmsh
 from .fields import ANGSTROMS_PER_UNIT, as_unit
 from .mesh_parts import particle_triangles
-from .opening import opening_text
-from .text import COMPRESSED, decode, read_bytes
+from .text import COMPRESSED, decode, opening_text, read_bytes
 
 MAX_MESH_BYTES = 200_000_000
 MESH_KEYWORDS = ("unit", "volume")  # those of read_mesh, which build and the command pass on

@@ -3,16 +3,16 @@
 The usual readers trust the columns, so a line that has slipped by one is read as other numbers.
 """
 
-import math
 import re
 from dataclasses import replace
 
 from ase import Atoms
+from ase.cell import Cell
 
 from ..base.errors import InputError
 from .elements import GivenElements, label_number
 from .fields import as_number
-from .sites import Site, site_atoms, spells_two_letters
+from .sites import Site, site_atoms, spells_two_letters, unit_cell
 
 _RECORD = re.compile(r"\s*(?:ATOM|HETATM)(?=[\s\d*]|(?<=HETATM))", re.IGNORECASE)
 _END_OF_FRAME = re.compile(r"\s*(?:END|ENDMDL|MODEL\s+\d+)\s*", re.IGNORECASE)
@@ -40,7 +40,7 @@ def parse_pdb(text: str, name: str, given: GivenElements, with_charges: bool = F
         elif _END_OF_FRAME.fullmatch(line):
             frames.append([])
         elif line.lstrip().upper().startswith("CRYST1") and not _holds_record(line):
-            cell = _cell(line.lstrip(), where)
+            cell = unit_cell(re.findall(r"\d+\.\d{1,3}|\d+", line.lstrip()[6:], re.ASCII)[:6], f"{where}: CRYST1")
         elif _may_be_atom(line):
             raise InputError(f"{where}: this looks like an atom, but begins with {line[:6]!r}; correct or remove it")
     if not any(frames):
@@ -61,18 +61,8 @@ def _holds_record(text: str) -> bool:
     return bool(re.search(r"(?:ATOM |HETATM) *\d.*\d\.\d{3} *-?\d+\.\d{3}", text[:400]))
 
 
-def _cell(line: str, where: str) -> list[float] | None:
-    values = [float(field) for field in re.findall(r"\d+\.\d{1,3}|\d+", line[6:], re.ASCII)[:6]]
-    if len(values) == 6 and max(values[:3]) <= 1:  # the format's way to say that there is no cell
-        return None
-    cosines = [math.cos(math.radians(min(angle, 360))) for angle in values[3:]]
-    if len(values) < 6 or 1 - sum(c * c for c in cosines) + 2 * math.prod(cosines) < 1e-6 or max(values) > 1e8:
-        raise InputError(f"{where}: CRYST1 must give three lengths and three angles")
-    return values
-
-
 def _atoms(
-    lines: list[tuple[str, str]], cell: list[float] | None, name: str, given: GivenElements, with_charges: bool
+    lines: list[tuple[str, str]], cell: Cell | None, name: str, given: GivenElements, with_charges: bool
 ) -> Atoms:
     rows = [_site(line, where) for where, line in lines]
     with_charges = with_charges or all(_PQR_TAIL.fullmatch(rest) for _, rest in rows)

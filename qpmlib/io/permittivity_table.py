@@ -87,10 +87,7 @@ def _permittivity(curves: dict[str, Curve], real: str) -> Curve:
 def checked_table(energies: Any, values: Any) -> Curve:
     """The table in rising order, once it is known to describe a passive material."""
     energies = checks.real_array("the table's energies", energies)
-    try:
-        values = np.array(values, dtype=complex)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("the table's permittivities must be numbers") from None
+    values = checks.number_array("the table's permittivities", values)
     if energies.ndim != 1 or energies.shape != values.shape or len(np.unique(energies)) < 2:
         raise InputError("a table needs at least two energies, and one permittivity for each")
     if energies.min() < _LIMITS[0] or energies.max() > _LIMITS[1] or not (abs(values) < _LIMITS[1]).all():

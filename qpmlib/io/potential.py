@@ -15,8 +15,7 @@ from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
 from .fields import as_number
-from .opening import opening_text
-from .text import read_text
+from .text import opening_text, read_text
 
 _ANGSTROMS_PER_UNIT = {"AA": 1.0, "AU": 1 / ANGSTROM}
 _HIGHEST_ORDER = 3

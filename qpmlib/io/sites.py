@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
+from ase.cell import Cell
 from ase.data import atomic_numbers, chemical_symbols
+from numpy.typing import ArrayLike
 
 from ..base.errors import InputError, InputWarning, warn
 from .elements import CHARMM_IONS, GivenElements, element_number, label_number
@@ -56,6 +58,18 @@ def site_atoms(sites: list[Site], name: str, given: GivenElements, cell: Any = N
     atoms.new_array("residuenumbers", np.array(serials))
     atoms.arrays |= {key: np.array(values)[kept] for key, values in arrays.items() if any(values)}
     return atoms
+
+
+def unit_cell(parameters: ArrayLike, what: str) -> Cell | None:
+    """From three lengths and three angles. Lengths of 1 Å are how these formats say that there is no cell."""
+    values = np.array(parameters, dtype=float)
+    if len(values) == 6 and not (values[:3] > 1).any():
+        return None
+    if len(values) == 6 and ((values > 0) & (values < 1e8)).all():
+        cosines = np.cos(np.radians(values[3:]))
+        if 1 - cosines @ cosines + 2 * cosines.prod() > 1e-6:  # the angles enclose a volume
+            return Cell.fromcellpar(values)
+    raise InputError(f"{what} must give three lengths and three angles")
 
 
 def _first_locations(sites: list[Site], name: str) -> list[int]:

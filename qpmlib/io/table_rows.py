@@ -4,12 +4,11 @@ import re
 from dataclasses import dataclass, field
 
 from ..base.errors import InputError, InputWarning, warn
-from .fields import as_number
+from .fields import SPREADSHEET_ERROR, as_number, split_fields
 from .table_header import ALTERS_VALUES, VALUES, Heading, has_only_units, headings, is_prose, units_in
 
 _LARGEST = 1e30
 _COMMENT = re.compile(r"(?:^|[\s,;])\"?(?:[#!%]|//)")
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|[A-Z]+[!?])")
 _UNSIGNED = r"(?:\d+[.,]?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
 _IMAGINARY_PART = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_UNSIGNED}) ?\*?[ijI]\b")
 _LONGEST_LINE = 10_000
@@ -88,14 +87,9 @@ def check_remarks(lines: list[tuple[int, str]], width: int, *, under_header: boo
 
 def fields(line: str) -> list[str]:
     """The words of a line without its comment. The two parts of a complex number are joined by &."""
-    line = _COMMENT.split(_SPREADSHEET_ERROR.sub("nan", line))[0].replace("|", ";").replace("−", "-")
-    # In a quoted cell, a comma groups thousands if there is a point too, and is otherwise the decimal mark.
-    line = re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "" if "." in cell[0] else "."), line)
+    line = _COMMENT.split(re.sub(SPREADSHEET_ERROR, "nan", line))[0].replace("−", "-")
     line = re.sub(r"\(([^()]*j)\)", r"\1", _IMAGINARY_PART.sub(r"&\1\2j", line))  # NumPy puts brackets around a+bj
-    words = [cell.strip(",") for cell in re.split(r"""[\s;"']+""", line) if cell.strip(",")]
-    if len(words) < 2 or "." in line:  # commas separate here; elsewhere they are decimal marks
-        return re.sub(r"""[,;"']""", " ", line).split()
-    return words
+    return split_fields(line)
 
 
 def _number(word: str) -> complex | None:

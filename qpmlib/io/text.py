@@ -7,6 +7,7 @@ import lzma
 import os
 import re
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..base.errors import InputError
 MAX_FILE_BYTES = 2_000_000_000
 COMPRESSED = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")  # in what was copied from a terminal
-_CHUNK = 1 << 24
+_CHUNK, _OPENING = 1 << 24, 1 << 16  # bytes
 
 
 def existing_file(path: str | os.PathLike[str]) -> Path:
@@ -36,17 +37,33 @@ def existing_file(path: str | os.PathLike[str]) -> Path:
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The file's contents, unpacked if its name says that it is compressed."""
-    file, chunks = existing_file(path), []
+    chunks = []
+    for chunk in _chunks(path, _CHUNK):
+        chunks.append(chunk)
+        if sum(map(len, chunks)) > MAX_FILE_BYTES:
+            raise InputError(f"{path} holds more than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
+    return b"".join(chunks)
+
+
+def opening_text(path: Any) -> str:
+    """The start of a file, by which its kind is known. It is empty if that cannot be read, which the reader reports."""
+    try:
+        return (
+            decode(next(_chunks(path, _OPENING), b"")) if existing_file(path).is_file() else ""
+        )  # a pipe is read once
+    except InputError:
+        return ""
+
+
+def _chunks(path: str | os.PathLike[str], size: int) -> Iterator[bytes]:
+    file = existing_file(path)
     opener: Any = COMPRESSED.get(file.suffix.lower(), open)
     try:
         with opener(file, "rb") as handle:
-            while chunk := handle.read(_CHUNK):
-                chunks.append(chunk)
-                if (len(chunks) - 1) * _CHUNK + len(chunk) > MAX_FILE_BYTES:
-                    raise InputError(f"{path} holds more than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
+            while chunk := handle.read(size):
+                yield chunk
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
-    return b"".join(chunks)
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

@@ -14,12 +14,11 @@ from ..base.errors import InputError, InputWarning, warn
 from .columns import PLAIN, SKIP, Columns, find_columns, stated_columns
 from .comment import CELL_VECTOR, apply_comment
 from .elements import GivenElements, element_number, label_number
-from .fields import MAX_ATOMS, as_number
+from .fields import MAX_ATOMS, SPREADSHEET_ERROR, as_number, as_numbers, split_fields
 
 _COUNT = re.compile(r'[\s"]*(\d{1,30})(?:\s+atoms?)?[\s,;"]*(?:[#!].*)?', re.ASCII | re.IGNORECASE)
-_SPREADSHEET_ERROR = r"#(?:N/?A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))"
-_REMARK = re.compile(rf"(?:^|(?<=[\s,;]))(?!{_SPREADSHEET_ERROR})[#!].*|(?<=\d)[#!]\s.*")
-_NO_VALUE = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:n/?a|null|none)|[^A-Za-z]*")
+_REMARK = re.compile(rf"(?:^|(?<=[\s,;]))(?!{SPREADSHEET_ERROR})[#!].*|(?<=\d)[#!]\s.*")
+_NO_VALUE = re.compile(rf"{SPREADSHEET_ERROR}|(?i:n/?a|null|none)|[^A-Za-z]*")
 _CHARGE_AND_SPIN = re.compile(r"\s*(?:\* *xyz)?\s*([+-]?[0-9]) +[1-9]\s*")  # as in a quantum chemistry input
 _TITLE = re.compile(r"\s*[A-Z][a-z]?\s+([1-9][0-9]{0,7})\s*")  # as in Ag 13
 _LAST_TYPE = 5  # numbers up to boron's alone are a simulation's types, not atomic numbers
@@ -73,14 +72,7 @@ def _plain_frame(text: str, name: str) -> Atoms | None:
 
 
 def _line(number: int, text: str) -> _Line:
-    tokens = re.findall(r'"[^"]*"|[^\s;|"]+', _REMARK.sub("", text))
-    spaced = (len(tokens) >= 3 or ";" in text) and ',"' not in text and '",' not in text
-    fields: list[str] = []
-    for token in tokens:
-        field = token.strip('"').rstrip(",")
-        # A single comma is a decimal mark, unless it is commas that separate the fields.
-        whole = field.count(",") == 1 and (spaced or token.startswith('"'))
-        fields += [field] if whole else field.replace(",", " ").split()
+    fields = split_fields(_REMARK.sub("", text))
     kinds = "".join("w" if as_number(field) is None else "n" for field in fields)
     return _Line(number, text, fields, bool(re.match(r"(?:n{0,2}w){0,2}nnn", kinds)) and '="' not in text)
 
@@ -237,8 +229,7 @@ def _atoms(heading: list[str], rows: list[_Line], name: str, given: GivenElement
     columns = find_columns(table, heading, columns, f"{name}, line {rows[0].number}")
 
     def values(title: str) -> list[float]:
-        fields = table[columns.names.index(title)]
-        numbers = np.array([as_number(field) for field in fields], dtype=float)
+        numbers = as_numbers(table[columns.names.index(title)])
         if not (finite := np.isfinite(numbers)).all():
             what = "a charge" if title == "charge" else "a coordinate"
             raise InputError(f"{name}, line {rows[finite.argmin()].number}: {what} is not finite")
