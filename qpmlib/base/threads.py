@@ -124,6 +124,10 @@ class _BlasLimit:
             if setting:
                 self._limiter = _controller(setting[1]).limit(limits=setting[0], user_api="blas")
             self._setting = setting
+            # From version 3.8, threadpoolctl obeys only the thread that last set a limit, until that thread leaves
+            # a `with` block. This empty block hands the right back, since another thread may have to lift the limit.
+            with _controller("scipy.linalg" in sys.modules).limit(limits=None):
+                pass
 
 
 @cache

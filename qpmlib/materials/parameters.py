@@ -86,10 +86,12 @@ def element_tables(
     if not isinstance(materials, Mapping) or not all(isinstance(table, Mapping) for table in materials.values()):
         raise InputError(f"{name} must hold one table of parameters for each element, such as [Ag] or [C]")
     tables: dict[str, Table] = {}
+    named = set()
     try:
         for heading, given in materials.items():
-            if (element := checks.element(heading)) in tables:
+            if (element := checks.element(heading)) in named:
                 raise InputError(f"there are two tables for {element}")
+            named.add(element)
             if element not in elements:
                 continue
             # One atom has a charge, while the keyword that gives them all is `charges`.

@@ -17,7 +17,7 @@ import numpy as np
 import qpmlib as qpm
 
 def solve(_):
-    medium = qpm.build("wfq", qpm.builders.graphene_disk(43))
+    medium = qpm.build("wfq", qpm.builders.perturb(qpm.builders.graphene_disk(43), 0.01))
     return qpm.polarizability(medium, [0.4], progress=False)[0, 2, 2]
 
 first = solve(0)
@@ -89,7 +89,9 @@ def test_blas_gets_its_threads_back_when_the_last_of_two_overlapping_blocks_ends
             entered.set()
             may_leave.wait(30)
 
-    with threadpool_limits(2, "blas"):
+    limit = threadpool_limits(2, "blas")
+    try:
+        before = counts()
         thread = threading.Thread(target=other)
         with blas_threads(1):
             thread.start()
@@ -97,4 +99,7 @@ def test_blas_gets_its_threads_back_when_the_last_of_two_overlapping_blocks_ends
         during = counts()
         may_leave.set()
         thread.join()
-        assert (during, counts()) == ({1}, {2})
+        assert (max(before), during, counts()) == (2, {1}, before)
+    finally:
+        with limit:  # which restores the counts on leaving
+            pass

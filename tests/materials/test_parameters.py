@@ -139,7 +139,7 @@ def test_brendel_bormann_silver_is_a_gaussian_average_of_lorentz_lines():
         lorentz = strength * 9.01**2 / ((centre + width * spread) ** 2 - energies * (energies + 1j * damping))
         exact += integrate.trapezoid(lorentz * np.exp(-(spread**2) / 2), spread, axis=0) / np.sqrt(2 * np.pi)
     assert qpm.permittivity("Ag/Rakic-BB", energies) == pytest.approx(exact, rel=1e-9)
-    with pytest.raises(qpm.InputError, match="choose from Ag, Au"):
+    with pytest.raises(qpm.InputError, match=r"did you mean .*Au/Rakic-BB"):
         qpm.permittivity("Na/Rakic-BB", 2)
 
 

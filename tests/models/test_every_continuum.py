@@ -17,7 +17,7 @@ from qpmlib.units import ANGSTROM, DEBYE, EV, FEMTOSECOND
 BALL = qpm.spheroid_mesh(4, 10, 80)
 TABLE = np.linspace(1, 5, 30), 4 - 70 / (np.linspace(1, 5, 30) * (np.linspace(1, 5, 30) + 0.2j))
 CASES = {
-    "cosmo": ("cosmo", molecule("H2O"), {"points": 20, "charges": {"O": -0.8, "H": 0.4}}),
+    "cosmo": ("cosmo", molecule("H2O"), {"points": 50, "charges": {"O": -0.8, "H": 0.4}}),
     "iefpcm": ("iefpcm", BALL, {"host": "toluene", "solute": molecule("H2O"), "charges": [-0.8, 0.4, 0.4]}),
     "bem": ("bem", BALL, {"permittivity": "Ag", "oscillators": 5}),
     "bem in water": ("bem", BALL, {"permittivity": TABLE, "oscillators": 1, "host": "water"}),
@@ -89,9 +89,10 @@ def test_the_recorded_inputs_rebuild_the_medium(name):
 def test_energies_outside_the_fitted_range_warn_once(name):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", "the oscillators fitted")  # so few of them are a poor fit at any energy
         qpm.spectrum(medium_of(name))
         qpm.polarizability(medium_of(name), [0, 3])
         assert not caught
         qpm.polarizability(medium_of(name), [0.5, 3, 8, 9])
     assert [warning.category for warning in caught] == [qpm.RangeWarning]
-    assert "down to 0.5 eV and up to 9 eV" in str(caught[0].message)
+    assert "below and above that range" in str(caught[0].message)

@@ -38,7 +38,7 @@ def inputs(tmp_path_factory):
     for name, atoms in structures.items():
         ase.io.write(folder / name, atoms)
     meshio.write_points_cells(folder / "spheroid.obj", mesh.vertices, [("triangle", mesh.triangles)])
-    solute = folder / "solute.xyz", {"charges": [-0.8, 0.4, 0.4], "points": 40}
+    solute = folder / "solute.xyz", {"charges": [-0.8, 0.4, 0.4], "points": 110}
     return dict.fromkeys(["fq", "fqfmu", "ipd", "drf"], (TRIMER, {})) | {
         "pe": (write_potential(folder / "water.pot", structures["water.pdb"]), {}),
         "amoeba": (folder / "water.pdb", {}),
