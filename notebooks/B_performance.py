@@ -26,15 +26,12 @@ import numpy as np
 from scipy.special import erf
 
 import qpmlib as qpm
+from qpmlib import GaussianSources, MatrixFreeCoulomb, Table
 from qpmlib.builders import dimer, graphene_disk, graphene_ribbon, perturb, sphere
-from qpmlib.coulomb import GaussianSources, MatrixFreeCoulomb
-from qpmlib.parameters import receive
 from qpmlib.plots import BLUE, GREY, RED
-from qpmlib.resources import DATA
-from qpmlib.tables import Table
 from qpmlib.units import ANGSTROM, EV
 
-receive(globals(), "disk_radii sphere_radii")
+qpm.parse_parameters()
 qpm.plots.use_style()
 
 # %% [markdown]
@@ -86,22 +83,36 @@ plt.show()
 # *Each vector costs one product with $T$ and improves every frequency at once. The solver stops when the bound meets
 # `tol`.*
 #
-# Silver has two terms, conduction and interband, and no single space of this kind. The solver chooses among four
-# routes:
+# Silver has two terms, conduction and interband, and no single space of this kind. Nor has a particle on a substrate or
+# in a magnetic field. So `qpm.solve` has five routes. It chooses for itself, and its `Solution` says which it took and
+# how large the error is.
 #
-# | Medium | Basis | How the error is known |
-# |---|---|---|
-# | One term | Lanczos. Above 20,000 sources the vectors are not kept, and are made again if sources are wanted. | The bound |
-# | Several terms | One basis for each term, grown from the residuals at a few probe frequencies | The bound, at every frequency |
-# | Several terms, large and irregular | Solutions at sampled frequencies, each found by conjugate gradients | Measured at each new sample before it joins the basis |
-# | Small, with a rough spectrum | Complete: one diagonalisation | It is exact. |
+# | Route | Chosen for | Its basis | How the error is known |
+# |---|---|---|---|
+# | `lanczos` | One term | As above. In a large medium the vectors are not kept, and are made again if sources are wanted. | The bound |
+# | `greedy` | Several terms, an environment or a magnetic field | One for each term, grown from the residuals where the error is largest | The bound, at every frequency |
+# | `sampled` | Several terms in a large, irregular medium | Solutions at sampled frequencies, each found by iteration | Measured at each new sample before it joins the basis |
+# | `complete` | A small medium with a rough spectrum | All the eigenvectors of its largest term | The bound |
+# | `direct` | Very few frequencies | None: one LU factorisation for each | Measured from the residual |
 #
-# The third route is the only one without a proof. It takes over when $T$ is not stored, or when a few hundred residuals
-# have not been enough. Disorder wakes thousands of modes, and the bound, which lets them all err with one sign, would
-# ask for thousands of vectors. So this route splits each gap between samples until the error found in its middle is
-# below `tol`. A line much narrower than the gaps could escape it. The bound, too, becomes an estimate where there is
-# next to no loss: at 0 eV, and for the lossless models.
-#
+# The sampled route is the only one without a proof. It takes over when $T$ is not stored, or when a few hundred
+# residuals have not been enough. Disorder wakes thousands of modes, and the bound, which lets them all err with one
+# sign, would ask for thousands of vectors. So this route splits each gap between samples until the error found in its
+# middle is below `tol`. A line much narrower than the gaps could escape it. The bound, too, becomes an estimate where
+# there is next to no loss: at 0 eV, and for the lossless models.
+
+# %%
+silver, window = qpm.builders.icosahedron("Ag", 3), np.linspace(1, 6, 501)
+jobs = {
+    "graphene disk": (disk, energies),
+    "Ag147": (qpm.build("wfqfmu", silver), window),
+    "Ag147, rattled": (qpm.build("wfqfmu", perturb(silver, 0.08)), window),
+    "Ag147, one energy": (qpm.build("wfqfmu", silver), [3.5]),
+}
+solutions = {name: qpm.solve(medium, qpm.UniformField(), at, progress=False) for name, (medium, at) in jobs.items()}
+Table(["job", "routes"], [(name, solution.route) for name, solution in solutions.items()])
+
+# %% [markdown]
 # ## T without the matrix
 #
 # A million charges would need 8 TB for $T$. Split the interaction of two Gaussians at a width $\sigma$ instead:
@@ -157,45 +168,81 @@ Table(
 # %% [markdown]
 # Time and memory are $O(N\log N)$ and $O(N)$ for solid, flat and straight bodies, and for groups of them. A hollow
 # shell or a thin ring leaves most of its mesh empty. The planner then widens $\sigma$, and the cost grows as $N^{1.2}$
-# to $N^{1.5}$. The models `wfq`, `wfqfmu` and `dim` use this product once it is the faster; the others store $T$.
+# to $N^{1.5}$. Atoms, molecules and the triangles of `bem` all use this one product once it is the faster; they differ
+# only in their near pairs. A perfect flat lattice, such as an unstrained flake of graphene, needs no splitting: its
+# atoms already lie on a grid, so one FFT gives the exact product.
 #
 # ## Measured speed
 #
-# Our times run from atoms to result, with a warm numba cache: the full tensor at default parameters, for 1001 energies
-# from 0 to 1 eV (graphene) or 701 from 0 to 7 eV (silver). The tolerance is $10^{-6}$, and $10^{-4}$ for the two large
-# jobs. Each baseline is timed in the same run, at the stated number of frequencies, and scaled to all of them. *LU*
-# counts SciPy's factorisation alone. [plasmonX](https://github.com/plasmonX/plasmonX) (commit be60311, gfortran 12,
-# OpenBLAS with its AVX-512 kernels) runs one frequency on each core, by the faster of its two methods, and its start-up
-# is not scaled. The large jobs are set against its time for GD10, as a yardstick. The machine is a
-# shared virtual one, and the ratios of jobs under a second move by a quarter from run to run.
+# `make bench` and `make bench-large` time each job beside its baseline in one run, and the tables below are their
+# record. The machine is a shared virtual one, and the ratios of jobs under a second move by a quarter from run to run.
+#
+# [plasmonX](https://github.com/plasmonX/plasmonX) (commit be60311, gfortran 12, OpenBLAS) runs one frequency on each
+# core, by the faster of its two methods. *LU* counts SciPy's factorisation alone. Where a baseline would take too long,
+# it is timed at the stated number of frequencies and scaled to all of them; its start-up is not scaled.
 
 # %%
 record = {}
 for target in ["bench", "bench-large"]:
-    record |= json.loads((DATA / "benchmarks" / f"{target}.json").read_text(encoding="utf-8"))
-measured = [entry for job in record.values() for entry in job["measurements"]]
-for command, hardware in sorted({(job["command"], job["hardware"]) for job in record.values()}):
-    print(f"PLASMONX=<its launcher> {command} RECORD=1    on {hardware}")
+    record |= json.loads((qpm.DATA / "benchmarks" / f"{target}.json").read_text(encoding="utf-8"))
+measured = [entry | {"group": name} for name, job in record.items() for entry in job["measurements"]]
+races = [entry for entry in measured if entry["quantity"].startswith("speed-up")]
+print("Measured on", "; ".join(sorted({job["hardware"] for job in record.values()})))
 
-races = [entry for entry in measured if "ours_s" in entry["details"]]
-Table(
-    ["job", "ours (s)", "against", "its time (s)", "ratio", "target"],
-    [
-        (
-            entry["job"],
-            f"{entry['details']['ours_s']:.3g}",
-            f"{entry['quantity'].removeprefix('speed-up over ')} ({entry['details']['method']})",
-            f"{entry['details']['baseline_s']:,.{0 if entry['details']['baseline_s'] > 99 else 2}f}",
-            f"{entry['value']:,.{0 if entry['value'] > 10 else 2}f}",
-            f"{entry['at_least']:,g}" + ("" if entry["value"] >= entry["at_least"] else ", missed"),
-        )
-        for entry in races
-    ],
-)
+
+def rounded(value):
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def verdict(entry):
+    low, high = entry["at_least"], entry["at_most"]
+    if low is None and high is None:
+        return ""
+    met = entry["value"] >= low if high is None else entry["value"] <= high
+    return (f"≥ {low:,g}" if high is None else f"≤ {high:,.3g}") + ("" if met else ", missed")
+
+
+def race_table(entries):
+    rows = []
+    for entry in entries:
+        details, rival = entry["details"], entry["quantity"].removeprefix("speed-up over ")
+        times = rounded(details["ours_s"]), f"{rival} ({details['method']})", rounded(details["baseline_s"])
+        rows.append((entry["job"], *times, rounded(entry["value"]), verdict(entry)))
+    return Table(["job", "ours (s)", "against", "its time (s)", "ratio", "target"], rows)
+
+
+# %% [markdown]
+# ### Whole processes
+#
+# This is what a user waits for: each program from its start to its end, reading and writing included. The command gets
+# Ag147 at 501 energies. A batch has 200 such clusters without their reports, either strained, which keeps their
+# symmetry, or rattled by 0.08 Å, which leaves none.
+
+# %%
+processes = [entry for entry in races if "command" in entry["group"] or entry["group"].startswith("batch")]
+race_table(processes)
+
+# %% [markdown]
+# ### Warm calls
+#
+# These run from atoms to result in a process that has already done the job once, so our imports and compiled kernels
+# are loaded. They give the full tensor to $10^{-6}$, at 1001 energies from 0 to 1 eV for graphene, or 701 from 0 to 7
+# eV for silver. GD10 is the paper's graphene disk of 2,990 atoms.
+#
+# The damping matters, since narrow lines need more vectors. Silver has its published damping, and graphene its default
+# relaxation time of 4.1 fs. The jobs marked *sharp* have 170 fs, which is the harder case; rattling the disk by 0.01 Å
+# also takes away its lattice. Each *route* row is a job in which that route beats the next best.
+#
+# The two largest jobs have a tolerance of $10^{-4}$, and start cold. No baseline could finish them, so they are set
+# against its time for GD10, as a yardstick.
+
+# %%
+calls = [entry for entry in races if entry not in processes]
+race_table(calls)
 
 # %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.5), width_ratios=[1.4, 1])
-rivals = [entry for entry in races if "plasmonX" in entry["quantity"] and "GD10 by" not in entry["quantity"]]
+rivals = [entry for entry in calls if "plasmonX" in entry["quantity"] and "GD10 by" not in entry["quantity"]]
 for offset, key, label, colour in [(-0.2, "baseline_s", "plasmonX", GREY), (0.2, "ours_s", "qpmlib", BLUE)]:
     times = [entry["details"][key] for entry in rivals]
     left.barh(np.arange(len(rivals)) + offset, times, 0.4, color=colour, label=label, log=True)
@@ -214,16 +261,18 @@ right.legend()
 plt.show()
 
 # %% [markdown]
-# *Left: the same spectra by both programs, on a logarithmic scale. Right: the matrix-free product grows in proportion
+# *Left: the same spectra by both programs, ours as warm calls, on a logarithmic scale. Right: the matrix-free product grows in proportion
 # to the number of atoms. Silver has four sources to an atom, and a three-dimensional mesh.*
 #
-# The same runs check the results, and measure memory. Products are taken at an accuracy of $10^{-7}$.
+# ### Accuracy, memory and growth
+#
+# The same runs check the results, and measure memory and how the time grows with size. Products are taken at an accuracy of $10^{-7}$.
 
 # %%
 others = [entry for entry in measured if entry not in races and entry["quantity"] != "seconds for a product"]
 Table(
-    ["job", "quantity", "measured", "at most"],
-    [(entry["job"], entry["quantity"], f"{entry['value']:.2g}", entry["at_most"] or "") for entry in others],
+    ["job", "quantity", "measured", "target"],
+    [(entry["job"], entry["quantity"], f"{entry['value']:.2g}", verdict(entry)) for entry in others],
 )
 
 # %% [markdown]
@@ -298,8 +347,9 @@ print("Largest distance from the first, over its peak:", ", ".join(f"{distance:.
 
 # %%
 assert all(error <= bound for error, bound in zip(errors, bounds, strict=True)) and bounds[-1] < 1e-5
+assert all(solution.error <= 1e-6 for solution in solutions.values())
 assert all((row < accuracies).all() for row in product_errors.values())
-assert all(entry["value"] <= entry["at_most"] for entry in others if "error" in entry["quantity"])
+assert all(entry["value"] <= entry["at_most"] for entry in others if "error" in entry["quantity"] and entry["at_most"])
 assert abs(exponent + 0.5) < 0.02 and abs(statics[-1] - 1) < 0.01  # the edge adds about (bond/R)·log(R/bond)
 assert distances[-1] < 0.1 and distances[-1] < min(distances[:-1])  # a tenth of the largest sphere is surface
 print("All checks pass.")

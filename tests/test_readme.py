@@ -19,6 +19,8 @@ def test_its_examples_run(monkeypatch):
     lines, energies = names["lines"], np.linspace(0, 6, 7)
     direct = qpm.polarizability(lines.medium, energies, method="direct")[:, 2, 2]
     assert lines.polarizability(energies) == pytest.approx(direct, rel=1e-9)  # two dense routes
+    by_lu = qpm.solve(names["own"], names["Charge"](), np.linspace(3, 6, 4), method="direct").response
+    assert names["solution"].response[::100] == pytest.approx(by_lu, rel=1e-6)  # the default tol
 
 
 def test_its_links_lead_to_files():

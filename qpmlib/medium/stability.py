@@ -1,4 +1,9 @@
-"""Detecting a polarization catastrophe: an indefinite T + 1/χ(0), whose energy has no minimum."""
+"""Detecting a polarization catastrophe.
+
+If two sites are too close for their polarizabilities, each polarizes the other more than it is polarized itself, and
+the energy has no minimum: T + 1/χ(0) has a negative eigenvalue. A few steps of Lanczos's method from a random start
+find the lowest eigenvalue, at the cost of one product with T each.
+"""
 
 from collections.abc import Iterator
 

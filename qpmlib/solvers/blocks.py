@@ -1,4 +1,8 @@
-"""Grouping a medium's terms by the basis that they use."""
+"""Grouping a medium's terms by the basis that they use.
+
+Each term normally gets a basis of its own. An alloy has a local term for every mixture of neighbours, and dozens of
+small bases would each cost a product with T in every round. Local terms act on different sources, so they can share.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,7 +39,7 @@ class Block:
 
 
 def blocks_of(medium: Medium, *, share: bool) -> list[Block]:
-    """With `share`, local terms take one basis between them; an alloy has dozens of them."""
+    """One block for each term, except that with `share` all local terms form one block."""
     blocks = [
         Block(term.sources, term.coupling, np.array([index]), np.full(len(term.sources), index))
         for index, term in enumerate(medium.terms)

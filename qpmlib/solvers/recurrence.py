@@ -1,4 +1,10 @@
-"""A Lanczos basis that is too large to keep. It remembers its last vectors, and makes the others again on demand."""
+"""A Lanczos basis that is too large to keep in memory.
+
+Lanczos's recurrence needs only its last two blocks of vectors to make the next, and a spectrum needs only the small
+projected matrix. So the older vectors are thrown away. If the sources themselves are wanted, the recurrence is run a
+second time, and each block is used as it goes by. This is the two-pass Lanczos method (Frommer and Simoncini, "Matrix
+functions", in Model Order Reduction, Springer, 2008). The policy chooses it for large media with one term.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,9 @@
-"""A growing basis, and T projected on it."""
+"""A growing basis, and T projected on it. The routes "lanczos", "greedy" and "sampled" all build one.
+
+A term's sources are written u = B·w, so that they conserve charge whatever w is. The vectors w are kept orthonormal in
+the inner product of B, and their sources are the rows of a matrix U. Galerkin's projection then turns the n equations
+into the few of (1/g + U T Uᵀ)·y = U·d, with u = Uᵀy. The routes differ only in which vectors they offer next.
+"""
 
 import numpy as np
 
@@ -8,11 +13,11 @@ from ..medium.magnetic import has_dipoles, turn
 from ..medium.medium import Medium
 from .blocks import Block, blocks_of
 
-# Squared norms, relative to the candidates': below these a direction is rounding error.
-_ALREADY_IN_BASIS = 1e-24
-_DEPENDENT = 1e-14
-_LITTLE = 1e-12
-_NO_CANCELLATION = 1e-3
+# Each of these is a ratio of squared norms.
+_ALREADY_IN_BASIS = 1e-24  # if so little of a candidate is left, what is left is rounding error
+_DEPENDENT = 1e-14  # a combination of candidates this small shows that they are not independent
+_LITTLE = 1e-12  # a pass that removes so little shows that the vectors were already orthogonal
+_NO_CANCELLATION = 1e-3  # a vector that keeps this much has lost under two digits to the subtraction
 
 
 class Rows:
@@ -56,7 +61,8 @@ class Basis:
         `recent` says that, but for rounding, the candidates overlap only with so many of the last vectors.
         """
         coupling = self.block.coupling
-        # Of a potential that is constant on a conductor, deflating leaves only rounding, which must not be normalised.
+        # A potential that is constant on a conductor moves no charge, so `deflate` removes that part. If a candidate
+        # held nothing else, only rounding error is left, and it must be dropped before it is normalised.
         vectors = coupling.deflate(candidates)
         vectors = vectors[np.vecdot(vectors, vectors) > _ALREADY_IN_BASIS * np.vecdot(candidates, candidates)]
         # This is Gram and Schmidt's method. One pass leaves errors that normalising a small remainder magnifies, so it
@@ -65,14 +71,17 @@ class Basis:
         for attempt, start in enumerate((-recent, 0, 0)):
             known = vectors @ self.sources.array[start:].T
             vectors, removed = coupling.deflate(vectors - known @ self.vectors.array[start:]), np.sum(known**2)
-            # B may be dear. If the last pass lost no digits and this one changes little, its product still serves.
+            # A product with B can be costly. If the last pass lost no digits and this one changed little, the
+            # sources are updated by the same subtraction instead.
             reuse = sound and removed < _LITTLE and not self.block.is_local
             sources = sources - known @ self.sources.array if reuse else coupling.apply(vectors)
+            # The eigenvectors of the candidates' overlaps make them orthonormal among themselves.
             squares, directions = np.linalg.eigh(vectors @ sources.T)
             kept = squares > max(_DEPENDENT * squares.max(initial=0), _ALREADY_IN_BASIS * removed)
             transform = (directions[:, kept] / np.sqrt(squares[kept])).T
             vectors, sources = transform @ vectors, transform @ sources
             sound = bool((squares > _NO_CANCELLATION * squares.max(initial=0)).all())
+            # One pass is enough if it met the whole basis and lost no digits.
             whole_at_once = len(self.vectors.array) <= recent and sound and (squares > _NO_CANCELLATION * removed).all()
             if whole_at_once or (attempt and removed < _LITTLE):
                 break
