@@ -6,7 +6,9 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError
-from ..base.units import DEBYE, EV, SPEED_OF_LIGHT
+from ..base.units import ANGSTROM, DEBYE, EV, SPEED_OF_LIGHT
+from ..medium.medium import extent
+from ..response.illumination import radiated_squares
 from ..theory.fluctuations import emission_weight
 from ..theory.lindblad import Transitions
 from .bath import SLOWEST, Bath
@@ -31,12 +33,12 @@ class Losses:
         if self.radiates and optical.any():
             omega, host = omega[optical], medium.outer_permittivity
             moments = np.array([emitter.moment for emitter in bath.reaction.emitters]).T * DEBYE
-            total = moments / medium.ambient + bath.reaction.induced_dipoles(abs(omega))
-            total[omega < 0] = total[omega < 0].conj()
+            light = _radiating_products(bath, abs(omega), moments)
+            light[omega < 0] = light[omega < 0].conj()
             # Dipoles that include their screening radiate as host^(5/2).
             emission = 4 / 3 * omega**2 * emission_weight(omega, bath.thermal_energy) / SPEED_OF_LIGHT**3 * host**2.5
             internal = np.diag((moments**2).sum(axis=0) / host**2 * (1 / self._yields - 1))
-            rates[optical] = emission[:, None, None] * (total.conj().mT @ total + own * internal)
+            rates[optical] = emission[:, None, None] * (light + own * internal)
         return rates
 
     def dephasing_jumps(self, transitions: Transitions) -> list[ComplexArray]:
@@ -52,6 +54,21 @@ class Losses:
         return [
             lowering[a].conj().T @ lowering[a] * self._dephasing[a] ** 0.5 / strengths[a] for a in np.flatnonzero(used)
         ]
+
+
+def _radiating_products(bath: Bath, omega: RealArray, moments: RealArray) -> ComplexArray:
+    """d_a*·d_b, (F, p, p), where d is an emitter's dipole with those that it induces, as light from afar sees them.
+
+    A substrate weights each direction and height, so the products come from the squares of d_a ± d_b and d_a ± i·d_b.
+    """
+    medium, unit, phases = bath.medium, np.eye(moments.shape[1]), np.array([1, 1j, -1, -1j])
+    mixtures = (unit[:, :, None, None] + unit[:, None, :, None] * phases).reshape(len(unit), -1)
+    heights = np.array([emitter.positions[:, 2].mean() for emitter in bath.reaction.emitters]) * ANGSTROM
+    parts = [(bath.reaction.induced_dipoles(omega) @ mixtures, extent(medium)[0][2])]
+    for height in np.unique(heights):
+        dipoles = moments * (heights == height) / medium.ambient @ mixtures
+        parts.append((np.broadcast_to(dipoles, parts[0][0].shape), height))
+    return radiated_squares(medium, omega, *parts).reshape(len(omega), *unit.shape, 4) @ phases.conj() / 4
 
 
 def lowering_parts(transitions: Transitions, chosen: ArrayLike) -> ComplexArray:

@@ -7,9 +7,9 @@ import numpy as np
 from ..base.arrays import Array, RealArray
 from ..base.errors import ApproximationWarning, warn
 from ..base.units import EV
-from ..materials.susceptibility import DrudeLorentz
+from ..materials.susceptibility import DrudeLorentz, Susceptibility
 from ..medium.fitted import unfitted
-from ..medium.medium import Medium, Term
+from ..medium.medium import Medium, materials_of, with_materials
 from ..medium.validity import known_energies
 
 LARGEST_MISFIT = 0.05
@@ -46,17 +46,15 @@ def with_true_loss(fitted: Medium) -> Medium:
     edges = np.linspace(*trusted_range(fitted), _QUADRATURE_NODES + 1)
     omega = (edges[1:] + edges[:-1]) / 2
 
-    def corrected(term: Term, true: Term) -> Term:
-        fit = term.susceptibility
-        if term is true or not isinstance(fit, DrudeLorentz):
-            return term
-        missed = (1 / true.susceptibility.inverse(omega) - fit(omega)).imag
-        lines = replace(
+    def corrected(fit: Susceptibility, true: Susceptibility) -> Susceptibility:
+        if fit is true or not isinstance(fit, DrudeLorentz):
+            return fit
+        missed = (1 / true.inverse(omega) - fit(omega)).imag
+        return replace(
             fit,
             strengths=np.append(fit.strengths, 2 / np.pi * omega * missed * np.diff(edges)),
             frequencies=np.append(fit.frequencies, omega),
             dampings=np.append(fit.dampings, 0 * omega),
         )
-        return replace(term, susceptibility=lines)
 
-    return replace(fitted, terms=tuple(map(corrected, fitted.terms, unfitted(fitted).terms)))
+    return with_materials(fitted, list(map(corrected, materials_of(fitted), materials_of(unfitted(fitted)))))

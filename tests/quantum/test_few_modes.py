@@ -20,6 +20,7 @@ SIGMA_X, EXCITED, UNIT = qutip.sigmax(), qutip.num(2), qutip.qeye(2)
 FIRST, SECOND, BOTH_X = EXCITED & UNIT, UNIT & EXCITED, [SIGMA_X & UNIT, UNIT & SIGMA_X]
 SODIUM, SILVER = qpm.build("wfq", dimer(sphere("Na", 5), 16)), qpm.build("wfqfmu", dimer(icosahedron("Ag", 2), 14))
 ONE, OTHER = qpm.Emitter([0, 0, 0], [0, 0, 10]), qpm.Emitter([9, 0, 1], [2, 0, 9])
+BELOW = qpm.Emitter([0, 0, -12], [0, 0, 0.1])
 
 
 @cache
@@ -28,6 +29,8 @@ def in_sodium(*emitters):
 
 
 def true_rates(medium, emitters, energies):
+    if medium.environments or medium.mesh is not None:  # `solve` alone lacks the emitter's image and the finer mesh
+        return qpm.emitter_rates(medium, *emitters, None, energies, tol=1e-8).decay[:, None, None]
     return 2 * qpm.solve(medium, list(emitters), energies, 1e-8).response.imag * medium.ambient / EV
 
 
@@ -81,6 +84,8 @@ def test_a_known_network_is_found_with_its_own_number_of_modes(seed, emitters, c
         (SILVER, [ONE, OTHER], (2.5, 4.5), 10),
         (qpm.build("wfqfmu", icosahedron("Au", 2), host="water"), [qpm.Emitter([0, 0, 12], [1, 0, 1])], (1.5, 3), 7),
         (qpm.build("wfq", graphene_disk(10)), [qpm.Emitter([15, 0, 0], [0, 0, 1])], (0.3, 2), 6),
+        (qpm.on_substrate(qpm.build("wfqfmu", icosahedron("Ag", 2)), "Au", surface=-18.0), [BELOW], (2, 4.5), 10),
+        (qpm.build("bem", qpm.sphere_mesh(10, 80), permittivity="Ag"), [qpm.Emitter([0, 0, 22], [0, 0, 1])], (3, 4), 8),
         (qpm.in_magnetic_field(qpm.as_oscillators(SILVER), 50), [OTHER], (3, 4), 8),
     ],
 )

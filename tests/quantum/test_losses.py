@@ -5,7 +5,7 @@ from qutip.solver.heom import HEOMSolver
 
 import qpmlib as qpm
 from qpmlib.builders import sphere
-from qpmlib.units import EV, FEMTOSECOND, KELVIN
+from qpmlib.units import DEBYE, EV, FEMTOSECOND, KELVIN
 
 pytestmark = pytest.mark.filterwarnings("error::qpmlib.ApproximationWarning")
 PER_FS = EV * FEMTOSECOND  # 1 eV/ħ
@@ -17,10 +17,11 @@ def loss(jumps):
     return sum(jump.dag() * jump for jump in jumps).full() / PER_FS
 
 
-@pytest.mark.parametrize("own", [1, 0.2])
-def test_the_lifetime_is_that_of_emitter_rates_with_the_dyes_own_yield(own):
-    rates = qpm.emitter_rates(MEDIUM, DYE, None, 2.0, tol=1e-8)
-    jumps = qpm.lindblad(MEDIUM, 2 * EXCITED, [(SIGMA_X, DYE)], quantum_yield=own)[1]
+@pytest.mark.parametrize(("own", "substrate"), [(1, None), (0.2, None), (1, "mirror"), (0.5, 4.0)])
+def test_the_lifetime_is_that_of_emitter_rates_with_the_dyes_own_yield(own, substrate):
+    medium = MEDIUM if substrate is None else qpm.on_substrate(MEDIUM, substrate, gap=5.0)
+    rates = qpm.emitter_rates(medium, DYE, None, 2.0, tol=1e-8)
+    jumps = qpm.lindblad(medium, 2 * EXCITED, [(SIGMA_X, DYE)], quantum_yield=own)[1]
     added = loss(jumps)[1, 1] - rates.decay[0]
     assert added == pytest.approx(rates.radiative[0] + rates.free[0] * (1 / own - 1), rel=1e-3)  # of a small difference
 
@@ -35,6 +36,18 @@ def test_two_emitters_radiate_together_but_lose_to_their_own_heat_apart():
     rates = qpm.emitter_rates(MEDIUM, DYE, None, 2.0, tol=1e-10)
     assert np.allclose(light - plain, rates.radiative[0], rtol=1e-4, atol=0)
     assert np.allclose(dyes - light, np.diag([0, rates.free[0]]), rtol=0, atol=1e-6 * rates.free[0])
+
+
+def test_the_cross_terms_of_radiation_have_the_phase_of_the_induced_dipoles():
+    dyes = [qpm.Emitter([0, 0, 14], [0, 0, 0.01]), qpm.Emitter([14, 0, 0], [0.01, 0, 0.01])]
+    couplings = [*zip([SIGMA_X & UNIT, UNIT & SIGMA_X], dyes, strict=True)]
+    arguments = MEDIUM, 2.6 * ((EXCITED & UNIT) + (UNIT & EXCITED)), couplings
+    plain, light = (loss(qpm.lindblad(*arguments, tol=1e-10, radiation=on)[1]) for on in (False, True))
+    induced = qpm.solve(MEDIUM, [*dyes, qpm.UniformField()], 2.6, 1e-10).response[0, 2:, :2]
+    total = np.array([dye.moment for dye in dyes]).T * DEBYE / 1.77 + induced
+    products, found = total.conj().T @ total, (light - plain)[np.ix_([2, 1], [2, 1])]
+    assert abs(products[0, 1].imag) > 0.01 * abs(products[0, 0])
+    assert np.allclose(found / found[0, 0], products / products[0, 0], atol=1e-3)  # of a small difference
 
 
 def test_light_and_heat_keep_the_gibbs_state():
