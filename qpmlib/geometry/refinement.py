@@ -13,7 +13,9 @@ from .mesh import MAX_TRIANGLES, Mesh, outlined, outlines_of, paired_sides, plac
 MOST_ADDED = 10_000  # triangles; one emitter needs about a tenth of them
 _MOST_ADDED_AT_GAPS = 3000  # a gap between spheres needs a few hundred; one along a line or a rim would take any number
 # The share by which a gap's width changes across a triangle: what refinement aims at, and what gets a warning.
-GAP_FINE, GAP_COARSE = 0.3, 1.0
+GAP_FINE, GAP_COARSE = 0.6, 2.0
+_SAG_WEIGHT = 20.0  # a sag is an error in the gap itself, so it is held to a few per cent of it
+_MOST_SAG = 0.2  # of a triangle's longest side
 # This share of the mesh's extent is added to every gap, so that a contact takes a bounded number of triangles.
 _NARROWEST = 2e-3
 _FINER_ON_EDGES = 6  # the charge density diverges at a real edge, so the triangles along it must be smaller
@@ -38,7 +40,7 @@ def refined_near(mesh: Mesh, points: RealArray, target: float) -> Mesh:
     def excess(corners: RealArray, pieces: _Pieces) -> RealArray:
         return coarseness(corners, points) * np.where(pieces.on_real_edges(), _FINER_ON_EDGES, 1)
 
-    return _refined(mesh, excess, target, MOST_ADDED)
+    return _refined(mesh, excess, target, MOST_ADDED, 1)[0]
 
 
 def lowest_point(mesh: Mesh) -> float:
@@ -48,33 +50,54 @@ def lowest_point(mesh: Mesh) -> float:
 
 def refined_near_plane(mesh: Mesh, height: float, target: float = GAP_FINE) -> Mesh:
     """A mesh that resolves its gap to the plane z = `height`, in Å. It warns if it stays too coarse."""
-    return _refined_at_gaps(mesh, lambda points, corners, surfaces: abs(points[..., 2] - height), target)
+    narrowest = _NARROWEST * np.ptp(mesh.vertices, axis=0).max()
+
+    def change(corners: RealArray, sags: RealArray, surfaces: IntArray) -> RealArray:
+        return _change(narrowest + abs(corners[..., 2] - height), sags)
+
+    return _refined_at_gaps(mesh, change, target)
 
 
 def refined_between_bodies(mesh: Mesh, target: float = GAP_FINE) -> Mesh:
     """A mesh that resolves the gaps between its closed surfaces. It warns if it stays too coarse."""
-    return mesh if len(mesh.parents) == 1 else _refined_at_gaps(mesh, _distances_to_others, target)
+    numbers, narrowest = np.arange(len(mesh.parents)), _NARROWEST * np.ptp(mesh.vertices, axis=0).max()
+
+    def change(corners: RealArray, sags: RealArray, surfaces: IntArray) -> RealArray:
+        changes = np.zeros(len(corners))
+        for surface, parent in enumerate(mesh.parents):
+            own, beside = surfaces == surface, (mesh.parents == parent) & (numbers != surface)
+            # A coat bends with its core, so their sags do not change the gap between them.
+            for others, bends in (beside, sags[own]), ((mesh.parents == surface) | (numbers == parent), 0.0):
+                if others.any():
+                    widths = narrowest + _distances(corners[own], corners[others[surfaces]])
+                    changes[own] = np.maximum(changes[own], _change(widths, bends))
+        return changes
+
+    return mesh if len(numbers) == 1 else _refined_at_gaps(mesh, change, target)
 
 
-def _refined_at_gaps(mesh: Mesh, widths: Callable[[RealArray, RealArray, IntArray], RealArray], target: float) -> Mesh:
+def _change(widths: RealArray, sags: RealArray | float) -> RealArray:
+    """The share by which a gap changes across each triangle, from its `widths` (n, 3) at the corners.
+
+    Where a gap is narrowest, flat triangles face each other squarely, and only their sags show that it varies.
+    """
+    return np.maximum(np.ptp(widths, axis=1), _SAG_WEIGHT * sags) / widths.min(axis=1)
+
+
+def _refined_at_gaps(mesh: Mesh, change: Callable[[RealArray, RealArray, IntArray], RealArray], target: float) -> Mesh:
     """Charge gathers as one over a gap's width, so cut each triangle across which that width changes much.
 
-    Parallel faces and even coats therefore stay as they are. `widths` takes points (n, 4, 3) on the triangles, and the
-    corners and the closed surface of each triangle.
+    Parallel faces and even coats therefore stay as they are. `change` takes the corners, the sag and the closed
+    surface of each triangle.
     """
-    narrowest = _NARROWEST * np.ptp(mesh.vertices, axis=0).max()
-
-    def change(corners: RealArray, surfaces: IntArray) -> RealArray:
-        gaps = narrowest + widths(np.concatenate([corners, corners.mean(axis=1)[:, None]], axis=1), corners, surfaces)
-        return np.ptp(gaps, axis=1) / gaps.min(axis=1)
-
-    if change(mesh.corners, mesh.surfaces).max() <= target:
+    if change(mesh.corners, _MOST_SAG * side_lengths(mesh.corners).max(axis=1), mesh.surfaces).max() <= target:
         return mesh
-    finer = _refined(
-        mesh, lambda corners, pieces: change(corners, mesh.surfaces[pieces.parents]), target, _MOST_ADDED_AT_GAPS
-    )
-    left = change(finer.corners, finer.surfaces)
-    if left.max() > target * GAP_COARSE / GAP_FINE:
+
+    def measure(corners: RealArray, pieces: _Pieces) -> RealArray:
+        return change(corners, pieces.sags(), mesh.surfaces[pieces.parents])
+
+    finer, left = _refined(mesh, measure, target, _MOST_ADDED_AT_GAPS, np.inf)
+    if left.max() > max(target, GAP_COARSE):
         warn(
             f"the mesh is too coarse for the gap at {place(finer.centres[left.argmax()])}, even with "
             f"{len(finer) - len(mesh):,} more triangles: the gap's width changes by {left.max():.0%} across one of "
@@ -84,37 +107,39 @@ def _refined_at_gaps(mesh: Mesh, widths: Callable[[RealArray, RealArray, IntArra
     return finer
 
 
-def _distances_to_others(points: RealArray, corners: RealArray, surfaces: IntArray) -> RealArray:
-    """From points (n, k, 3) on each triangle to the other surfaces, whose nearest triangles are taken as disks."""
+def _distances(points: RealArray, corners: RealArray) -> RealArray:
+    """From `points` (..., 3) to a surface, whose nearest triangle is taken as a disk."""
     centres, normals = corners.mean(axis=1), np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    radii, distances = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1), np.empty(points.shape[:2])
-    for surface in range(surfaces.max() + 1):
-        own, others = points[surfaces == surface], np.flatnonzero(surfaces != surface)
-        nearest = others[KDTree(centres[others]).query(own)[1]]
-        offsets = own - centres[nearest]
-        heights = np.vecdot(offsets, normals[nearest])
-        aside = np.linalg.norm(offsets - heights[..., None] * normals[nearest], axis=-1) - radii[nearest]
-        distances[surfaces == surface] = np.hypot(heights, np.maximum(aside, 0))
-    return distances
+    radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    nearest = KDTree(centres).query(points)[1]
+    offsets = points - centres[nearest]
+    heights = np.vecdot(offsets, normals[nearest])
+    aside = np.linalg.norm(offsets - heights[..., None] * normals[nearest], axis=-1) - radii[nearest]
+    return np.hypot(heights, np.maximum(aside, 0))
 
 
-def _refined(mesh: Mesh, measure: Callable[[RealArray, "_Pieces"], RealArray], target: float, added: int) -> Mesh:
-    """Halve the pieces until the `measure` of each is at most `target`, or so many triangles are `added`."""
+def _refined(
+    mesh: Mesh, measure: Callable[[RealArray, "_Pieces"], RealArray], target: float, added: int, urgent: float
+) -> tuple[Mesh, RealArray]:
+    """Halve the pieces until the `measure` of each is at most `target`, or so many triangles are `added`.
+
+    The coarsest go first, so that all places are served alike if the allowance runs out. Those above `urgent` never
+    wait. The measure of each triangle is returned with the mesh.
+    """
     pieces, most = _Pieces(mesh), min(len(mesh) + added, MAX_TRIANGLES)
     smallest = _SMALLEST * np.ptp(mesh.vertices, axis=0).max()
     while True:
         vertices = pieces.curved_vertices()
         corners = vertices[pieces.triangles]
         excess = measure(corners, pieces) * (side_lengths(corners).max(axis=1) > smallest)
-        # The coarsest go first, so that all points are served alike if the allowance runs out.
-        coarse = excess > max(target, min(excess.max() / 2, 1))
+        coarse = excess > max(target, min(excess.max() / 2, urgent))
         if not coarse.any() or not pieces.bisect(coarse, most):
             break
     if len(pieces.triangles) == len(mesh):
-        return mesh
+        return mesh, excess
     order = np.argsort(pieces.parents, kind="stable")
-    return outlined(Mesh(vertices, pieces.triangles[order]), outlines_of(mesh)[pieces.parents[order]])
+    return outlined(Mesh(vertices, pieces.triangles[order]), outlines_of(mesh)[pieces.parents[order]]), excess[order]
 
 
 class _Pieces:
@@ -139,6 +164,13 @@ class _Pieces:
         shares = abs(np.linalg.det(self._weights)).repeat(3)
         shrinkage = np.bincount(self.triangles.ravel(), shares) / np.bincount(self.triangles.ravel())
         return self._on_surface + shrinkage[:, None] * self._offsets
+
+    def sags(self) -> RealArray:
+        """How far the curved surface lies from the middle of each flat piece."""
+        middles = self._surface.at(self.parents, self._weights.mean(axis=1))
+        corners = self._on_surface[self.triangles]
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        return abs(np.vecdot(middles - corners[:, 0], normals)) / np.linalg.norm(normals, axis=1)
 
     def on_real_edges(self) -> BoolArray:
         """Whether each piece has a corner on a sharp side of its parent. On side k, the weight of corner k + 2 is 0."""

@@ -1,4 +1,4 @@
-"""Mesh files -> Mesh, through meshio."""
+"""Mesh files, read and written through meshio."""
 
 import contextlib
 import io
@@ -35,6 +35,18 @@ _FORMATS = {
     ".vtu": "vtu",
     ".mesh": "medit",
 }
+_STATEMENT = "qpmlib: lengths in"
+# For each format: meshio's options, the lines that our comment takes the place of, and how a comment is written.
+_WRITING: dict[str, tuple[dict[str, Any], slice, str]] = {
+    "gmsh": ({"fmt_version": "2.2", "binary": False}, slice(3, 3), "$Comments\n{}\n$EndComments"),
+    "stl": ({"binary": False}, slice(0, 1), "solid {}"),
+    "obj": ({}, slice(0, 1), "# {}"),
+    "ply": ({"binary": False}, slice(2, 3), "comment {}"),
+    "off": ({}, slice(1, 2), "# {}"),
+    "vtk": ({"fmt_version": "4.2", "binary": False}, slice(1, 2), "{}"),
+    "vtu": ({}, slice(1, 1), "<!-- {} -->"),
+    "medit": ({}, slice(1, 1), "# {}"),
+}
 # How the formats start that can be known under any name.
 _SIGNATURES = {"gmsh": r"\$MeshFormat\s", "ply": r"ply\s+format\s", "stl": r"solid.*\s+facet\s"}
 _UNITS = ANGSTROMS_PER_UNIT | {"\u03bcm": 1e4, "cm": 1e8}  # the Greek mu looks like the micro sign
@@ -61,7 +73,7 @@ def as_mesh(structure: Any, refine: Any = 0) -> Mesh:
 
 
 def read_mesh(
-    path: str | os.PathLike[str], *, unit: str = "angstrom", volume: str | int | Sequence[str | int] | None = None
+    path: str | os.PathLike[str], *, unit: str | None = None, volume: str | int | Sequence[str | int] | None = None
 ) -> Mesh:
     """Read the closed surface of a particle from a mesh file.
 
@@ -70,7 +82,8 @@ def read_mesh(
 
     Args:
         path: the file, which may be text or binary, and may be compressed.
-        unit: the file's unit of length: "angstrom", "bohr", "pm", "nm", "um" (or "µm"), "mm", "cm" or "m". A mesh
+        unit: the file's unit of length: "angstrom", "bohr", "pm", "nm", "um" (or "µm"), "mm", "cm" or "m". Only a
+            file from `write_mesh` states its own. Any other is read as Å with a warning if this is left out. A mesh
             that comes out narrower than 1 Å is refused.
         volume: the name or the number of the particle's physical group, or a list of those that together make it.
             It is needed if the file has volumes that touch or enclose each other, such as a box of air.
@@ -87,7 +100,10 @@ def read_mesh(
         ...     round(qpm.read_mesh(file, unit="nm").volume)
         1000
     """
-    scale, kind = _UNITS[checks.choice("unit", unit, _UNITS)], _format(path)
+    opening, kind = opening_text(path), _format(path)
+    stated = next((name for name in _UNITS if f"{_STATEMENT} {name}." in " ".join(opening.split())), None)
+    used = checks.choice("unit", (stated or "angstrom") if unit is None else unit, _UNITS)
+    scale = _UNITS[used]
     if kind is None:
         given = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else type(path).__name__
         raise InputError(f"expected a Mesh, such as sphere_mesh(radius), or a {', '.join(_FORMATS)} file, not {given}")
@@ -101,15 +117,62 @@ def read_mesh(
         width = scale * np.ptp(points[triangles.ravel()], axis=0).max()
         if width < _SMALLEST:
             raise InputError(
-                f"read in {unit}, it is {width:.3g} Å wide, which is less than an atom; give the file's unit of "
+                f"read in {used}, it is {width:.3g} Å wide, which is less than an atom; give the file's unit of "
                 "length, as in unit='um' (-p unit um)"
             )
-        if unit == "angstrom" and (mentioned := _unit_in_comments(opening_text(path))):
-            message = f"a comment in {path} mentions {mentioned}, but its lengths were read as Å"
-            warn(f"{message}; if they are not, give unit={mentioned!r} (-p unit {mentioned})", InputWarning)
-        return Mesh(points * scale, triangles)
+        mesh = Mesh(points * scale, triangles)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if stated and _UNITS[stated] != scale:
+        warn(f"{path} states that its lengths are in {stated}, but they were read in {used}, as asked", InputWarning)
+    elif not stated and used == "angstrom" and (mentioned := _unit_in_comments(opening)):
+        message = f"a comment in {path} mentions {mentioned}, but its lengths were read as Å"
+        warn(f"{message}; if they are not, give unit={mentioned!r} (-p unit {mentioned})", InputWarning)
+    elif not stated and unit is None:
+        warn(
+            f"{path} does not state its unit of length, so it was read as Å, which makes it {width / 10:.3g} nm wide; "
+            "give unit='angstrom' (-p unit angstrom) if that is right, or another such as 'nm'",
+            InputWarning,
+        )
+    return mesh
+
+
+def write_mesh(mesh: Mesh, path: str | os.PathLike[str], *, unit: str = "angstrom") -> None:
+    """Save a mesh, with a comment that states its unit. `read_mesh` gives back the same triangles in the same order.
+
+    The file holds flat triangles alone. Refinement near a gap infers the curved surface from them, as for any file.
+
+    Args:
+        mesh: the surfaces to save.
+        path: the suffix chooses the format: .msh (Gmsh 2.2), .stl, .obj, .ply, .off, .vtk, .vtu or .mesh (Medit).
+            A file that is there is replaced, but stays whole if writing fails.
+        unit: of the lengths in the file, as `read_mesh` takes it.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     qpm.write_mesh(qpm.sphere_mesh(10, 80), pathlib.Path(folder, "ball.stl"), unit="nm")
+        ...     qpm.read_mesh(pathlib.Path(folder, "ball.stl"))
+        Mesh(80 triangles, 1 body, 4188.79 Å³)
+    """
+    import meshio  # slow to import
+
+    from .results import staging
+
+    if not isinstance(mesh, Mesh) or not isinstance(path, str | os.PathLike):
+        raise InputError(f"write_mesh takes a Mesh and a path, not {type(mesh).__name__} and {type(path).__name__}")
+    file, scale = Path(path), _UNITS[checks.choice("unit", unit, _UNITS)]
+    kind = _FORMATS[checks.choice("type of mesh file", file.suffix.lower(), _FORMATS)]
+    options, place, comment = _WRITING[kind]
+    content = meshio.Mesh(mesh.vertices / scale, [("triangle", mesh.triangles.astype(np.int32))])
+    statement = comment.format(f"{_STATEMENT} {next(name for name in _UNITS if _UNITS[name] == scale)}.")
+    with staging(file.parent) as scratch:
+        copy = scratch / file.name
+        with contextlib.redirect_stderr(io.StringIO()):  # meshio remarks on the tags that it fills in
+            getattr(meshio, kind).write(str(copy), content, **options)
+        lines = copy.read_bytes().split(b"\n", 4)
+        lines[place] = [statement.encode()]
+        copy.write_bytes(b"\n".join(lines))
 
 
 def _format(path: Any) -> str | None:

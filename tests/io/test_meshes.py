@@ -1,5 +1,6 @@
 import contextlib
 import gzip
+import warnings
 from pathlib import Path
 
 import meshio
@@ -10,7 +11,9 @@ from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
 import qpmlib as qpm
-from qpmlib.io.meshes import as_mesh
+from qpmlib.io.meshes import as_mesh, write_mesh
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not state its unit")
 
 INPUTS = Path(__file__).parent / "inputs"
 BALL = qpm.sphere_mesh(5, 80)
@@ -77,6 +80,36 @@ def test_a_mesh_that_is_smaller_than_an_atom_needs_its_unit():
         qpm.read_mesh(INPUTS / "mesh_size_a.obj")
     for unit, radius in {"um": 200, "µm": 200, "mm": 2e5}.items():
         assert qpm.read_mesh(INPUTS / "mesh_size_a.obj", unit=unit).volume == pytest.approx(4 / 3 * radius**3)
+
+
+def test_a_unit_is_never_guessed_in_silence(tmp_path):
+    (tmp_path / "cube.obj").write_text(CUBE)
+    with pytest.warns(qpm.InputWarning, match=r"does not state its unit.*0\.2 nm wide"):
+        qpm.read_mesh(tmp_path / "cube.obj")
+    with warnings.catch_warnings(action="error"):
+        qpm.read_mesh(tmp_path / "cube.obj", unit="angstrom")
+
+
+@pytest.mark.parametrize("suffix", [".msh", ".STL", ".obj", ".ply", ".off", ".vtk", ".vtu", ".mesh"])
+@pytest.mark.filterwarnings("ignore:overflow")  # meshio tries a text STL as a binary one first
+def test_a_saved_mesh_reads_back_with_its_unit(tmp_path, suffix, capsys):
+    mesh, path = BALL.coated(1) + BALL.translated([-20, 0.1, 0]), tmp_path / "new" / f"saved{suffix}"
+    for unit in "m", "µm", "angstrom", "nm":
+        write_mesh(mesh, path, unit=unit)
+        with warnings.catch_warnings(action="error"):
+            assert qpm.read_mesh(path).corners == pytest.approx(mesh.corners, abs=1e-12)
+    assert capsys.readouterr() == ("", "") and list(path.parent.iterdir()) == [path]
+    other_reader = meshio.read(path, "gmsh" if suffix == ".msh" else None)
+    assert other_reader.points.max() == pytest.approx(mesh.vertices.max() / 10)
+    with pytest.warns(qpm.InputWarning, match="states that its lengths are in nm"):
+        qpm.read_mesh(path, unit="um")
+
+
+def test_what_cannot_be_saved(tmp_path):
+    (tmp_path / "folder.stl").mkdir()
+    for mesh, name, cause in (BALL, "a.xyz", "type of mesh"), (None, "a.stl", "a Mesh"), (BALL, "folder.stl", "folder"):
+        with pytest.raises(qpm.InputError, match=cause):
+            write_mesh(mesh, tmp_path / name)
 
 
 def test_a_unit_in_a_comment_is_not_passed_over(tmp_path):

@@ -67,7 +67,7 @@ def test_routes_and_modes_agree_where_terms_share_a_surface():
     assert qpm.modes(medium, progress=False).polarizability(energies) == pytest.approx(
         exact[:, 2, 2], abs=1e-5 * abs(exact).max()
     )
-    assert alpha(medium, [0.0])[0, 2, 2] == pytest.approx(layered_sphere([100, 130], [1e12, 2.25], [0])[0], rel=0.01)
+    assert alpha(medium, [0.0])[0, 2, 2] == pytest.approx(layered_sphere([100, 130], [1e9, 2.25], [0])[0], rel=0.01)
 
 
 def test_a_surface_between_equal_materials_changes_nothing():

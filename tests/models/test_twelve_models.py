@@ -5,7 +5,6 @@ from functools import cache
 
 import ase.io
 import matplotlib.pyplot as plt
-import meshio
 import numpy as np
 import pytest
 from ase.build import molecule
@@ -37,7 +36,7 @@ def inputs(tmp_path_factory):
     structures |= {"sodium.xyz": perturb(sphere("Na", 4), 0.2), "silver.xyz": perturb(icosahedron("Ag", 1), 0.1)}
     for name, atoms in structures.items():
         ase.io.write(folder / name, atoms)
-    meshio.write_points_cells(folder / "spheroid.obj", mesh.vertices, [("triangle", mesh.triangles)])
+    qpm.write_mesh(mesh, folder / "spheroid.obj")
     solute = folder / "solute.xyz", {"charges": [-0.8, 0.4, 0.4], "points": 110}
     return dict.fromkeys(["fq", "fqfmu", "ipd", "drf"], (TRIMER, {})) | {
         "pe": (write_potential(folder / "water.pot", structures["water.pdb"]), {}),
