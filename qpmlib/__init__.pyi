@@ -58,6 +58,7 @@ __version__: str
 from .environments.substrate import on_substrate
 from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 from .geometry.shapes import torus_mesh
+from .io.meshes import write_mesh
 from .response.illumination import local_field
 
 __all__ = [
@@ -157,4 +158,5 @@ __all__ = [
     "view",
     "write_cube",
     "write_field_plane",
+    "write_mesh",
 ]
