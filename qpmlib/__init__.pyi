@@ -55,6 +55,7 @@ from .theory.thermal_bath import ThermalBath
 from .theory.wigner import WignerState
 
 __version__: str
+from .builders.shape_text import shape_mesh
 from .environments.substrate import on_substrate
 from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 from .geometry.shapes import torus_mesh
@@ -146,6 +147,7 @@ __all__ = [
     "residual",
     "rod_mesh",
     "save_results",
+    "shape_mesh",
     "solve",
     "spectrum",
     "spectrum_of_file",
