@@ -20,11 +20,12 @@ from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..geometry.mesh import Mesh
 from ..medium.medium import Medium
+from .slider import slider
 
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "PURPLE", "RED", "SKY", "charges", "structure", "use_style"]
+__all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "PURPLE", "RED", "SKY", "charges", "slider", "structure", "use_style"]
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (

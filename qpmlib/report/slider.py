@@ -4,13 +4,16 @@ import base64
 import html
 import io
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 import numpy as np
-from IPython.display import HTML
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
+
+if TYPE_CHECKING:
+    from IPython.display import HTML
 
 _COLOURS = 256  # a palette halves the size of each frame
 # The handlers find their elements by position, so that two sliders on one page need no ids.
@@ -27,7 +30,7 @@ _PLAY = (
 )
 
 
-def slider(figure: Figure, draw: Callable[[int], object], labels: Sequence[str]) -> HTML:
+def slider(figure: Figure, draw: Callable[[int], object], labels: Sequence[str]) -> "HTML":
     """Turn a figure into frames that a slider steps through.
 
     Args:
@@ -40,11 +43,12 @@ def slider(figure: Figure, draw: Callable[[int], object], labels: Sequence[str])
 
     Example:
         >>> import matplotlib.pyplot as plt
-        >>> from qpmlib.report.slider import slider
         >>> figure, ax = plt.subplots(figsize=(2, 1))
-        >>> slider(figure, lambda index: ax.set_xlim(0, index + 1), ["near", "far"]).data.count("<img")
+        >>> qpm.plots.slider(figure, lambda index: ax.set_xlim(0, index + 1), ["near", "far"]).data.count("<img")
         2
     """
+    from IPython.display import HTML  # slow to import
+
     canvas, frames = FigureCanvasAgg(figure), []
     for index, label in enumerate(labels):
         draw(index)
