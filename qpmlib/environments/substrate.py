@@ -13,6 +13,7 @@ from ..base.units import ANGSTROM, EV
 from ..coulomb import Coulomb
 from ..coulomb.images import image_coulomb, is_sheet, mirrored
 from ..coulomb.summed import SummedCoulomb
+from ..geometry.refinement import GAP_FINE, lowest_point, refined_near_plane
 from ..materials.contrast import Contrast
 from ..materials.parameters import as_recorded
 from ..materials.permittivity import Constant, as_permittivity
@@ -20,7 +21,8 @@ from ..materials.ranges import overlap
 from ..materials.susceptibility import Susceptibility, about
 from ..medium.drive import Drive
 from ..medium.environment import Environment, refuse_environments
-from ..medium.medium import Medium, check_medium, extent, sites_of_medium, source_positions
+from ..medium.fitted import as_oscillators
+from ..medium.medium import Medium, check_medium, extent, materials_of, sites_of_medium, source_positions
 from ..medium.stability import is_stable
 from .reflection import Reflected, mirror_image
 from .stack import ImageFit, Instant, Stack
@@ -29,7 +31,7 @@ _FARTHEST, _THINNEST, _MOST_FILMS = 1e9, 1e-2, 100  # Å, Å, and a count
 # In Å. Closer than the first, an atom reaches well into the substrate; closer than the second, its image may run away.
 _BURIED, _RISKY = 1.0, 2.5
 _ROUNDING = 1e-9  # Å
-_FACETS = 2e-3  # of a mesh's height: its corners stand off the smooth shape, so by this much they may pass the surface
+_TOUCHING = 5e-3  # of a mesh's height; a narrower gap to a metal is not resolved
 _SAMPLED_ENERGIES = 24  # at which the depths of the images are chosen
 _POOR_IMAGES = 0.01
 _FREQUENCIES_AT_ONCE = 100
@@ -42,7 +44,8 @@ def on_substrate(
 
     This is the quasi-static method of images. Films give a few more images, fitted to 0.1%; a warning says where they
     miss 1%. A mesh is made finer beside the surface. `UniformField` then means the field that would be there without
-    the medium, and `spectrum` takes the light's angle and polarization.
+    the medium, and `spectrum` takes the light's angle and polarization. If the medium was built with `oscillators=`, a
+    bare substrate is fitted likewise, so that it has modes too.
 
     Args:
         medium: any but a solvent's cavity. To hold two, `combine` them first.
@@ -71,17 +74,18 @@ def on_substrate(
     materials = tuple(_response_of(one, medium.ambient) for one in (*(film for film, _ in films), material))
     stack = Stack(materials, tuple(thickness * ANGSTROM for _, thickness in films), medium.ambient)
 
-    level = checks.number("surface", surface) if gap is None else _lowest(medium) - checks.number("gap", gap)
-    _check_height(medium, level, slack=gap is None)
+    lowest = _lowest(medium)
+    level = checks.number("surface", surface) if gap is None else lowest - checks.number("gap", gap)
+    _check_height(medium, lowest, level)
     if medium.mesh is not None:
-        medium = _refined(medium, level)
-    level = min(level, _lowest(medium)) if gap is None else _lowest(medium) - float(gap)
+        medium, level = _fitted_to_gap(medium, stack, level)
     record = {"material": as_recorded(material), "surface": level, "layers": [[as_recorded(a), b] for a, b in films]}
-    substrate = Substrate(
-        replace(medium, parameters=medium.parameters | {"substrate": record}), stack, level * ANGSTROM
-    )
-    _check_contact(substrate, _lowest(medium) - level)
-    return substrate.holding(substrate.free)
+    free = replace(medium, parameters=medium.parameters | {"substrate": record})
+    substrate = Substrate(free, stack, level * ANGSTROM)
+    _check_contact(substrate, lowest - level)
+    held, count = substrate.holding(free), medium.parameters.get("oscillators")
+    causal = not (isinstance(materials[0], Contrast) and isinstance(materials[0].permittivity, Constant))
+    return as_oscillators(held, count) if count and causal and not films else held
 
 
 class Substrate(Environment):
@@ -103,7 +107,7 @@ class Substrate(Environment):
         self.planes = np.array([surface])
         if stack.thicknesses:
             self._fit = ImageFit(2 * (self._gap + stack.thicknesses[0]), self._size)
-            self._depths = self._fit.depths(self._buried(self._typical_frequencies()))
+            self._depths = self._fit.depths(self._buried(_typical_frequencies(free, stack)))
             self.planes = np.append(surface, surface - stack.thicknesses[0] - self._depths)
         self.images = [_images_of(free, plane) for plane in self.planes]
         self.instant = all(isinstance(material, Instant) for material in stack.materials)
@@ -214,15 +218,16 @@ class Substrate(Environment):
         top = self.stack.permittivities(omega)[1]
         return self.stack.potentials(omega, self._fit.k)[1][1] * 2 * top / (1 + top)
 
-    def _typical_frequencies(self) -> RealArray:
-        known = overlap(about(material).known_range() for material in self.stack.materials)
-        low, high = overlap([known, (self.free.spectral_range[0] * EV, self.free.spectral_range[1] * EV)])
-        low, high = (low, high) if low < high else np.multiply(self.free.spectral_range, EV)
-        return np.linspace(low, high, _SAMPLED_ENERGIES)
-
 
 def substrate_of(medium: Medium) -> Substrate | None:
     return next((one for one in medium.environments if isinstance(one, Substrate)), None)
+
+
+def _typical_frequencies(medium: Medium, stack: Stack) -> RealArray:
+    """Across the medium's spectral range, as far as its materials and the stack's are known."""
+    wanted = medium.spectral_range[0] * EV, medium.spectral_range[1] * EV
+    low, high = overlap([wanted, *(about(one).known_range() for one in (*materials_of(medium), *stack.materials))])
+    return np.linspace(*((low, high) if low < high else wanted), _SAMPLED_ENERGIES)
 
 
 def _images_of(medium: Medium, plane: float) -> Coulomb:
@@ -258,17 +263,16 @@ def _checked_films(layers: Any) -> list[tuple[Any, float]]:
 
 
 def _lowest(medium: Medium) -> float:
-    """The z, in Å, of the lowest nucleus or corner."""
-    corners = source_positions(medium) / ANGSTROM if medium.mesh is None else medium.mesh.vertices
-    return float(np.append(corners[:, 2], medium.atoms.positions[:, 2]).min())
+    """The z, in Å, of the lowest nucleus, or of the lowest point of the curved surface that a mesh stands for."""
+    if medium.mesh is not None:
+        return lowest_point(medium.mesh)
+    return float(np.append(source_positions(medium)[:, 2] / ANGSTROM, medium.atoms.positions[:, 2]).min())
 
 
-def _check_height(medium: Medium, level: float, slack: bool) -> None:
-    gap = _lowest(medium) - level
-    allowed = _FACETS * np.ptp(medium.mesh.vertices[:, 2]) if slack and medium.mesh is not None else _ROUNDING
-    if gap < -allowed:
+def _check_height(medium: Medium, lowest: float, level: float) -> None:
+    if (gap := lowest - level) < -_ROUNDING * max(1, abs(level)):
         raise InputError(
-            f"the medium dips {-gap:.4g} Å into the substrate: it reaches down to z = {_lowest(medium):.6g} Å, and the "
+            f"the medium dips {-gap:.4g} Å into the substrate: it reaches down to z = {lowest:.6g} Å, and the "
             f"surface is at {level:.6g} Å; lower the surface, or give a gap of zero or more"
         )
     if gap > _FARTHEST:
@@ -287,14 +291,22 @@ def _check_contact(substrate: Substrate, gap: float) -> None:
         warn(f"a nucleus is only {gap:.2g} Å above the substrate, so its atom reaches into it", InputWarning)
 
 
-def _refined(medium: Medium, level: float) -> Medium:
-    from ..geometry.refinement import refined_near
+def _fitted_to_gap(medium: Medium, stack: Stack, level: float) -> tuple[Medium, float]:
+    """The medium with a mesh that is fine enough near each interface, and a surface that no corner of it passes."""
     from ..models.surface import SurfaceMedium
 
     assert isinstance(medium, SurfaceMedium) and medium.mesh is not None
-    lowest = medium.mesh.vertices[medium.mesh.vertices[:, 2].argmin()]
-    radius = np.ptp(medium.mesh.vertices[:, 2]) / 2
-    gap = max(lowest[2] - level, radius / 100)
-    focus = np.array([[*lowest[:2], level - np.sqrt(gap * (gap + 2 * radius))]])
-    mesh = refined_near(medium.mesh, focus, 0.2)
-    return medium if mesh is medium.mesh else medium.on_mesh(mesh)
+    mesh, epsilon = medium.mesh, stack.permittivities(_typical_frequencies(medium, stack))[..., 0]
+    steps = (abs(np.diff(epsilon, axis=0)) / np.maximum(abs(epsilon[1:] + epsilon[:-1]), 1e-300)).max(axis=1)
+    heights = level - np.cumsum([0, *stack.thicknesses]) / ANGSTROM
+    for height, step in zip(heights, steps, strict=True):
+        # A weak image gathers little charge, so beside it the triangles may be larger.
+        mesh = refined_near_plane(mesh, height, GAP_FINE / np.clip(step, 1e-3, 1))
+    if steps[0] > 1 - 1e-9 and lowest_point(mesh) - level < _TOUCHING * np.ptp(mesh.vertices[:, 2]):
+        warn(
+            "the particle all but touches a metal, where its resonances depend on the last ångström of the gap, and no "
+            "charge crosses it here; leave a gap, or put a thin film between them",
+            InputWarning,
+        )
+    # The corners stand a little off the curved surface, so that the volume is right.
+    return medium if mesh is medium.mesh else medium.on_mesh(mesh), min(level, float(mesh.vertices[:, 2].min()))

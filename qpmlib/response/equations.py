@@ -5,9 +5,10 @@ from scipy import linalg, sparse
 
 from ..base import checks
 from ..base.arrays import RealArray
+from ..base.errors import InputError
 from ..medium.magnetic import turn
 from ..medium.medium import Medium
-from ..solvers.oscillator_form import families
+from ..solvers.oscillator_form import families, surroundings
 from ..theory.oscillators import Oscillators
 
 
@@ -28,6 +29,8 @@ def equation_of_motion(medium: Medium) -> tuple[Oscillators, RealArray, RealArra
         ((13, 13), (13, 3))
     """
     lines = families(medium)
+    if surroundings(medium):
+        raise InputError("the paper's coordinates leave out a substrate's own oscillators; use OscillatorForm or modes")
     sources = np.concatenate([line.term.sources for line in lines])
     checks.memory(f"K for {len(sources):,} coordinates", 64.0 * len(sources) ** 2, "use kick_response or modes")
     inverse_mass = sparse.block_diag([line.strength * line.term.coupling.matrix() for line in lines], format="csr")

@@ -39,7 +39,8 @@ def modes(
     """The free oscillations of a medium: the eigenpairs of the paper's matrix √𝒦.
 
     The medium must be made of oscillators, so silver and gold need `build(..., oscillators=n)`. It may be in a magnetic
-    field; a line that the field splits then appears twice.
+    field; a line that the field splits then appears twice. It may lie on a substrate of constant permittivities, or on
+    a bare one that is made of oscillators, whose own lines then join the medium's.
 
     Args:
         medium: from `build`.

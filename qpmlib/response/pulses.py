@@ -5,7 +5,6 @@ with the extra decay rate η ∼ 1/t, which needs few vectors for a short run, a
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +14,10 @@ from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM, EV, FEMTOSECOND
-from ..materials.susceptibility import DrudeLorentz
-from ..medium.medium import Medium, check_medium
+from ..materials.susceptibility import DrudeLorentz, Susceptibility
+from ..medium.medium import Medium, check_medium, materials_of, with_materials
 from ..medium.validity import warn_if_extrapolated
-from ..solvers.oscillator_form import OscillatorForm, basis_for, families
+from ..solvers.oscillator_form import OscillatorForm, basis_for, families, surroundings
 from ..theory.propagation import check_times, propagate
 from .caveats import fit_misfit
 
@@ -185,14 +184,12 @@ def _modal_form(medium: Medium, span: float, top: float, tol: float, progress: b
 
 def _damped(medium: Medium, rate: float) -> Medium:
     """The medium whose g(ω) is this one's g(ω + i·rate)."""
-    terms = []
-    for term in medium.terms:
-        lines = term.susceptibility
+    shifted: list[Susceptibility] = []
+    for lines in materials_of(medium):
         assert isinstance(lines, DrudeLorentz)
         frequencies = np.sqrt(lines.frequencies**2 + rate * (rate + lines.dampings))
-        shifted = DrudeLorentz(lines.strengths, frequencies, lines.dampings + 2 * rate)
-        terms.append(replace(term, susceptibility=shifted))
-    return replace(medium, terms=tuple(terms))
+        shifted.append(DrudeLorentz(lines.strengths, frequencies, lines.dampings + 2 * rate))
+    return with_materials(medium, shifted)
 
 
 def _highest_frequency(medium: Medium) -> float:
@@ -207,5 +204,6 @@ def _highest_frequency(medium: Medium) -> float:
         stiffness = float(np.linalg.norm(sources))
         if stiffness == 0:  # a lone dipole
             break
+    stiffness += sum(abs(fit.strengths).sum() + fit.frequencies.max() ** 2 for _, fit in surroundings(medium))
     bare = max(line.frequency for line in lines)
     return float(_TOP_MARGIN * np.sqrt(stiffness + bare**2) + np.linalg.norm(medium.cyclotron))

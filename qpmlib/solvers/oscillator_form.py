@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +13,8 @@ from ..base.arrays import Array, ComplexArray, IntArray, RealArray, on_complex
 from ..base.errors import InputError
 from ..base.progress import Progress
 from ..base.units import EV
+from ..coulomb import Coulomb
 from ..materials.susceptibility import DrudeLorentz
-from ..medium.environment import refuse_environments
 from ..medium.magnetic import has_dipoles, turn
 from ..medium.medium import Medium, Term
 from ..theory.poles import Poles, find_poles, oscillator_roots
@@ -24,6 +25,7 @@ from .sweep import reduced_basis
 
 # A growth rate under this share of the largest eigenvalue is rounding error.
 _GROWING = 1e-7
+_UNFELT = 1e-11  # of an environment's strongest pattern of sources; weaker ones get no coordinates
 BYTES_PER_ORDER_SQUARED = 48  # the generator, its complex eigenvectors and their LU factors
 
 
@@ -40,7 +42,7 @@ class Family:
 
 def families(medium: Medium) -> list[Family]:
     """In the order of the paper's coordinates u: term by term, and within a term oscillator by oscillator."""
-    refuse_environments(medium, "modes and motion in time")
+    surroundings(medium)  # an environment that has no oscillators is refused
     result = []
     for label, term in enumerate(medium.terms):
         fit = term.susceptibility
@@ -50,16 +52,40 @@ def families(medium: Medium) -> list[Family]:
     return result
 
 
+def surroundings(medium: Medium) -> list[tuple[Coulomb, DrudeLorentz]]:
+    """Each operator of the environments, with the oscillators g that give it the strength −g/(1 + g)."""
+    bodies = []
+    for environment in medium.environments:
+        for fit, operator in zip(environment.as_bodies(), environment.operators, strict=True):
+            if not isinstance(fit, DrudeLorentz):
+                name = type(environment).__name__
+                raise InputError(f"the {name}'s response is not a sum of oscillators; use as_oscillators(medium)")
+            bodies.append((operator, fit))
+    return bodies
+
+
 def basis_for(medium: Medium, drive: RealArray, omega: RealArray, tol: float, progress: bool = False) -> Projection:
     """A small basis on which dᵀu meets `tol`, for the columns d of `drive` (n, p) at the frequencies `omega` (a.u.)."""
     return reduced_basis(Request(medium, drive, omega, tol, Progress("reduced model", progress)))
+
+
+class _Body(NamedTuple):
+    """An environment's operator on a basis: couplings·diag(sign(levels))·couplingsᵀ.
+
+    A level is negative only as far as the smeared sources reach across a substrate's surface.
+    """
+
+    operator: Coulomb
+    levels: RealArray
+    couplings: RealArray
 
 
 class OscillatorForm:
     """M(ẍ + γẋ) + Sx = b·E with M and γ diagonal and S symmetric, on `basis` or else on a complete one.
 
     The coordinates x omit conserved charges, which a field cannot excite. The paper's coordinates u keep them.
-    In a magnetic field γ becomes γ − `gyration()`, which `poles` takes into account.
+    In a magnetic field γ becomes γ − `gyration()`, which `poles` takes into account. A substrate with oscillators
+    of its own adds coordinates at the end of x, which u leaves out.
 
     Args:
         medium: one that is made of oscillators.
@@ -77,11 +103,22 @@ class OscillatorForm:
         self.families = families(medium)
         self._basis = basis or CompleteBasis(medium)
         vectors = [np.flatnonzero(self._basis.labels == family.label) for family in self.families]
+        table = [(family.strength, family.frequency, family.damping) for family in self.families]
+        signs = [np.ones(len(own)) for own in vectors]
+        self._bodies, start = [], len(self._basis.labels)
+        for operator, fit in surroundings(medium):
+            # With the projected operator V·λ·Vᵀ, a body has one coordinate for each λ, which couples through V·√|λ|.
+            levels, patterns = np.linalg.eigh(self._basis.project(operator.apply(self._basis_sources()).T))
+            felt = abs(levels) > _UNFELT * abs(levels).max()
+            self._bodies.append(_Body(operator, levels[felt], patterns[:, felt] * abs(levels[felt]) ** 0.5))
+            vectors += [start + np.arange(felt.sum())] * len(fit)
+            signs += [np.sign(levels[felt])] * len(fit)
+            table += zip(fit.strengths, fit.frequencies, fit.dampings, strict=True)
+            start += felt.sum()
         self._vector: IntArray = np.concatenate(vectors)  # the basis vector of each coordinate
         self._family: IntArray = np.repeat(np.arange(len(vectors)), [len(own) for own in vectors])
-        table = np.array([(family.strength, family.frequency, family.damping) for family in self.families])
-        strengths, self._frequencies, self.dampings = table[self._family].T
-        self.masses = 1 / strengths
+        strengths, self._frequencies, self.dampings = np.array(table)[self._family].T
+        self.masses = np.concatenate(signs) / strengths
         self._offsets = np.cumsum([0] + [len(family.term.sources) for family in self.families])
 
     @classmethod
@@ -92,7 +129,20 @@ class OscillatorForm:
 
     @cached_property
     def _coulomb(self) -> RealArray:
-        return self._basis.coulomb()
+        """T on the basis, bordered by the bodies' coordinates. Each of those screens itself with unit strength."""
+        if not self._bodies:
+            return self._basis.coulomb()
+        border = np.hstack([body.couplings for body in self._bodies])
+        screening = np.diag(np.concatenate([np.sign(body.levels) for body in self._bodies]))
+        return np.block([[self._basis.coulomb(), border], [border.T, screening]])
+
+    def _basis_sources(self) -> RealArray:
+        """The sources of each basis vector, as rows."""
+        rows = np.zeros((len(self._basis.labels), self.medium.size))
+        for label, block in enumerate(self._basis.blocks):
+            own = np.flatnonzero(self._basis.labels == label)
+            rows[np.ix_(own, block.sources)] = self._basis.expand(label, np.eye(len(own))).T
+        return rows
 
     def stiffness(self) -> RealArray:
         matrix = self._coulomb.copy()
@@ -134,10 +184,18 @@ class OscillatorForm:
 
     def project(self, potentials: RealArray) -> RealArray:
         """The forces b on the coordinates, (len(x), k), from potentials and fields at the sources, (n, k)."""
-        return self._basis.project(potentials)[self._vector]
+        undriven = sum(len(body.levels) for body in self._bodies)
+        return np.pad(self._basis.project(potentials), ((0, undriven), (0, 0)))[self._vector]
+
+    def _forces_of(self, sources: RealArray) -> RealArray:
+        """The forces (len(x), k) of fixed `sources` (n, k) of the medium, which act on the bodies too."""
+        forces = [self._basis.project(self.medium.coulomb.apply(sources.T).T)]
+        for operator, levels, couplings in self._bodies:
+            forces.append((couplings / levels).T @ self._basis.project(operator.apply(sources.T).T))
+        return -np.vstack(forces)[self._vector]
 
     def to_paper(self, x: Array) -> Array:
-        """(len(x), k) -> (len(u), k)."""
+        """The paper's coordinates u, (len(u), k), for the coordinates x, (len(x), k)."""
         if np.iscomplexobj(x):
             return on_complex(self.to_paper, x)
         return np.vstack(
@@ -145,7 +203,7 @@ class OscillatorForm:
         )
 
     def to_sources(self, u: Array) -> Array:
-        """(len(u), k) -> (n, k): a source is the sum of its oscillators."""
+        """The sources (n, k) for the paper's coordinates (len(u), k). A source is the sum of its oscillators."""
         sources = np.zeros((self.medium.size, u.shape[1]), dtype=u.dtype)
         for family, part in zip(self.families, np.split(u, self._offsets[1:-1]), strict=True):
             sources[family.term.sources] += part
@@ -156,7 +214,7 @@ class OscillatorForm:
         return np.array([root for index, root in self._conserved() for _ in range(self._null_count(index))], complex)
 
     def conserved_shapes(self) -> ComplexArray:
-        """Their shapes u, (len(u), count): the net charge, plus the polarization that it induces."""
+        """The shape u of each of `conserved_eigenvalues`, as columns: a net charge and the polarization it induces."""
         shapes = [np.empty((self._offsets[-1], 0))]
         stiffness = self.stiffness()
         # Where two metals share atoms the static matrix is singular, and any solution will do.
@@ -165,13 +223,13 @@ class OscillatorForm:
         for index, root in self._conserved():
             shift = np.real_if_close(self.masses * root * (root - 1j * self.dampings))
             if previous == (index, shift.tolist()) and self.medium.reciprocal:
-                shapes.append(shapes[-1])  # with one damping, both roots have one shape
+                shapes.append(shapes[-1])  # the two roots shift the matrix alike, so they share a shape
                 continue
             previous = (index, shift.tolist())
             net = np.zeros((self._offsets[-1], self._null_count(index)))
             own = slice(*self._offsets[index : index + 2])
             net[own] = self.families[index].term.coupling.null_space().toarray().T
-            force = -self.project(self.medium.coulomb.apply(self.to_sources(net).T).T)
+            force = self._forces_of(self.to_sources(net))
             matrix = stiffness - np.diag(shift) if shift.any() else stiffness
             if not self.medium.reciprocal:
                 matrix = matrix - np.real_if_close(1j * root) * self.masses[:, None] * self.gyration()

@@ -46,6 +46,7 @@ def test_a_distant_particle_sees_the_image_of_its_dipole(material):
 @pytest.mark.parametrize(
     ("metal", "host", "below", "layers", "gap"),
     [
+        ("Ag", 1, "Au", [], 0.1),
         ("Au", 1.77, "glass", [], 0.1),
         ("Au", 1, "Au", [("SiO2", 0.1)], 0.1),
         ("Ag", 1, 2.25, [("Au", 0.5)], 0.3),
@@ -80,11 +81,8 @@ def test_a_perfect_mirror_is_a_twin(name):
 def test_a_mesh_over_a_mirror_is_a_dimer():
     held = qpm.on_substrate(qpm.build("bem", qpm.sphere_mesh(10, 80), permittivity="Ag"), "mirror", surface=-16.0)
     image = qpm.Mesh(held.mesh.vertices * [1, 1, -1] - [0, 0, 32], held.mesh.triangles)
-    pair = qpm.build("bem", held.mesh + image, permittivity="Ag", **NO_MORE_TRIANGLES)
+    pair = qpm.build("bem", held.mesh + image, permittivity="Ag", refine_gaps=False)
     assert error(alpha_of(held, ENERGIES)[:, 2, 2], alpha_of(pair, ENERGIES)[:, 2, 2] / 2) < 1e-4  # the quadratures
-
-
-NO_MORE_TRIANGLES = {}
 
 
 @pytest.mark.parametrize("name", OPEN)
@@ -180,9 +178,23 @@ def test_bad_input_is_named(arguments, message):
         qpm.on_substrate(example("wfqfmu"), "Au", **arguments)
 
 
-def test_a_mesh_that_dips_in_is_refused():
+def test_a_mesh_may_touch_a_dielectric_but_not_dip_in():
+    ball = qpm.build("bem", qpm.sphere_mesh(10, 80), permittivity="Au", host=1.77)
+    by_gap, by_surface = qpm.on_substrate(ball, 2.25, gap=0), qpm.on_substrate(ball, 2.25, surface=-10)
+    assert alpha_of(by_gap, 2.3) == pytest.approx(alpha_of(by_surface, 2.3), abs=1e-3)
+    assert by_gap.mesh.vertices[:, 2].min() >= by_gap.parameters["substrate"]["surface"]
+    assert (
+        len(qpm.on_substrate(ball, "Au", gap=2).mesh)
+        > 2 * len(ball.mesh)
+        == 2 * len(qpm.on_substrate(ball, "Au", gap=50).mesh)
+    )
+    with (
+        pytest.warns(qpm.InputWarning, match="too coarse for the gap"),
+        pytest.warns(qpm.InputWarning, match="touches a metal"),
+    ):
+        qpm.on_substrate(qpm.build("bem", qpm.cube_mesh(10, triangles=200, rounding=0), permittivity="Au"), "Au", gap=0)
     with pytest.raises(qpm.InputError, match="dips"):
-        qpm.on_substrate(qpm.build("bem", qpm.sphere_mesh(10, 80), permittivity="Ag"), 2.25, surface=-9.5)
+        qpm.on_substrate(ball, 2.25, surface=-9.9)
 
 
 @pytest.mark.parametrize("material", [2.25, "Au"])
