@@ -2,12 +2,13 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from ..base import checks
 from ..base.arrays import Array, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM, DEBYE
-from ..coulomb.probe import charge_rows, dipole_rows
+from ..coulomb.blocks import Sites, interaction
 from ..medium.drive import Drive
 from ..medium.medium import Medium
 
@@ -17,6 +18,8 @@ _LARGEST = 1e12  # of a coordinate in Å, a dipole in debye or a charge in e
 
 class Emitter(Drive):
     """A transition dipole at a point, or transition charges and dipoles at several. It is a `Drive`.
+
+    `Molecule.emitter` and `emitter_from_cube` make emitters of whole densities.
 
     For another kind of density, subclass this. Pass on the density condensed to a few points, such as its atoms, and
     override `on` with the exact drive. The points then only serve for the `moment`, for the direct `coupling` to other
@@ -68,15 +71,15 @@ class Emitter(Drive):
 
     def coupling(self, other: "Emitter") -> float:
         """The two emitters' Coulomb energy in vacuum, in hartree. It is zero if they share a point, being then one."""
-        sites, widths = other.positions * ANGSTROM, np.full(len(other.positions), _POINT_LIKE)
-        energy = 0.0
-        for point, weights in zip(self.positions * ANGSTROM, self._weights(), strict=True):
-            if np.linalg.norm(sites - point, axis=1).min() < _POINT_LIKE:
-                return 0.0
-            fields = charge_rows(point, sites, widths) @ other.charges
-            fields += dipole_rows(point, sites, widths) @ other.dipoles.ravel() * DEBYE
-            energy -= weights @ fields
-        return float(energy)
+        if cdist(self.positions, other.positions).min() * ANGSTROM < _POINT_LIKE:
+            return 0.0
+        (ours, own), (theirs, others) = (as_sites(*one.as_points()) for one in (self, other))
+        missed = self.beyond_points(theirs) @ others + other.beyond_points(ours) @ own
+        return float(own @ interaction(ours, theirs) @ others + missed)
+
+    def beyond_points(self, sites: Sites) -> RealArray:
+        """What `as_points` misses of the energy in vacuum with each unit source on `sites`, in hartree."""
+        return np.zeros(len(sites.charge_positions) + 3 * len(sites.dipole_positions))
 
     def _weights(self) -> RealArray:
         """What multiplies the potential and the field at each point to give minus the energy, (k, 4)."""
@@ -84,6 +87,13 @@ class Emitter(Drive):
 
     def __repr__(self) -> str:
         return f"Emitter({len(self.positions)} points, {np.linalg.norm(self.moment):.4g} D)"
+
+
+def as_sites(points: RealArray, charges: RealArray, dipoles: RealArray) -> tuple[Sites, RealArray]:
+    """The sites that hold something, and their charges and dipoles."""
+    charged, polar = charges != 0, dipoles.any(axis=1)
+    sites = Sites(points[charged], np.zeros(charged.sum()), points[polar], np.zeros(polar.sum()))
+    return sites, np.append(charges[charged], dipoles[polar])
 
 
 def _bounded(name: str, values: ArrayLike) -> RealArray:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
+from scipy.spatial.distance import cdist
 
 from ..base import checks
 from ..base.arrays import RealArray
@@ -95,6 +96,26 @@ class Integrals:
             yield block.T
         for _, block in _blocks(self._mol, "int3c2e_ip2", 3, dipoles, dipole_widths, "s2ij"):
             yield -block.transpose(2, 0, 1).reshape(-1, block.shape[1])
+
+
+def atomic_moments(mol: Any, densities: RealArray) -> RealArray:
+    """∫ρ·(1, r)(1, r)ᵀ about each atom, (k, atoms, 4, 4), for the charge ρ of symmetric density matrices (k, nao, nao).
+
+    As in Mulliken's analysis, two atoms share the product of their functions equally. The sums are exact.
+    """
+    with mol.with_common_origin(centre := mol.atom_coords().mean(axis=0)):
+        operators = np.empty((4, 4, mol.nao, mol.nao))
+        operators[0, 0], operators[1:, 1:] = mol.intor("int1e_ovlp"), mol.intor("int1e_rr").reshape(3, 3, mol.nao, -1)
+        operators[0, 1:] = operators[1:, 0] = mol.intor("int1e_r")
+    places = mol.atom_coords() - centre
+    nuclei = places[mol.atom_charges() != 0]
+    # A ghost atom's functions count towards the nearest nucleus.
+    owners = cdist(places, nuclei).argmin(axis=1).repeat(np.diff(mol.aoslice_by_atom()[:, 2:]).ravel())
+    moments = -np.einsum("abij,kij->kiab", operators, densities, optimize=True)
+    moments = np.einsum("kiab,in->knab", moments, owners[:, None] == np.arange(len(nuclei)))
+    recentre = np.tile(np.eye(4), (len(nuclei), 1, 1))
+    recentre[:, 1:, 0] = -nuclei
+    return recentre @ moments @ recentre.mT
 
 
 def multipole_potential(mol: Any, positions: RealArray, moments: RealArray) -> RealArray:

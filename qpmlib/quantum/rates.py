@@ -1,6 +1,6 @@
 """How fast a two-level emitter decays beside a medium, how far its line moves, and how much of its light escapes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import ComplexArray, RealArray
+from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM, DEBYE, EV, SPEED_OF_LIGHT
 from ..medium.medium import Medium, extent
@@ -55,11 +55,12 @@ class EmitterRates:
     memory: RealArray
     _bath: Bath = field(repr=False)
     _shift_route: str = field(default="fitted", repr=False)
+    _chosen: int | slice = field(default=0, repr=False)  # among the bath's emitters
 
     @cached_property
     def shift(self) -> RealArray:
         """Of the transition, S(ω) − S(−ω), in eV. It is computed on first use, which may take as long again."""
-        warn_of_misfit("the shift", self.shift_misfit, SHIFT_ROUTES[self._shift_route], self.energies)
+        warn_of_misfit("the shift", _worst(self.shift_misfit), SHIFT_ROUTES[self._shift_route], self.energies)
         return self._of_transition(self._bath.shifts)
 
     @cached_property
@@ -76,15 +77,15 @@ class EmitterRates:
 
     @cached_property
     def _decay_errors(self) -> RealArray:
-        errors = np.zeros(len(self.energies))
+        errors = np.zeros_like(self.decay)
         decays = (self.energies > 0) | (self._bath.thermal_energy > 0)  # at 0 eV and 0 K no fit is needed
-        errors[decays] = self._bath.rate_errors(self.energies[decays] * EV)[:, 0, 0].real / EV
+        errors[decays] = _own(self._bath.rate_errors(self.energies[decays] * EV))[:, self._chosen].real / EV
         return errors
 
     def _of_transition(self, level_shifts: Callable[[RealArray, str], ComplexArray]) -> RealArray:
         """The upper level's shift less the lower one's, in eV."""
         omega = np.concatenate([self.energies, -self.energies]) * EV
-        upper, lower = np.split(level_shifts(omega, self._shift_route)[:, 0, 0].real, 2)
+        upper, lower = np.split(_own(level_shifts(omega, self._shift_route))[:, self._chosen].real, 2)
         return (upper - lower) / EV
 
 
@@ -129,39 +130,70 @@ def emitter_rates(
     if isinstance(position, Emitter) and (dipole is not None or charges is not None):
         raise InputError("an Emitter has its own dipoles and charges; pass None for the dipole")
     emitter = position if isinstance(position, Emitter) else Emitter(position, dipole, charges)
+    return rates_of_each(medium, [emitter], energies, temperature, shifts, tol, progress, chosen=0)
+
+
+def rates_of_each(
+    medium: Medium,
+    emitters: Sequence[Emitter],
+    energies: ArrayLike,
+    temperature: float,
+    shifts: str,
+    tol: float,
+    progress: bool,
+    chosen: int | slice = slice(None),
+) -> EmitterRates:
+    """`emitter_rates` for p emitters, each alone, from shared solves. The arrays are (F, p), unless one is `chosen`."""
     energies, route = checks.energies(energies), checks.choice("shifts", shifts, SHIFT_ROUTES)
-    bath = Bath(medium, [emitter], temperature, tol, progress, with_light=True)
+    bath = Bath(medium, emitters, temperature, tol, progress, with_light=True)
     omega = energies * EV
     check_passive(medium, omega)
     warn_if_extrapolated(medium, omega)
 
     sampled = np.maximum(omega, SLOWEST)
     beside = _just_above(sampled)
-    reaction, nudged = np.split(bath.reaction(np.concatenate([sampled, beside]))[:, 0, 0], 2)
+    reaction, nudged = np.split(_own(bath.reaction(np.concatenate([sampled, beside]))), 2)
     bath.reaction.warn_if_retarded(sampled)
-    memory = abs(nudged - reaction) / (beside - sampled)
-    warn_if_not_markovian(memory.max(), f" at {energies[memory.argmax()]:.4g} eV")
+    memory = abs(nudged - reaction) / (beside - sampled)[:, None]
+    warn_if_not_markovian(memory.max(), f" at {energies[_worst(memory).argmax()]:.4g} eV")
 
     # These are the rates at 0 K. Dipoles that include their screening radiate as host^(5/2).
-    absorbed, moment, host = np.maximum(2 * reaction.imag, 0), emitter.moment * DEBYE, medium.outer_permittivity
-    emission = 4 / 3 * (sampled / SPEED_OF_LIGHT) ** 3 * host**2.5
-    own = np.tile(moment[:, None] / medium.ambient, (len(sampled), 1, 1)), emitter.positions[:, 2].mean() * ANGSTROM
-    induced = bath.reaction.induced_dipoles(sampled), extent(medium)[0][2]
-    radiated = emission * radiated_squares(medium, sampled, own, induced)[:, 0]
-    free = emission * (moment @ moment) / host**2
+    absorbed, host = np.maximum(2 * reaction.imag, 0), medium.outer_permittivity
+    emission = 4 / 3 * (sampled[:, None] / SPEED_OF_LIGHT) ** 3 * host**2.5
+    moments, induced = np.array([one.moment for one in emitters]) * DEBYE, bath.reaction.induced_dipoles(sampled)
+    level, squares = extent(medium)[0][2], []
+    for index, (emitter, moment) in enumerate(zip(emitters, moments / medium.ambient, strict=True)):
+        own = np.tile(moment[:, None], (len(sampled), 1, 1)), emitter.positions[:, 2].mean() * ANGSTROM
+        squares.append(radiated_squares(medium, sampled, own, (induced[:, :, [index]], level)))
+    radiated, free = emission * np.hstack(squares), emission * (moments**2).sum(axis=1) / host**2
     with np.errstate(divide="ignore", invalid="ignore"):
         purcell, quantum_yield = (absorbed + radiated) / free, radiated / (absorbed + radiated)
 
     # Heat multiplies them by n + 1 on the way down and by n on the way up.
     down, up = (emission_weight(sign * omega, bath.thermal_energy) / sampled / EV for sign in (1, -1))
-    decay, excitation, light = down * absorbed, up * absorbed, down * (omega / sampled) ** 2
+    decay, excitation = down[:, None] * absorbed, up[:, None] * absorbed
+    light = (down * (omega / sampled) ** 2)[:, None]
     if (slow := (omega < SLOWEST) & (down > 0)).any():
-        decay[slow], excitation[slow] = (bath.rates(sign * omega[slow])[:, 0, 0].real / EV for sign in (1, -1))
-    rates = EmitterRates(
-        energies, decay, excitation, light * radiated, light * free, purcell, quantum_yield, memory, bath, route
+        decay[slow], excitation[slow] = (_own(bath.rates(sign * omega[slow])).real / EV for sign in (1, -1))
+    decay, excitation, radiated, free, purcell, quantum_yield, memory = (
+        values[:, chosen]
+        for values in (decay, excitation, light * radiated, light * free, purcell, quantum_yield, memory)
     )
-    warn_of_rate_misfit(medium, rates.decay_misfit, omega)
+    rates = EmitterRates(
+        energies, decay, excitation, radiated, free, purcell, quantum_yield, memory, bath, route, chosen
+    )
+    warn_of_rate_misfit(medium, _worst(rates.decay_misfit), omega)
     return rates
+
+
+def _own(matrices: Array) -> Array:
+    """Each emitter's entry with itself, from (F, p, p) to (F, p)."""
+    return np.diagonal(matrices, axis1=1, axis2=2)
+
+
+def _worst(values: RealArray) -> RealArray:
+    """The largest at each energy."""
+    return values.reshape(len(values), -1).max(axis=1)
 
 
 def _just_above(omega: RealArray) -> RealArray:

@@ -36,18 +36,27 @@ def onto_sites(medium: Medium, sources: Array) -> Array:
     return sources if medium.mesh is None else sources.repeat(3, axis=1) / 3
 
 
-def drives_of_charges(positions: RealArray, charges: RealArray, sites: Sites) -> RealArray:
-    """Minus the potential at each charge of `sites`, and the field at each dipole, of point `charges` (k, m)."""
+def drives_of_charges(positions: RealArray, charges: RealArray, sites: Sites, width: float = 0.0) -> RealArray:
+    """Minus the potential at each charge of `sites` and the field at each dipole, of `charges` (k, m) of a `width`."""
     count = len(sites.charge_positions) + 3 * len(sites.dipole_positions)
     drives = np.zeros((len(charges), count))
     for part in np.array_split(np.arange(len(positions)), 1 + len(positions) * count // _PAIRS_AT_ONCE):
-        points = Sites(positions[part], np.zeros(len(part)), positions[:0], np.zeros(0))
+        points = Sites(positions[part], np.full(len(part), width), positions[:0], np.zeros(0))
         drives -= charges[:, part] @ interaction(points, sites)
     return drives
 
 
+def check_above(medium: Medium, molecule: Atoms) -> None:
+    """Refuse a molecule whose lowest atom reaches into a substrate."""
+    bottoms = molecule.positions - np.outer(covalent_radii[molecule.numbers], [0, 0, 1])
+    lowest = bottoms[:, 2].argmin()
+    for environment in medium.environments:
+        environment.check_outside(bottoms[lowest], f"part of atom {lowest + 1} of the molecule")
+
+
 def check_apart(medium: Medium, molecule: Atoms) -> None:
     """Refuse a molecule that reaches into the medium. Within a bond's length, no electrostatic model holds."""
+    check_above(medium, molecule)
     names = [f"atom {index + 1} ({symbol}) of the molecule" for index, symbol in enumerate(molecule.symbols)]
     radii = covalent_radii[molecule.numbers]
     if isinstance(medium, SurfaceMedium):  # its atoms, if it has any, are the solute's

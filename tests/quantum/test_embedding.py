@@ -7,20 +7,13 @@ from ase import Atoms
 from every_model import NAMES, example
 from molecular_helpers import TRIMER, potential_text, random_potential
 from pyscf import dft, grad, gto, hessian, mcscf, scf, solvent, tdscf
-from pyscf_helpers import ground, mole
+from pyscf_helpers import above, ground, kohn_sham, mole
 
 import qpmlib as qpm
-from qpmlib.medium.medium import source_positions
 from qpmlib.quantum.integrals import atoms_of, multipole_potential
 from qpmlib.units import ANGSTROM, EV
 
 slow = pytest.mark.slow
-
-
-def above(medium, gap):
-    """The place `gap` Å above the topmost source."""
-    sites = source_positions(medium) / ANGSTROM
-    return tuple(sites[sites[:, 2].argmax()] + [0, 0, gap])
 
 
 @pytest.fixture(scope="module")
@@ -30,15 +23,6 @@ def potential(tmp_path_factory):
     polarizabilities[1::4] = np.eye(3)
     path.write_text(potential_text(atoms, moments, polarizabilities, excluded))
     return str(path)
-
-
-def kohn_sham(kind, xc):
-    def make(mol):
-        mf = kind(mol, xc=xc)
-        mf.grids.level = 0
-        return mf
-
-    return make
 
 
 @slow
