@@ -60,6 +60,7 @@ from .environments.substrate import on_substrate
 from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 from .geometry.shapes import torus_mesh
 from .io.meshes import write_mesh
+from .quantum.molecule import Molecule
 from .response.illumination import local_field
 
 __all__ = [
@@ -83,6 +84,7 @@ __all__ = [
     "Medium",
     "Mesh",
     "Modes",
+    "Molecule",
     "OscillatorForm",
     "Oscillators",
     "Pattern",
