@@ -60,6 +60,7 @@ from .environments.substrate import on_substrate
 from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 from .geometry.shapes import torus_mesh
 from .io.meshes import write_mesh
+from .quantum.densities import DensityEmitter
 from .quantum.molecule import Molecule
 from .response.illumination import local_field
 
@@ -67,6 +68,7 @@ __all__ = [
     "DATA",
     "ApproximationWarning",
     "ConvergenceWarning",
+    "DensityEmitter",
     "Drive",
     "DrudeLorentz",
     "Emitter",
