@@ -60,6 +60,7 @@ from .environments.substrate import on_substrate
 from .geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 from .geometry.shapes import torus_mesh
 from .io.meshes import write_mesh
+from .quantum.cube_emitter import emitter_from_cube
 from .quantum.densities import DensityEmitter
 from .quantum.molecule import Molecule
 from .response.illumination import local_field
@@ -115,6 +116,7 @@ __all__ = [
     "default_model",
     "disk_mesh",
     "embed",
+    "emitter_from_cube",
     "emitter_rates",
     "energy_grid",
     "equation_of_motion",
