@@ -63,6 +63,7 @@ from .io.meshes import write_mesh
 from .quantum.cube_emitter import emitter_from_cube
 from .quantum.densities import DensityEmitter
 from .quantum.molecule import Molecule
+from .quantum.raman import RamanSpectrum, raman
 from .response.illumination import local_field
 
 __all__ = [
@@ -94,6 +95,7 @@ __all__ = [
     "PhaseSpace",
     "PlaneWave",
     "PseudoBosons",
+    "RamanSpectrum",
     "RangeWarning",
     "Retardation",
     "Scattering",
@@ -147,6 +149,7 @@ __all__ = [
     "prism_mesh",
     "pulse_response",
     "radiative_cross_sections",
+    "raman",
     "read_mesh",
     "read_structure",
     "repaired_transform",
