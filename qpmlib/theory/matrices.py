@@ -10,7 +10,7 @@ from ..base.errors import InputError
 
 def finite_array(name: str, values: ArrayLike) -> Array:
     """A copy as float64, or as complex128 if any entry has an imaginary part."""
-    return checks.number_array(name, values)
+    return checks.number_array(name, values, largest=np.inf)  # K in SI units is about 1e30
 
 
 def square_matrix(name: str, values: ArrayLike, size: int | None = None) -> Array:

@@ -19,10 +19,15 @@ _FASTEST = 1e100  # 𝒦 holds the cube of a rate
 class Oscillators:
     """ü + 2Γu̇ + Ku + f = 0 for n coordinates, in any units. Note that f is minus the force.
 
-    K and Gamma are (n, n), and may be complex, singular or defective; one number stands for a multiple of the
-    identity. `mass` is optional: a symmetric M for which MK and MΓ are symmetric. It selects the gauge.
-
     With x = (u, u̇), the motion obeys ẋ = i√𝒦·x − (0, f), and therefore ẍ + 𝒦x + F = 0.
+
+    Args:
+        K, Gamma: (n, n). They may be complex, singular or defective. One number stands for a multiple of the identity.
+        mass: a symmetric M, (n, n), for which MK and MΓ are symmetric. It is optional, and selects the gauge.
+
+    Example:
+        >>> qpm.Oscillators(K=25, Gamma=3).eigenvalues().round(6)
+        array([-4.+3.j,  4.+3.j])
     """
 
     def __init__(self, K: ArrayLike, Gamma: ArrayLike, *, mass: ArrayLike | None = None) -> None:

@@ -25,9 +25,18 @@ Drive = Callable[[float], ArrayLike]
 
 
 class PhaseSpace:
-    """The flow of `system` in a `gauge`: a symmetric A (2n, 2n) with 𝒦A = A𝒦ᵀ, by default `system.similarity()`.
+    """The flow of `system` under the paper's Hamiltonian, on the points q = (π, x).
 
     `hessian` is 𝓑 = diag(A, A⁻¹𝒦), `symplectic` is J and `generator` is J𝓑, each (4n, 4n).
+
+    Args:
+        system: an `Oscillators` with n coordinates.
+        gauge: a symmetric, invertible A, (2n, 2n), with 𝒦A = A𝒦ᵀ. The default is `system.similarity()`.
+
+    Example:
+        >>> flow = qpm.PhaseSpace(qpm.Oscillators(K=1, Gamma=1))
+        >>> flow.mean(flow.on_shell(u0=1, v0=0), t=1)[2:].round(4)  # u = (1 + t)·exp(−t), and its rate
+        array([ 0.7358, -0.3679])
     """
 
     def __init__(self, system: Oscillators, gauge: ArrayLike | None = None) -> None:

@@ -20,12 +20,20 @@ _ROUNDING = 1e-10
 class PseudoBosons:
     """The 2n pairs of ladder operators of `system`, whose √𝒦 must be diagonalisable and invertible.
 
-    `branch` picks the root s of each eigenvalue q² of 𝒦: "decaying" is s = −q, which gives the damped motion, "growing"
-    is s = q, and "principal" has Re s ≥ 0. `scales` (2n,) multiply the eigenvectors, and so change the gauge. Without
-    them the states are normalisable whenever any scaling makes them so, for real K and Γ.
-
     `frequencies` is s, `vectors` is P, `gauge` is A = PPᵀ and `width` is W = P⁻ᵀsP⁻¹/ħ: the vacuum is exp(−½xᵀWx).
     `lowering` and `raising`, (2n, 4n), give b and b̃ when applied to the operators (π, x).
+
+    Args:
+        system: an `Oscillators` with n coordinates.
+        branch: the root s of each eigenvalue q² of 𝒦. "decaying" is s = −q, which gives the damped motion, "growing"
+            is s = q, and "principal" has Re s ≥ 0.
+        scales: (2n,) factors on the eigenvectors, which change the gauge. Without them the states are normalisable
+            whenever any scaling makes them so, for real K and Γ.
+        hbar: ħ in the system's units.
+
+    Example:
+        >>> [qpm.PseudoBosons(qpm.Oscillators(1, Gamma)).normalisable for Gamma in (0.1, 2)]
+        [False, True]
     """
 
     def __init__(

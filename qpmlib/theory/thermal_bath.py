@@ -21,13 +21,23 @@ _NOT_OSCILLATING = 1e-6
 
 
 class ThermalBath:
-    """`system` in a bath of `thermal_energy` k_B·T, in the units of ħω. States are on (p, u), one mode per oscillator.
+    """Damped oscillators in a thermal bath. States are on (p, u), one mode per oscillator.
 
     K and Γ must be real and symmetric, or else the system must have a positive `mass`; every mode must be underdamped.
     The noise is white, which is right when Γ is small beside the frequencies and for times longer than a period.
 
     For the normal modes of Ω, `frequencies` and `occupations` are (n,). `loss` and `gain` (n, n) are the matrices of
     rates in the Lindblad equation, for a_k and a_k†. `quadratures` (2n, 2n) maps √(2ħ)·(Im a, Re a) to (p, u).
+
+    Args:
+        system: an `Oscillators` with n coordinates.
+        thermal_energy: k_B·T, in the units of ħω.
+        hbar: ħ in the system's units.
+
+    Example:
+        >>> bath = qpm.ThermalBath(qpm.Oscillators(K=25, Gamma=3), thermal_energy=4)
+        >>> bath.frequencies.round(3), bath.occupations.round(3)
+        (array([4.]), array([0.582]))
     """
 
     def __init__(self, system: Oscillators, thermal_energy: float = 0.0, hbar: float = 1.0) -> None:

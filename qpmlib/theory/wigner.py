@@ -32,8 +32,18 @@ def symplectic_form(modes: int) -> RealArray:
 class WignerState:
     """A state of N modes. Call it on points z = (momenta, coordinates), (..., 2N), for its Wigner function.
 
-    The constructor makes the Gaussian with this `mean` (2N,) and `covariance` (2N, 2N). The named constructors take
-    one value for each mode, of unit mass and frequency: the annihilation operator is (x + ip)/√(2ħ).
+    The constructor makes the Gaussian with the given moments. The named constructors take one value for each mode, of
+    unit mass and frequency: the annihilation operator is (x + ip)/√(2ħ).
+
+    Args:
+        mean: (2N,), the momenta and then the coordinates.
+        covariance: (2N, 2N), symmetric. It must obey the uncertainty relation.
+        hbar: ħ in the same units.
+
+    Example:
+        >>> vacuum = qpm.WignerState([0, 0], np.eye(2) / 2)
+        >>> round(float(vacuum([0, 0])), 4)  # 1/π
+        0.3183
     """
 
     def __init__(self, mean: ArrayLike, covariance: ArrayLike, hbar: float = 1.0) -> None:
