@@ -28,6 +28,8 @@ pulse_duration = 10.0  # fs
 tesla = 100.0  # the magnetic field
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 from ase import Atoms
@@ -82,8 +84,9 @@ def misfit(values, exact):
 # f = 2n_0w\,Ed\begin{pmatrix}1\\ -1\end{pmatrix}.$$
 #
 # These are two coupled, damped oscillators. Coulomb's law is their spring, and the electrons' inertia is their mass.
-# Since $f$ stands on the left, it is *minus* the force per unit mass. Let us put in sodium's numbers, and compare with
-# the matrices that the library builds.
+# Since $f$ stands on the left, it is *minus* the force per unit mass. Let us put in the numbers that
+# [the model](A_models.ipynb) has for sodium. Multiplying by a constant such as `ANGSTROM` or `EV` converts to atomic
+# units, and dividing converts back.
 
 # %%
 d, sigma, T11 = 3.66 * ANGSTROM, 2.7325, 0.292  # all in atomic units
@@ -92,18 +95,24 @@ T12 = erf(d / (np.sqrt(2) * sigma)) / d
 K_pair = 2 * n0 * w * (T11 - T12) * np.array([[1, -1], [-1, 1]])
 Gamma_pair = np.eye(2) / (2 * tau)
 f_pair = 2 * n0 * w * d * np.array([1, -1])  # for E = 1
-
-sodium = qpm.build("wfq", Atoms("Na2", [(0, 0, -1.83), (0, 0, 1.83)]))  # positions in Å
-pair, f_unit, _ = qpm.equation_of_motion(sodium)  # f_unit has a column for a unit field along each axis
-errors = misfit(K_pair, pair.K), misfit(Gamma_pair, pair.Gamma), misfit(f_pair, f_unit[:, 2])
-assert max(errors) < 1e-4  # we typed five digits
 print(f"ħω₀ = {np.sqrt(4 * n0 * w * (T11 - T12)) / EV:.2f} eV and ħΓ = {1 / (2 * tau) / EV:.2f} eV")
 
 # %% [markdown]
 # $K$ has two eigenvectors. In $(1, -1)$ the charge swings from one atom to the other, with the eigenvalue
-# $\omega_0^2 = 4n_0w\,(T_{11} - T_{12})$. Such an oscillation of a metal's charge is a *plasmon*. The other eigenvector,
-# $(1, 1)$, has the eigenvalue zero, because no current can change the total charge. It is called a *zero mode*.
+# $\omega_0^2 = 4n_0w\,(T_{11} - T_{12})$. Such an oscillation of a metal's charge is a *plasmon*. The other
+# eigenvector, $(1, 1)$, has the eigenvalue zero, because no current can change the total charge. It is called a *zero
+# mode*.
 #
+# The library takes the same steps for any structure. `qpm.build` makes a *medium* from a model's name and some atoms,
+# and `qpm.equation_of_motion` returns its $K$, $\Gamma$ and $f$. They should be the ones that we found by hand.
+
+# %%
+sodium = qpm.build("wfq", Atoms("Na2", [(0, 0, -1.83), (0, 0, 1.83)]))  # positions in Å
+pair, f_unit, _ = qpm.equation_of_motion(sodium)  # f_unit has a column for a unit field along each axis
+errors = misfit(K_pair, pair.K), misfit(Gamma_pair, pair.Gamma), misfit(f_pair, f_unit[:, 2])
+assert max(errors) < 1e-4  # we typed five digits
+
+# %% [markdown]
 # ## The general equation
 #
 # A larger medium has $n$ *sources*, which may be charges or components of dipoles. Collect them in the vector $u$.
@@ -112,8 +121,12 @@ print(f"ħω₀ = {np.sqrt(4 * n0 * w * (T11 - T12)) / EV:.2f} eV and ħΓ = {1 
 #
 # $$\ddot u + 2\Gamma\dot u + Ku + f(t) = 0, \qquad K = M^{-1}S_0, \quad \Gamma = M^{-1}C.$$
 #
-# For a metal, $S_0$ is the Coulomb matrix, and the links play the part of $M^{-1}$.
-# [The chapter on spectra](04_spectra.ipynb) builds them for any number of atoms.
+# Our two atoms fit this pattern, since their $K$ is the product of a matrix $B$ of the links and the Coulomb matrix:
+#
+# $$K = BT, \qquad B = 2n_0w\begin{pmatrix}1 & -1\\ -1 & 1\end{pmatrix}.$$
+#
+# So in a metal $T$ is the stiffness, and $B$ plays the part of $M^{-1}$.
+# [The chapter on spectra](04_spectra.ipynb) builds both for any number of atoms.
 #
 # The usual method is to find coordinates in which the oscillators are independent. That needs $K$ and $\Gamma$ to be
 # diagonal at once, which is impossible if they do not commute. Nor is $K$ symmetric in general, since a product of
@@ -194,7 +207,8 @@ plt.show()
 # ### The price: solutions that grow
 #
 # The extended equation needs $4n$ initial values, $x(0)$ and $\dot x(0)$, whereas the medium has only $2n$. So it has
-# solutions that the medium does not. Without a force it reads $\ddot x = L^2x$, which $e^{Lt}$ and $e^{-Lt}$ both solve:
+# solutions that the medium does not. Without a force it reads $\ddot x = L^2x$, which $e^{Lt}$ and $e^{-Lt}$ both
+# solve:
 #
 # $$x(t) = e^{Lt}x_+ + e^{-Lt}x_-.$$
 #
@@ -286,7 +300,8 @@ assert np.allclose(root @ root, calK) and np.allclose(three.root, root) and np.a
 # %% [markdown]
 # A matrix has many square roots $Q$, since each eigenvalue $q_k$ may be given either sign. Only the root above makes
 # $e^{iQt}x(0)$ the damped motion. A routine such as `scipy.linalg.sqrtm` returns the *principal* root, whose
-# eigenvalues have positive real parts, and that is a different one.
+# eigenvalues have positive real parts, and that is a different one. In the table, `qpm.residual` prints a very small
+# error as a bound, since its digits are only rounding.
 
 # %%
 short_times, rows = np.linspace(0, 8, 17), []
@@ -308,7 +323,8 @@ qpm.Table(["root Q", "error in Q² = 𝒦", "error of exp(iQt)·x(0)"], rows)
 #
 # The response is infinite where the matrix on the left has no inverse. These complex frequencies are the *resonances*,
 # or *poles*. The paper's first main result is that **they are the eigenvalues of $-\sqrt{\mathcal K}$**. To prove it,
-# use the rule for a determinant of blocks, $\det\begin{pmatrix}a & b\\ c & d\end{pmatrix} = \det a\,\det(d - ca^{-1}b)$:
+# use the rule for a determinant of blocks,
+# $\det\begin{pmatrix}a & b\\ c & d\end{pmatrix} = \det a\,\det(d - ca^{-1}b)$:
 #
 # $$\det(-\sqrt{\mathcal K} - \omega) = \det\begin{pmatrix}-\omega & i\\ -iK & -2i\Gamma - \omega\end{pmatrix}
 # = (-\omega)^n\det\Big({-2i\Gamma} - \omega + \frac K\omega\Big) = \det(\omega^2 + 2i\omega\Gamma - K).$$
@@ -391,8 +407,15 @@ qpm.Table(["error of evolve", "free", "driven"], rows)
 # $E(t) = \delta(t)$, so that $f = f_1\delta(t)$, where $f_1$ is the $f$ of a unit field. Integrating the equation of
 # motion across $t = 0$ shows that $u$ is still zero just afterwards, while $\dot u = -f_1$. From then on the motion is
 # free. Here it is for thirteen atoms.
+#
+# The library would warn of two things here. A kick also holds frequencies outside the range of silver's data, where the
+# fit is extrapolated. And five oscillators fit those data only roughly; we measure how well below. Neither affects a
+# comparison of two methods on the same oscillators, so we turn these two warnings off.
 
 # %%
+warnings.filterwarnings("ignore", "the material is fitted or tabulated only", qpm.RangeWarning)
+warnings.filterwarnings("ignore", "the oscillators fitted to this medium miss", qpm.ApproximationWarning)
+
 small = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 1), oscillators=5)
 system, f1, R = qpm.equation_of_motion(small)
 instants = np.linspace(0, 20, 101)  # fs
@@ -428,6 +451,9 @@ alpha = qpm.polarizability(silver, energies, progress=False)[:, 2, 2]
 assert misfit(transform, alpha) < 1e-3  # the time step, and the end of the record
 print(f"The two differ by {qpm.residual(misfit(transform, alpha), 1e-3)} of the peak.")
 
+unfitted = qpm.polarizability(qpm.build("wfqfmu", silver.atoms), energies, progress=False)[:, 2, 2]
+print(f"The five oscillators miss the spectrum from silver's tabulated data by {misfit(alpha, unfitted):.0%} of it.")
+
 # %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.2))
 left.plot(instants, dipole, linewidth=1)
@@ -445,7 +471,8 @@ plt.show()
 #
 # Any other field is a sequence of kicks, and `qpm.pulse_response` adds up their effects. We send two pulses at the
 # graphene disk, whose plasmon lives far longer than silver's. One is on resonance, and the other is well above it. To
-# find the resonance we ask `qpm.modes` for the eigenvalues $q$, and take the one with the tallest peak.
+# find the resonance we ask `qpm.modes` for the eigenvalues $q$, and take the one with the tallest peak. With
+# real matrices they come in pairs, $q$ and $-q^*$, which together make one real oscillation.
 
 # %%
 disk = qpm.build("wfq", qpm.builders.graphene_disk(disk_radius), fermi_energy=0.15, relaxation_time=170.0)
@@ -567,8 +594,8 @@ print(f"That is {splitting / Omega:.2f} of the cyclotron energy, {1e3 * Omega:.2
 #
 # $$Z(q)\,u = iq\,\Omega MGu, \qquad Z(q) = S_0 + 2iqC - q^2M.$$
 #
-# 1. Without the field, the plasmon can swing along $x$ or along $y$ with the same $q$. Make these two shapes the columns
-#    of a matrix $U$, so that $Z(q)\,U = 0$. As $Z$ is symmetric, $U^{\mathsf T}Z(q) = 0$ too.
+# 1. Without the field, the plasmon can swing along $x$ or along $y$ with the same $q$. Make these two shapes the
+# columns    of a matrix $U$, so that $Z(q)\,U = 0$. As $Z$ is symmetric, $U^{\mathsf T}Z(q) = 0$ too.
 # 2. With the field, the eigenvalue is $q + \delta$ and the shape is $Uc + u'$. Here $c$ holds two coefficients, and
 #    $\delta$ and $u'$ are of the order of $\Omega$. Keeping only that order, and using
 #    $dZ/dq = -2qM(1 - i\Gamma/q)$, we have

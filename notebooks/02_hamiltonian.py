@@ -29,6 +29,8 @@ levels = 40  # for each coordinate in the quantum calculation
 sodium_radius = 8.0  # Å
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import qutip
@@ -60,11 +62,12 @@ def misfit(values, exact):
 # For example, $H = \frac12\pi^2 + \frac12Kx^2$ gives $\dot x = \pi$ and $\dot\pi = -Kx$, the oscillator without
 # friction. The space of all points $(x, \pi)$ is called *phase space*.
 #
-# A damped oscillator has two doubled coordinates, $u$ and $v$, and so two momenta, $\pi_u$ and $\pi_v$. Consider
+# A damped oscillator has two doubled coordinates, $u$ and $v$, and so two momenta, $\pi_u$ and $\pi_v$. We first
+# check an answer, and derive it under "Finding a gauge" below:
 #
 # $$H_0 = \pi_u\pi_v - \Gamma\pi_v^2 + Kuv + \Gamma v^2.$$
 #
-# We shall see shortly where it comes from. Its four Hamilton's equations are
+# The subscript 0 means that there is no drive. The four Hamilton's equations are
 #
 # $$\dot u = \pi_v, \qquad \dot v = \pi_u - 2\Gamma\pi_v, \qquad \dot\pi_u = -Kv, \qquad \dot\pi_v = -Ku - 2\Gamma v.$$
 #
@@ -81,8 +84,9 @@ def misfit(values, exact):
 # It generates the motion, but **it is not the energy**.
 #
 # Every Hamiltonian in this chapter has the form
-# $H = \frac12\pi^{\mathsf T}a\pi + \pi^{\mathsf T}bx + \frac12x^{\mathsf T}cx + x^{\mathsf T}d$, with three matrices and
-# a vector that may depend on time. So one function can integrate Hamilton's equations for them all. We try it on $H_0$.
+# $H = \frac12\pi^{\mathsf T}a\pi + \pi^{\mathsf T}bx + \frac12x^{\mathsf T}cx + x^{\mathsf T}d$, with three matrices
+# and a vector that may depend on time. So one function can integrate Hamilton's equations for them all. We try it on
+# $H_0$.
 
 
 # %%
@@ -110,8 +114,8 @@ print(f"Hamilton's equations give the damped motion, with an error {qpm.residual
 # ### Without friction
 #
 # Start with $n$ oscillators that obey $\ddot u + Ku + f = 0$. If $K$ is symmetric, then
-# $H = \frac12\pi^{\mathsf T}\pi + \frac12u^{\mathsf T}Ku + u^{\mathsf T}f$ will do. If it is not, this fails, because the
-# gradient of $\frac12u^{\mathsf T}Ku$ is $\frac12(K + K^{\mathsf T})u$ and not $Ku$.
+# $H = \frac12\pi^{\mathsf T}\pi + \frac12u^{\mathsf T}Ku + u^{\mathsf T}f$ will do. If it is not, this fails, because
+# the gradient of $\frac12u^{\mathsf T}Ku$ is $\frac12(K + K^{\mathsf T})u$ and not $Ku$.
 #
 # The cure is a mass. Let $S$ be a symmetric, invertible matrix, and try
 #
@@ -122,8 +126,8 @@ print(f"Hamilton's equations give the damped motion, with an error {qpm.residual
 # $KS = SK^{\mathsf T}$.
 #
 # A physical medium has $K = M^{-1}S_0$, with a symmetric mass $M$ and stiffness $S_0$, and then $S = M^{-1}$ works. But
-# **every square matrix has such an $S$**, as we prove below, and `qpm.theory.symmetrizer` finds one. We test it on three
-# driven oscillators with random matrices, which will serve for the whole chapter.
+# **every square matrix has such an $S$**, as we prove below, and `qpm.theory.symmetrizer` finds one. We test it on
+# three driven oscillators with random matrices, which will serve for the whole chapter.
 
 # %%
 rng = np.random.default_rng(seed)
@@ -193,6 +197,8 @@ assert np.allclose(A0, a) and np.allclose(np.linalg.solve(A0, one.extended), c)
 # %% [markdown]
 # ### The paper's construction, for any matrix
 #
+# This part proves that a gauge always exists. The rest of the chapter uses only that result.
+#
 # Suppose first that $\mathcal K$ has a full set of eigenvectors, the columns of $P_1$. Then $\mathcal K = P_1JP_1^{-1}$
 # with a diagonal $J$. The choice $A = P_1P_1^{\mathsf T}$ makes $\mathcal KA = P_1JP_1^{\mathsf T}$, which is symmetric
 # and so equals its transpose $A\mathcal K^{\mathsf T}$.
@@ -234,9 +240,9 @@ qpm.Table(["system", "sizes of the Jordan blocks", "A"], rows)
 # %% [markdown]
 # ## Every gauge gives the same motion
 #
-# One gauge leads to many. If $LA = AL^{\mathsf T}$, then $LA$ is symmetric and meets the same condition. So does any sum
-# of $A$, $LA$, $L^2A$ and so on, and it is a gauge if it is invertible. We return to the three oscillators, now with
-# their friction, and start on shell in three gauges, both without and with the drive.
+# One gauge leads to many. If $LA = AL^{\mathsf T}$, then $LA$ is symmetric and meets the same condition. So does any
+# sum of $A$, $LA$, $L^2A$ and so on, and it is a gauge if it is invertible. We return to the three oscillators, now
+# with their friction, and start on shell in three gauges, both without and with the drive.
 
 # %%
 three = qpm.Oscillators(K, Gamma)
@@ -291,15 +297,16 @@ plt.show()
 # ## $H_0$ vanishes on shell
 #
 # The cancellation has a simple reason. $H_0$ is conserved, and a free damped motion ends at $x = \pi = 0$, where
-# $H_0 = 0$. So it was zero all along. To see it in the algebra, put $\pi = A^{-1}Lx$ and $\mathcal K = -L^2$ into $H_0$:
+# $H_0 = 0$. So it was zero all along. To see it in the algebra, put $\pi = A^{-1}Lx$ and $\mathcal K = -L^2$ into
+# $H_0$:
 #
 # $$2H_0 = x^{\mathsf T}(L^{\mathsf T}A^{-1} - A^{-1}L)\,Lx.$$
 #
 # The bracket vanishes if $LA = AL^{\mathsf T}$. The paper says that $H_0$ is zero on shell for all initial conditions,
 # both classically and in quantum theory. That needs three cautions.
 #
-# **First, a drive shifts the shell** by $(0, f)$, and $H_0$ is then not zero. The table gives $H_0$ relative to the size
-# of its two terms.
+# **First, a drive shifts the shell** by $(0, f)$, and $H_0$ is then not zero. The table gives $H_0$ relative to the
+# size of its two terms.
 
 
 # %%
@@ -319,8 +326,8 @@ qpm.Table(["gauge", "error in u", "H₀, free", "is H₀ zero when driven?"], ro
 # %% [markdown]
 # **Second, the paper assumes only $\mathcal KA = A\mathcal K^{\mathsf T}$**, which is a little weaker than
 # $LA = AL^{\mathsf T}$. The two differ if $q$ and $-q$ are both eigenvalues, since squaring then makes two modes look
-# alike. That happens without friction. For $K = 1$ and $\Gamma = 0$ we have $\mathcal K = 1$, so $A = 1$ is allowed, and
-# its $H_0$ is a sum of squares. The gauge from `similarity` always meets both conditions.
+# alike. That happens without friction. For $K = 1$ and $\Gamma = 0$ we have $\mathcal K = 1$, so $A = 1$ is allowed,
+# and its $H_0$ is a sum of squares. The gauge from `similarity` always meets both conditions.
 
 # %%
 lossless, displaced = qpm.Oscillators(1, 0), np.array([1.0, 0])
@@ -344,9 +351,9 @@ for name, gauge, expected in [("A = 1", np.eye(2), 1), ("the library's gauge", l
 #
 # $A$ plays the part of an inverse mass, so one might hope for a gauge in which all its eigenvalues are positive. There
 # is none. Such an $A$ would have a real symmetric square root. The matrix
-# $A^{-1/2}\mathcal KA^{1/2} = A^{-1/2}(\mathcal KA)A^{-1/2}$ would then be real and symmetric, with real eigenvalues. But
-# its eigenvalues are those of $\mathcal K$, and a damped oscillation has a complex $q^2$. In fact each such oscillation
-# gives a real $A$ one positive and one negative eigenvalue, as a trial of many gauges shows.
+# $A^{-1/2}\mathcal KA^{1/2} = A^{-1/2}(\mathcal KA)A^{-1/2}$ would then be real and symmetric, with real eigenvalues.
+# But its eigenvalues are those of $\mathcal K$, and a damped oscillation has a complex $q^2$. In fact each such
+# oscillation gives a real $A$ one positive and one negative eigenvalue, as a trial of many gauges shows.
 
 # %%
 positive_counts, both_signs = set(), np.sort(abs(np.tile(three.eigenvalues(), 2)))
@@ -363,8 +370,8 @@ print(f"In each of 200 random real gauges, {positive_counts.pop()} of the 6 eige
 #
 # Make $x$ and $\pi$ operators, with $[x_j, \pi_k] = i\hbar\delta_{jk}$. By Schrödinger's equation, the mean of an
 # operator $O$ changes at the rate $\langle[O, H]\rangle/i\hbar$. For our Hamiltonian the commutators are
-# $[x, H] = i\hbar A\pi$ and $[\pi, H] = -i\hbar A^{-1}(\mathcal Kx + F)$. They are linear in $x$ and $\pi$, so the means
-# obey Hamilton's equations exactly, which is *Ehrenfest's theorem*:
+# $[x, H] = i\hbar A\pi$ and $[\pi, H] = -i\hbar A^{-1}(\mathcal Kx + F)$. They are linear in $x$ and $\pi$, so the
+# means obey Hamilton's equations exactly, which is *Ehrenfest's theorem*:
 #
 # $$\frac{d\langle x\rangle}{dt} = A\langle\pi\rangle, \qquad
 # \frac{d^2\langle x\rangle}{dt^2} + \mathcal K\langle x\rangle + F = 0.$$
@@ -468,9 +475,10 @@ print(f"Off shell, H₀ = {h0[0]:.4f}. It is constant and equals Bateman's, with
 # $$H_{\rm CK} = \tfrac12e^{-2\gamma t}p^{\mathsf T}Sp + e^{2\gamma t}\big(\tfrac12u^{\mathsf T}S^{-1}Ku +
 # u^{\mathsf T}S^{-1}f\big).$$
 #
-# Hamilton's equations give $p = e^{2\gamma t}S^{-1}\dot u$ and $\dot p = -e^{2\gamma t}S^{-1}(Ku + f)$. Differentiate the
-# first and compare with the second, and the exponential produces the friction $2\gamma\dot u$. This too is Bateman's
-# system, with the mirror tied to the oscillator: without a drive, $w = e^{2\gamma t}u$ solves the mirror's equation.
+# Hamilton's equations give $p = e^{2\gamma t}S^{-1}\dot u$ and $\dot p = -e^{2\gamma t}S^{-1}(Ku + f)$. Differentiate
+# the first and compare with the second, and the exponential produces the friction $2\gamma\dot u$. This too is
+# Bateman's system, with the mirror tied to the oscillator: without a drive, $w = e^{2\gamma t}u$ solves the mirror's
+# equation.
 #
 # **A shifted momentum.** Put $p = \pi + e^{2\gamma t}b\,S^{-1}Ku$, with a function $b(t)$ still to be chosen. The shift
 # depends on time, so $\dot\pi$ gains the term $-e^{2\gamma t}(\dot b + 2\gamma b)S^{-1}Ku$. To produce it, the
@@ -559,15 +567,16 @@ plt.show()
 # ## A gauge in floating point
 #
 # Jordan's form is of no use in floating point, since the least rounding error splits a block. A computer always finds
-# $P_2 = 1$ and $A = P_1P_1^{\mathsf T}$. Near a defective matrix the columns of $P_1$ are nearly parallel, so this $A$ is
-# nearly singular, and its inverse is inaccurate.
+# $P_2 = 1$ and $A = P_1P_1^{\mathsf T}$. Near a defective matrix the columns of $P_1$ are nearly parallel, so this $A$
+# is nearly singular, and its inverse is inaccurate.
 #
 # But eigenvectors are more than we need. Let the columns of $V$ span a subspace that $L$ maps into itself, so that
 # $LV = VB$ for some small matrix $B$. If a symmetric $X$ has $BX = XB^{\mathsf T}$, then $VXV^{\mathsf T}$ solves
 # $LA = AL^{\mathsf T}$. So `similarity` gathers into groups the eigenvalues that are about to merge, and takes for each
-# group a $V$ with *orthonormal* columns, from the Schur decomposition. The condition on $X$ is then a small linear
-# system, which has solutions that are far from singular. The sum over the groups is $A$. Milder cases need only a better
-# weight for each eigenvector, which it tries first.
+# group a $V$ with *orthonormal* columns, from the Schur decomposition. (That makes a matrix triangular by a unitary
+# change of basis, and unlike Jordan's form it is safe from rounding.) The condition on $X$ is then a small linear
+# system, which has solutions that are far from singular. The sum over the groups is $A$. Milder cases need only a
+# better weight for each eigenvector, which it tries first.
 #
 # We compare the routes as one of three oscillators approaches critical damping. A random change of coordinates couples
 # the three.
@@ -596,8 +605,9 @@ axes[1].legend()
 plt.show()
 
 # %% [markdown]
-# *The error in $\mathcal K = A\mathcal K^{\mathsf T}A^{-1}$, and the condition number, which is large when $A$ is nearly
-# singular. The eigenvector route loses a digit for each decade of approach. The other two stay accurate all the way.*
+# *The error in $\mathcal K = A\mathcal K^{\mathsf T}A^{-1}$, and the condition number, which is large when $A$ is
+# nearly singular. The eigenvector route loses a digit for each decade of approach. The other two stay accurate all the
+# way.*
 #
 # ## Real clusters
 #
@@ -606,8 +616,8 @@ plt.show()
 # same on every atom, $e = (1, \dots, 1)$, drives no current, so $Be = 0$.
 #
 # We can mend that. Let $z = T^{-1}e$ and $M^{-1} = B + \epsilon zz^{\mathsf T}$, for any $\epsilon > 0$. Then
-# $K = M^{-1}T - \epsilon ze^{\mathsf T}$. Also $M^{-1}e$ is a multiple of $z$, so $Mz$ is a multiple of $e$. Hence $MK$ is
-# $T$ less a multiple of $ee^{\mathsf T}$, which is symmetric, and the closed form applies.
+# $K = M^{-1}T - \epsilon ze^{\mathsf T}$. Also $M^{-1}e$ is a multiple of $z$, so $Mz$ is a multiple of $e$. Hence $MK$
+# is $T$ less a multiple of $ee^{\mathsf T}$, which is symmetric, and the closed form applies.
 #
 # We give a silver cluster no such help, and leave it to the general route. Its dampings differ, some of its fitted
 # masses are negative, and its icosahedral symmetry repeats eigenvalues up to five times.
@@ -633,8 +643,10 @@ def free_flow(system, A, x0, step, count):
 
 # %% [markdown]
 # We kick each cluster along $z$, follow Hamilton's equations, and compare the dipole with that of the damped equation.
+# A kick reaches beyond the range of silver's data, but both sides share the same fit, so we turn that warning off.
 
 # %%
+warnings.filterwarnings("ignore", "the material is fitted or tabulated only", qpm.RangeWarning)
 instants, dipoles, rows = np.linspace(0, 12, 481), {}, []  # fs
 for medium, mass in [(sodium, sodium_mass), (silver, None)]:
     system, f1, R = qpm.equation_of_motion(medium)
@@ -683,8 +695,8 @@ plt.show()
 #
 # ## Exercises
 #
-# **1.** For one oscillator, work out the gauge $LA_0$. Show that its determinant is negative for every $\Gamma$ and every
-# $K > 0$. What does that say about its eigenvalues?
+# **1.** For one oscillator, work out the gauge $LA_0$. Show that its determinant is negative for every $\Gamma$ and
+# every $K > 0$. What does that say about its eigenvalues?
 
 # %% tags=["hide-cell"]
 # LA₀ = [[1, −2Γ], [−2Γ, 4Γ² − K]], whose determinant is −K. So one eigenvalue is positive and the other negative.
@@ -704,8 +716,8 @@ energy = (v**2 + u**2) / 2
 assert np.isclose(energy[0] - energy[-1], np.trapezoid(2 * damping * v**2, fine), rtol=1e-4)  # the rule's error
 
 # %% [markdown]
-# **3.** Two oscillators without friction have $K = \begin{pmatrix}2 & -1\\ -3 & 3\end{pmatrix}$. Find a diagonal $S$ with
-# $KS = SK^{\mathsf T}$. What masses and springs does this $K$ describe?
+# **3.** Two oscillators without friction have $K = \begin{pmatrix}2 & -1\\ -3 & 3\end{pmatrix}$. Find a diagonal $S$
+# with $KS = SK^{\mathsf T}$. What masses and springs does this $K$ describe?
 
 # %% tags=["hide-cell"]
 # KS is symmetric if −S₂₂ = −3·S₁₁, so S = diag(1, 3) and the masses are 1 and 1/3. The stiffness S⁻¹K is then

@@ -13,7 +13,7 @@
 # **Does a damped oscillator have them too?** This chapter follows Section II.C of the paper.
 #
 # **You need** the ladder operators of the quantum harmonic oscillator, which we recall first, and these results of
-# [the last](02_hamiltonian.ipynb) [two](01_classical_dynamics.ipynb) chapters. The free damped motion of
+# [Classical dynamics](01_classical_dynamics.ipynb) and [A Hamiltonian](02_hamiltonian.ipynb). The free damped motion of
 # $x = (u, v)$ is $\dot x = Lx$. The eigenvalues of $L$ are $iq_k$, so those of $\mathcal K = -L^2$ are $q_k^2$. The
 # Hamiltonian is
 #
@@ -33,6 +33,8 @@ shells = 3  # of the silver icosahedron; 3 gives Ag147
 seed = 0
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import qutip
@@ -48,10 +50,10 @@ rng = np.random.default_rng(seed)
 # %% [markdown]
 # ## The ordinary oscillator
 #
-# Take $H = \frac12\pi^2 + \frac12s^2x^2$, with a real frequency $s > 0$. In the scaled variables $\xi = \sqrt{s/\hbar}\,x$
-# and $\eta = \pi/\sqrt{\hbar s}$, which obey $[\xi, \eta] = i$, it is $\frac12\hbar s\,(\eta^2 + \xi^2)$. The lowering
-# operator $b = (\xi + i\eta)/\sqrt2$ and its adjoint have $[b, b^\dagger] = 1$, and
-# $H = \hbar s\,(b^\dagger b + \frac12)$.
+# Take $H = \frac12\pi^2 + \frac12s^2x^2$, with a real frequency $s > 0$. In the scaled variables
+# $\xi = \sqrt{s/\hbar}\,x$ and $\eta = \pi/\sqrt{\hbar s}$, which obey $[\xi, \eta] = i$, it is
+# $\frac12\hbar s\,(\eta^2 + \xi^2)$. The lowering operator $b = (\xi + i\eta)/\sqrt2$ and its adjoint have
+# $[b, b^\dagger] = 1$, and $H = \hbar s\,(b^\dagger b + \frac12)$.
 #
 # The ground state, or *vacuum*, obeys $b\psi_0 = 0$. Since $\eta = -i\,\partial/\partial\xi$, that says
 # $\partial\psi_0/\partial\xi = -\xi\psi_0$, so $\psi_0 \propto e^{-\xi^2/2} = e^{-sx^2/2\hbar}$. It can be normalised
@@ -60,10 +62,10 @@ rng = np.random.default_rng(seed)
 # ## Ladder operators that are not adjoints
 #
 # First we separate the coordinates. Let the columns of $P$ be the eigenvectors of $\mathcal K$, and let the diagonal
-# matrix $s$ hold one square root of each eigenvalue, so that $\mathcal K = Ps^2P^{-1}$. We take $s_k = -q_k$, for a
-# reason that is given under "The choice of branch". Then $A = PP^{\mathsf T}$ is a gauge, because
-# $A^{-1}\mathcal K = P^{-\mathsf T}s^2P^{-1}$ is symmetric. (Here $P^{-\mathsf T}$ is the transpose of $P^{-1}$.) In
-# this gauge
+# matrix $s$ hold one square root of each eigenvalue, so that $\mathcal K = Ps^2P^{-1}$. We take $s_k = -q_k$, so that
+# the usual factor $e^{-ist}$ of an oscillator is the damped mode's $e^{iqt}$. Then $A = PP^{\mathsf T}$ is a gauge,
+# because $A^{-1}\mathcal K = P^{-\mathsf T}s^2P^{-1}$ is symmetric. (Here $P^{-\mathsf T}$ is the transpose of
+# $P^{-1}$.) In this gauge
 #
 # $$H_0 = \tfrac12(P^{\mathsf T}\pi)^{\mathsf T}(P^{\mathsf T}\pi) + \tfrac12(P^{-1}x)^{\mathsf T}s^2(P^{-1}x).$$
 #
@@ -102,7 +104,8 @@ rng = np.random.default_rng(seed)
 # $$A = PP^{\mathsf T} = \begin{pmatrix}1 & -\Gamma\\ -\Gamma & 2\Gamma^2 - 1\end{pmatrix}, \qquad
 # A^{-1} = \frac1{\omega^2}\begin{pmatrix}1 - 2\Gamma^2 & -\Gamma\\ -\Gamma & -1\end{pmatrix}.$$
 #
-# To find $W$, use $P^{-\mathsf T} = A^{-1}P$ and $PsP^{-1} = iL$:
+# To find $W$, note that $A = PP^{\mathsf T}$ gives $P^{-\mathsf T} = A^{-1}P$. Also $PsP^{-1} = iL$, because the two
+# sides have the same eigenvectors and eigenvalues. So
 #
 # $$W = \frac i\hbar A^{-1}L = \frac{i}{\hbar\omega^2}\begin{pmatrix}\Gamma & 1\\ 1 & \Gamma\end{pmatrix}.$$
 #
@@ -179,8 +182,8 @@ qpm.Table(["operator", "largest element"], zip(differences, map(qpm.residual, si
 # \begin{pmatrix}1 & 2\Gamma\\ -2\Gamma & 1 - 4\Gamma^2\end{pmatrix}.$$
 #
 # Its two off-diagonal elements are $2\Gamma X_{11} + (1 - 4\Gamma^2)X_{12}$ and $X_{12} - 2\Gamma X_{22}$. Unless
-# $\Gamma = 0$, they are equal only if $X_{11} + X_{22} = 2\Gamma X_{12}$. A product of two numbers is at most the square
-# of their mean, so
+# $\Gamma = 0$, they are equal only if $X_{11} + X_{22} = 2\Gamma X_{12}$. A product of two numbers is at most the
+# square of their mean, so
 #
 # $$\det X = X_{11}X_{22} - X_{12}^2 \le \Big(\frac{X_{11} + X_{22}}2\Big)^2 - X_{12}^2 = (\Gamma^2 - 1)\,X_{12}^2.$$
 #
@@ -365,6 +368,7 @@ plt.show()
 #
 # $$\mathcal N(\alpha) = \det(W/\pi)^{1/4}\,e^{(\alpha^{\mathsf T}\alpha - |\alpha|^2)/2}.$$
 #
+# (Under the determinant, $\pi$ is the number.)
 # The paper prints $1/n!$ for $1/\sqrt{n!}$ in $\psi_n$, leaves $\sqrt{2\hbar}$ out of $\mu$, and has another $\varphi$
 # and normalisation. [The errata](C_errata.ipynb) test each of these. Here we test our overlap by summing over a grid.
 
@@ -398,7 +402,8 @@ plt.show()
 
 # %% [markdown]
 # *The overdamped pair are two different wave packets. The underdamped vacuum is not a packet. In a real gauge it is the
-# pure phase that we found by hand. If P is given a complex factor, it falls off in one direction but grows in the other.*
+# pure phase that we found by hand. If P is given a complex factor, it falls off in one direction but grows in the
+# other.*
 #
 # ## Evolution
 #
@@ -407,11 +412,12 @@ plt.show()
 # $\alpha_t = e^{-ist}\alpha$. The sum is thus again a coherent state, except that its prefactor still holds the old
 # $|\alpha|$. For all the modes together, with $\operatorname{tr}s$ the sum of the $s_k$,
 #
-# $$e^{-iH_0t/\hbar}\psi_\alpha = e^{-\frac i2t\operatorname{tr}s}\,e^{(|\alpha_t|^2 - |\alpha|^2)/2}\,\psi_{\alpha_t}.$$
+# $$e^{-iH_0t/\hbar}\psi_\alpha = e^{-\frac i2t\operatorname{tr}s}\,e^{(|\alpha_t|^2 -
+# |\alpha|^2)/2}\,\psi_{\alpha_t}.$$
 #
 # The partner evolves under $H_0^\dagger$, and so with $s^*$. Each of its modes grows as fast as the same mode of $\psi$
-# decays, and their overlap stays 1. For the overdamped oscillator we can test the formula, by building $\psi_\alpha$ from
-# its series and letting QuTiP integrate Schrödinger's equation.
+# decays, and their overlap stays 1. For the overdamped oscillator we can test the formula, by building $\psi_\alpha$
+# from its series and letting QuTiP integrate Schrödinger's equation.
 
 # %%
 term = start = psis[0]
@@ -447,7 +453,8 @@ plt.show()
 #
 # The algebra holds for either root, $s_k = \pm q_k$, but the motion depends on the choice. Put $\alpha_t$ into the
 # formula for the centre, and it moves as $\mu(t) = Pe^{-ist}P^{-1}\mu(0)$. The damped motion is
-# $e^{Lt} = Pe^{iqt}P^{-1}$. The two agree only for $s = -q$, which is why we chose it. The library offers three choices:
+# $e^{Lt} = Pe^{iqt}P^{-1}$. The two agree only for $s = -q$, which is why we chose it. The library offers three
+# choices:
 #
 # - The *decaying* branch, $s = -q$, is the default.
 # - The *growing* branch is $s = q$.
@@ -489,9 +496,9 @@ plt.show()
 # b = i\,(2\hbar s)^{-1/2}P^{\mathsf T}(\pi + A^{-1}Lx).$$
 #
 # The damped motion lies [on the shell](02_hamiltonian.ipynb) $\pi = A^{-1}Lx$. So $\tilde b$ measures the distance from
-# the shell, and $b$ measures the position along it. In a real gauge, $\psi_\alpha$ has a sharp position along the shell,
-# and $\varphi_0$ lies exactly on it. A state in which a continuous variable is sharp has no norm, like a plane wave with
-# its sharp momentum.
+# the shell, and $b$ measures the position along it. In a real gauge, $\psi_\alpha$ has a sharp position along the
+# shell, and $\varphi_0$ lies exactly on it. A state in which a continuous variable is sharp has no norm, like a plane
+# wave with its sharp momentum.
 
 # %%
 shell = np.vstack([np.linalg.solve(A, underdamped.generator), np.eye(2)])  # its columns (π, x) span the shell
@@ -503,8 +510,8 @@ assert abs(bosons.raising @ shell).max() < 1e-12 < 0.1 < abs(bosons.lowering @ s
 # Now take three oscillators whose $K$ and $\Gamma$ are not symmetric and do not commute. Six coordinates are too many
 # for Fock space, and states without a norm are not in it anyway. But Schrödinger's equation,
 #
-# $$i\hbar\frac{\partial\psi}{\partial t} = -\frac{\hbar^2}2\sum_{jk}A_{jk}\frac{\partial^2\psi}{\partial x_j\partial x_k}
-# + \tfrac12x^{\mathsf T}A^{-1}\mathcal Kx\;\psi,$$
+# $$i\hbar\frac{\partial\psi}{\partial t} = -\frac{\hbar^2}2\sum_{jk}A_{jk}\frac{\partial^2\psi}{\partial x_j\partial
+# x_k} + \tfrac12x^{\mathsf T}A^{-1}\mathcal Kx\;\psi,$$
 #
 # holds point by point. We test it at a random point, with differences over a small step $h$ for the derivatives.
 
@@ -542,9 +549,10 @@ qpm.Table(["branch", "error for ψ", "error for φ", "growing modes", "direction
 # Last we take Ag147, as a [reduced model](01_classical_dynamics.ipynb) of the oscillators that light along $z$ can
 # reach. The reduction also removes the cluster's total charge, which would be a zero mode. The total dipole is
 # $R^{\mathsf T}u$, and a unit kick of the field leaves $u = 0$ and $\dot u = M^{-1}R$. We take the coherent state that
-# is centred there.
+# is centred there. As in the first chapter, we accept a fit of five oscillators that is off by several per cent.
 
 # %%
+warnings.filterwarnings("ignore", "the oscillators fitted to this medium miss", qpm.ApproximationWarning)
 silver = qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", shells), oscillators=5)
 energies = np.linspace(1, 6, 101)
 form = qpm.OscillatorForm.reduced(silver, "z", energies, tol=1e-6)  # its mass and damping are diagonal
@@ -558,9 +566,9 @@ classical = cluster.evolve(times, u0=0, v0=R / form.masses) @ R
 assert abs(coherent - classical).max() < 1e-8 * abs(classical).max() and not ladder.normalisable
 
 # %% [markdown]
-# Since $\mu(t) = Pe^{-ist}P^{-1}\mu(0)$, the dipole is a sum $\sum_kc_ke^{-is_kt}$, with a share $c_k$ for each mode. Its
-# Fourier transform, $\sum_kic_k/(\omega - s_k)$, must be the polarizability. The plasmon is the mode with the tallest
-# peak in it.
+# Since $\mu(t) = Pe^{-ist}P^{-1}\mu(0)$, the dipole is a sum $\sum_kc_ke^{-is_kt}$, with a share $c_k$ for each mode.
+# Its Fourier transform, $\sum_kic_k/(\omega - s_k)$, must be the polarizability. The plasmon is the mode with the
+# tallest peak in it.
 
 # %%
 s = ladder.frequencies
