@@ -9,17 +9,22 @@
 # %% [markdown]
 # # Dissipative polarizable media
 #
-# Put a charge or a dipole on every atom of a metal particle, a graphene flake or a solvent, and let each answer the
-# field of all the others. Collect them in a vector $u$. A dozen models of this kind are in use, and the paper *Quantum
-# Dynamics of Dissipative Polarizable Media*, by Quintela Rodriguez, Lafiosca, Giovannini and Cappelli
-# ([arXiv:2501.12070](https://arxiv.org/abs/2501.12070)), observes that all obey one equation,
+# Light pushes the electrons of a metal particle to one side. The charge left behind pulls them back, and collisions
+# slow them down. So the particle is a damped oscillator, and its resonance is called a *plasmon*. A medium whose charge
+# shifts in a field is *polarizable*, and one that loses energy as it does so is *dissipative*.
+#
+# To describe such a medium atom by atom, put a charge or a dipole on every atom, and let each respond to the field of
+# all the others. Collect these charges and dipoles in a vector $u$. A dozen models of this kind are in use, for metals,
+# graphene and solvents. The paper *Quantum Dynamics of Dissipative Polarizable Media*, by Quintela Rodriguez, Lafiosca,
+# Giovannini and Cappelli ([arXiv:2501.12070](https://arxiv.org/abs/2501.12070)), observes that all obey the equation of
+# coupled, damped oscillators,
 #
 # $$\ddot u + 2\Gamma\dot u + Ku + f = 0.$$
 #
-# $K$ holds the Coulomb forces, $\Gamma$ the friction and $-f$ the push of an outside field. The matrices need not be
-# symmetric, nor commute. The paper doubles the coordinates so that the friction disappears from view, finds a
-# Hamiltonian for the doubled system, and quantises it. From that it derives spectra, phase-space dynamics, fields, and
-# a master equation for a molecule nearby.
+# The matrix $K$ holds the Coulomb forces, the matrix $\Gamma$ the friction, and $-f$ is the push of an outside field.
+# Quantum theory starts from a Hamiltonian, and friction seems to rule one out. The paper's idea is to double the
+# coordinates, so that the friction disappears from view. It finds a Hamiltonian for the doubled system, and quantises
+# it. From that it derives spectra, quantum states, fields, and the motion of a molecule nearby.
 #
 # This report follows it step by step, and tests each step by computing it. The classical theory holds, and is useful.
 # Several quantum formulas do not hold as printed; the chapters show why, and what does. **The library gives the correct
@@ -27,7 +32,14 @@
 # its own right, which takes a structure file to a spectrum, a near field or an emitter's dynamics, for up to a million
 # atoms.
 #
+# **You need** linear algebra, the classical and the quantum harmonic oscillator, and a little NumPy. The chapters build
+# the rest, and [the page of notation](notation.ipynb) collects their symbols and units.
+#
+# **You will see** on this page one spectrum, computed in a few lines, and then a map of the chapters and the models.
+#
 # ## A first result
+#
+# The first cell of each chapter holds its *parameters*. Change them and run the notebook again to try another case.
 
 # %% tags=["parameters"]
 element = "Ag"  # or "Au"
@@ -38,39 +50,57 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import qpmlib as qpm
-from qpmlib.parameters import receive
 
-receive(globals(), "element shells")
+qpm.parse_parameters()
 qpm.plots.use_style()
 
 # %% [markdown]
-# Build a *medium* from a model and a structure, which may also be the path of a file. Here the model is ωFQFμ, which
-# gives each atom a charge and a dipole. Then ask for the polarizability, the dipole that a unit field induces.
-# Ångströms and electronvolts go in, and atomic units come out.
+# Build a *medium* from a model and a structure, which may also be the path of a file. Our structure is an icosahedron
+# of metal atoms. Our model, `wfqfmu`, gives each atom a charge for its conduction electrons and a dipole for its bound
+# ones. The paper writes its name as ωFQFμ, for frequency-dependent fluctuating charges and dipoles.
+#
+# Light of the frequency $\omega$ and the field $E$ gives the particle a total dipole $p = \alpha(\omega)E$. The
+# $3\times3$ matrix $\alpha$ is the *polarizability*. It is complex, because the dipole lags behind the field. We ask
+# for it at 501 photon energies $\hbar\omega$, in eV.
 
 # %%
 atoms = qpm.builders.icosahedron(element, shells)
 medium = qpm.build("wfqfmu", atoms)
 energies = np.linspace(1, 6, 501)
-alpha = qpm.polarizability(medium, energies, progress=False)
+alpha = qpm.polarizability(medium, energies, progress=False)  # (501, 3, 3), in atomic units
 
-absorption = qpm.cross_sections(energies, alpha)[0].mean(axis=1)
+# A plain dense solve at a few energies must agree, to the default tolerance.
+direct = qpm.polarizability(medium, energies[::100], method="direct", progress=False)
+assert np.allclose(alpha[::100], direct, rtol=0, atol=1e-6 * abs(direct).max())
+
+# %% [markdown]
+# The lagging part, $\operatorname{Im}\alpha$, takes energy from the light. The absorbed power over the light's
+# intensity is an area, the *absorption cross-section*. In atomic units it is $(4\pi\omega/c)\operatorname{Im}\alpha$,
+# where $c$ is the speed of light. We average it over the three directions of the field, and look for the plasmon.
+
+# %%
+absorption = qpm.cross_sections(energies, alpha)[0].mean(axis=1)  # nm²
 plasmon = energies[np.argmax(absorption * (energies < 4))]
-print(f"{medium} absorbs most below 4 eV at {plasmon:.2f} eV.")
+print(f"{atoms.get_chemical_formula()} absorbs most below 4 eV at {plasmon:.2f} eV.")
 
 # %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), width_ratios=[1.3, 1])
 left.plot(energies, absorption)
 left.set(xlabel="photon energy (eV)", ylabel="absorption (nm²)", title=atoms.get_chemical_formula())
-qpm.field_map(medium, plasmon, ax=right).set_title(f"near field at {plasmon:.2f} eV")
+qpm.field_map(medium, plasmon, ax=right, progress=False).set_title(f"near field at {plasmon:.2f} eV")
 plt.show()
 
 # %% [markdown]
-# *Silver's sharp plasmon, followed by interband absorption, and the field that the plasmon makes for light polarised
-# along z. Below is the charge that it moves, positive in red; drag the picture to turn it.*
+# *Left: silver's sharp plasmon. The broad absorption above it comes from the bound electrons. Right: the strength of
+# the field around the particle, over that of the light, which is polarised along z. Outside the particle it is
+# greatest at the corners. White dots are atoms.*
+#
+# That field comes from the charge that the plasmon moves. On resonance an oscillator lags a quarter of a cycle behind
+# its drive, so we draw the imaginary part of each atom's charge. Red is positive; drag the picture to turn it.
 
 # %%
 charges, _ = qpm.induced_sources(medium, plasmon, "z", progress=False)
+assert abs(charges.sum()) < 1e-10 * abs(charges).sum()  # charge is moved, and none is made
 qpm.view(medium, charges.imag)
 
 # %% [markdown]
@@ -87,7 +117,7 @@ qpm.view(medium, charges.imag)
 # |---|---|---|
 # | II.A | [Classical dynamics](01_classical_dynamics.ipynb) | How do coupled, damped oscillators move? |
 # | II.B | [A Hamiltonian](02_hamiltonian.ipynb) | How can motion with friction have a Hamiltonian? |
-# | II.C | [Bi-coherent states](03_bicoherent_states.ipynb) | What are its quantum states, and have they a norm? |
+# | II.C | [Bi-coherent states](03_bicoherent_states.ipynb) | What are its quantum states? Can they be normalised? |
 # | III | [Spectra](04_spectra.ipynb) | Which modes make the spectra of Ag147 and a graphene disk? |
 # | IV.A | [Wigner functions](05_wigner.ipynb) | Do those states decay and decohere as real ones do? |
 # | IV.B | [Fields](06_fields.ipynb) | What field does the medium make, near and far? |
@@ -96,12 +126,16 @@ qpm.view(medium, charges.imag)
 #
 # Ag147 is the silver icosahedron above, and GD10 a graphene disk 10 nm across. They are the paper's two examples.
 #
-# To learn the theory, read in order. To compute, go to the spectra, [the near field](06_fields.ipynb) and [the particle
-# as a bath](07_master_equation.ipynb), skip the paper's formulas that open those two chapters, and keep [the
-# reference](D_reference.ipynb) at hand. [Performance](B_performance.ipynb) explains the solvers. Each chapter is a
-# notebook whose first code cell holds its parameters, and whose last checks its claims.
+# To learn the theory, read in order. Each chapter opens with what it needs, and ends with a summary and exercises. Its
+# `assert` lines test the claims beside them, so a chapter that runs to its end has passed them all.
+#
+# To compute, go to [the spectra](04_spectra.ipynb), [the near field](06_fields.ipynb) and
+# [an emitter beside a particle](07_master_equation.ipynb), and keep [the reference](D_reference.ipynb) at hand.
+# [Performance](B_performance.ipynb) explains the solvers.
 #
 # ## Which model for which job
+#
+# The middle column is the name to give to `qpm.build`. The first two rows are enough for learning the theory.
 #
 # | Job | Model | You need |
 # |---|---|---|
@@ -114,46 +148,32 @@ qpm.view(medium, charges.imag)
 # | Explicit solvent with fixed charges and atomic polarizabilities | `ipd` (MMPol); `drf` if dipoles interact within a molecule too | coordinates |
 # | An environment whose multipoles and tensors came from quantum chemistry | `pe` | a PyFraME potential |
 # | Proteins, ions and water with force-field parameters | `amoeba` | a PDB file with hydrogens, and OpenMM |
+#
 # All of them are *quasi-static*: they take the Coulomb force to act at once, which holds for a structure much smaller
 # than the wavelength. [The chapter on fields](06_fields.ipynb) adds the delay, and with it radiation.
 #
-# ## Notation
+# ## Summary
 #
-# | Symbol | Meaning |
-# |---|---|
-# | $u$, $K$, $\Gamma$, $f$ | The equation above. $f$ is *minus* the force. |
-# | $M$, $C$, $S_0$ | Mass, friction and stiffness: $\Gamma = M^{-1}C$ and $K = M^{-1}S_0$ |
-# | $x = (u, v)$, $\pi$, $\mathcal K$ | The doubled coordinates, their momenta and their stiffness. The damped motion has $v = \dot u$. |
-# | $L = i\sqrt{\mathcal K}$ | The generator of the damped motion, $\dot x = Lx$. A state that obeys this is *on shell*. |
-# | $q_k$ | An eigenvalue of $\sqrt{\mathcal K}$. Its mode moves as $e^{iq_kt}$, so $\operatorname{Im}q_k > 0$ is decay. |
-# | $A$ | The *gauge*: a symmetric matrix with $\mathcal KA = A\mathcal K^{\mathsf T}$. $A_0$ is the one made of $M$ and $C$. |
-# | $\mathcal B$, $J$ | The matrix of the Hamiltonian in phase space, and the symplectic form |
-# | $T$, $\chi$, $D$ | A medium's Coulomb matrix, bare susceptibility and dipole map: $u = \chi\,(D\cdot E - Tu)$ |
-# | $\chi_u$ | The response of $u$ to a force, all couplings included: $(S_0 - \omega^2M - 2i\omega C)^{-1}$ |
-# | $\alpha$ | The polarizability. Fields vary as $e^{-i\omega t}$, so absorption is $\operatorname{Im}\alpha > 0$. |
+# - A polarizable medium is a set of coupled, damped oscillators, $\ddot u + 2\Gamma\dot u + Ku + f = 0$.
+# - `qpm.build` makes one from a model and a structure, and `qpm.polarizability` gives its response to light.
 #
-# The paper joins subjects that have their own customs, so some letters have a second meaning in places.
+# [The first chapter](01_classical_dynamics.ipynb) builds $K$ and $\Gamma$ by hand for two atoms.
 #
-# | Letter | Also means | Where |
-# |---|---|---|
-# | $q$ | The operators $(\pi, x)$ of phase space; a charge | Wigner functions, master equation; fields, models |
-# | $\alpha$ | A coherent state's amplitude; as a subscript, a site | Bi-coherent states, Wigner functions; fields, master equation |
-# | $A$ | $A_k$ is a mode's *angle*; $A_\alpha$ and $A(\omega)$ are an emitter's operators | Spectra; master equation |
-# | $L$, $n$ | The graph Laplacian of the links between atoms, and the density of carriers. Elsewhere $n$ counts the sources. | Spectra, models, performance |
-# | $M$ | A state's covariance | Wigner functions; $M_0$ in the master equation |
-# | $S$ | An inverse mass; a line's amplitude; the Lamb shift; a surface's Coulomb matrix | Hamiltonian; spectra; master equation; models |
-# | $\gamma$ | One damping for all, $\Gamma = \gamma$; $\gamma_p = 2\Gamma$ of a fitted oscillator; an emitter's rate | Classical dynamics, Hamiltonian; spectra, models; master equation |
-# | $W$ | The width matrix of a Gaussian; the Wigner function | Bi-coherent states; Wigner functions |
+# ## Exercises
 #
-# ## Checks
-#
-# The fast solver agrees with a plain dense solve, and the plasmon moves charge without making any.
+# **1.** An icosahedron looks different along $x$ and along $z$. Does it absorb differently? Look at the matrix `alpha`.
 
-# %%
-direct = qpm.polarizability(medium, energies[::100], method="direct", progress=False)
-assert np.allclose(alpha[::100], direct, rtol=0, atol=1e-6 * abs(direct).max())  # the default tolerance
-assert abs(charges.sum()) < 1e-10 * abs(charges).sum()
-print("All checks pass.")
+# %% tags=["hide-cell"]
+# No. A symmetric matrix that is unchanged by turns about several fivefold axes is a multiple of the identity.
+assert abs(alpha - alpha[:, :1, :1] * np.eye(3)).max() < 1e-4 * abs(alpha).max()  # well above the solver's tolerance
+
+# %% [markdown]
+# **2.** Compute the absorption from $\operatorname{Im}\alpha_{zz}$ yourself, with the constants of `qpm.units`.
+
+# %% tags=["hide-cell"]
+omega = energies * qpm.units.EV  # multiplying converts to atomic units, and dividing converts back
+by_hand = 4 * np.pi * omega / qpm.units.SPEED_OF_LIGHT * alpha[:, 2, 2].imag / qpm.units.NANOMETRE**2
+assert abs(by_hand - absorption).max() < 1e-4 * absorption.max()  # the three directions agree, as above
 
 # %% [markdown]
 # ```{toctree}
@@ -167,6 +187,7 @@ print("All checks pass.")
 # 05_wigner
 # 06_fields
 # 07_master_equation
+# notation
 # ```
 #
 # ```{toctree}

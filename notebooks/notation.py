@@ -81,6 +81,7 @@ qpm.Table(
 # | $\chi_u$ | The full response of $u$ to a force, $(S_0 - \omega^2M - 2i\omega C)^{-1}$ | |
 # | $n_0$, $\tau$ | The density of conduction electrons, and the time in which a current relaxes | |
 # | $w$, $L_{\rm g}$ | The weight of a link between two atoms, and the *graph Laplacian* made of all the weights | |
+# | $B$ | The matrix of the links, with which a metal has $K = BT$ | |
 # | $I_k$, $A_k$ | The *intercept* and the *angle* of a mode, which set its share of $\alpha$ | `qpm.modes` |
 # | $\Omega$ | The cyclotron frequency in a magnetic field | `medium.cyclotron` |
 #
@@ -123,6 +124,7 @@ qpm.Table(
 # | $q$ | The operators $(\pi, x)$ of phase space; a charge | Wigner functions, master equation; fields, models |
 # | $\alpha$ | A coherent state's amplitude; as a subscript, a site | Bi-coherent states, Wigner functions; fields |
 # | $A$ | $A_\alpha$ and $A(\omega)$ are an emitter's operators | Master equation |
+# | $B$ | A magnetic field | Classical dynamics |
 # | $L$, $n$ | Short for $L_{\rm g}$ and $n_0$, where a chapter says so | Spectra, models, performance |
 # | $n$ | A number of quanta | Bi-coherent states, Wigner functions, master equation |
 # | $M$ | A state's covariance | Wigner functions; $M_0$ in the master equation |
