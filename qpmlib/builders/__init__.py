@@ -2,11 +2,13 @@
 
 from .arrange import dimer, perturb
 from .graphene import graphene_disk, graphene_ribbon, graphene_ring, graphene_triangle
-from .metals import core_shell, cuboctahedron, decahedron, icosahedron, rod, sphere
+from .metals import alloy, core_shell, cube, cuboctahedron, decahedron, icosahedron, rod, sphere
 from .water import water_shell
 
 __all__ = [
+    "alloy",
     "core_shell",
+    "cube",
     "cuboctahedron",
     "decahedron",
     "dimer",

@@ -8,6 +8,7 @@ from ase.data import atomic_numbers
 
 from ..base import checks
 from ..base.errors import InputError
+from ..io.structures import as_atoms
 from ..materials.crystal import cubic_cell
 from ..materials.metals import built_in_tables
 from ..materials.parameters import quantity
@@ -132,6 +133,59 @@ def rod(element: str, radius: float, length: float, bond_length: float | None = 
         lambda r: np.linalg.norm(r - np.clip(r, -shaft, shaft), axis=1) <= radius + ON_BOUNDARY,
     )
     return Atoms(numbers=np.full(len(sites), atomic_numbers[element]), positions=sites)
+
+
+def cube(element: str, edge: float, rounding: float = 0.0, bond_length: float | None = None) -> Atoms:
+    """A cube cut from the element's fcc or bcc crystal, with its faces across x, y and z.
+
+    Args:
+        element: a chemical symbol.
+        edge: the greatest distance between the nuclei of opposite faces, in Å. The metal that the atoms stand for
+            reaches half a layer further on each side, so the continuum's cube is one layer longer.
+        rounding: the radius of the edges and corners, in Å.
+        bond_length: in Å, by default the element's.
+
+    Returns:
+        The atoms, centred on the origin. An atom lies there, so each edge has an odd number of layers.
+
+    Example:
+        >>> len(qpm.builders.cube("Ag", 8.2))
+        63
+    """
+    element, bond = _bond(element, bond_length)
+    half, rounding = checks.positive("edge", edge) / 2, checks.positive("rounding", rounding, or_zero=True)
+    if rounding > half:
+        raise InputError(f"rounding, {rounding:g} Å, can be at most half of the edge, {2 * half:g} Å")
+    sites = cut(
+        cubic_cell(element, bond),
+        (half, half, half),
+        lambda r: np.linalg.norm(np.maximum(abs(r) - (half - rounding), 0), axis=1) <= rounding + ON_BOUNDARY,
+    )
+    return Atoms(numbers=np.full(len(sites), atomic_numbers[element]), positions=sites)
+
+
+def alloy(particle: Atoms, element: str, share: float, seed: int = 0) -> Atoms:
+    """A random alloy: some of a particle's atoms become another element, and none moves.
+
+    Args:
+        particle: from any builder. Its `bond_length` sets the alloy's.
+        element: the chemical symbol of the new atoms.
+        share: of all the atoms, from 0 to 1. It is rounded to a whole number of them.
+        seed: the same seed picks the same atoms.
+
+    Returns:
+        A copy of the atoms, with those replaced.
+
+    Example:
+        >>> qpm.builders.alloy(qpm.builders.icosahedron("Au", 2), "Cu", 0.2).get_chemical_formula()
+        'Au44Cu11'
+    """
+    atoms, element = as_atoms(particle), checks.element(element)
+    if (share := checks.positive("share", share, or_zero=True)) > 1:
+        raise InputError(f"share must lie between 0 and 1, not {share:g}")
+    order = np.random.default_rng(checks.integer("seed", seed, 0)).permutation(len(atoms))
+    atoms.numbers[order[: round(share * len(atoms))]] = atomic_numbers[element]
+    return atoms
 
 
 def core_shell(core: str, shell: str, core_radius: float, radius: float, bond_length: float | None = None) -> Atoms:

@@ -42,11 +42,9 @@ def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> Drud
     """ε − 1 as `count` oscillators, and a Drude term too if ε starts negative. `values` is ε at rising `omega`."""
     unit = omega[-1] / _FITTED[-1]
     energies = omega / unit
-    # A particle resonates where ε meets the negative real axis, so an error counts against the distance from it.
-    distances = np.where(values.real < 0, values.imag, abs(values)) + 0.02 * (1 + abs(values))
     # Below a metal's table the Drude term is a better guess than any line.
     limits = (energies[0] if values[0].real < 0 else min(_FREQUENCIES[0], energies[0]), _HIGHEST_BACKGROUND)
-    misfit = Misfit(energies, values - 1, _FOCUS_WEIGHT / distances, max(abs(values[-1] - 1), 0.1), limits)
+    misfit = Misfit(energies, values - 1, _weights(values), max(abs(values[-1] - 1), 0.1), limits)
     drude = np.empty((0, 3))
     if values[0].real < 0:
         pole = (1 - values[0]) * energies[0] ** 2
@@ -54,6 +52,19 @@ def fit_permittivity(omega: RealArray, values: ComplexArray, count: int) -> Drud
         drude = np.array([[abs(pole) / misfit.scale, 0, np.log(damping)]])
     # Beyond the ends of a narrow table only the penalty opposes gain, so it is raised in several rounds.
     return _fitted(misfit, drude, count, unit, stiffenings=3)
+
+
+def fit_bound_part(omega: RealArray, bound: ComplexArray, free: ComplexArray, count: int) -> DrudeLorentz:
+    """`bound` − 1 as `count` oscillators, where a metal's ε at rising `omega` is `bound` + `free`."""
+    unit = omega[-1] / _FITTED[-1]
+    limits = (min(_FREQUENCIES[0], omega[0] / unit), _HIGHEST_BACKGROUND)
+    misfit = Misfit(omega / unit, bound - 1, _weights(bound + free), max(float(np.median(abs(bound - 1))), 0.1), limits)
+    return _fitted(misfit, np.empty((0, 3)), count, unit, stiffenings=3)
+
+
+def _weights(epsilon: ComplexArray) -> RealArray:
+    """A particle resonates where ε meets the negative real axis, so an error counts against the distance from it."""
+    return _FOCUS_WEIGHT / (np.where(epsilon.real < 0, epsilon.imag, abs(epsilon)) + 0.02 * (1 + abs(epsilon)))
 
 
 def _fitted(misfit: Misfit, drude: RealArray, count: int, unit: float, stiffenings: int = 0) -> DrudeLorentz:

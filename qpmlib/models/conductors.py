@@ -1,5 +1,6 @@
 """ωFQ and ωFQFμ: charge that flows between atoms by the Drude law, and for ωFQFμ an interband dipole on each."""
 
+from collections.abc import Collection
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -8,42 +9,69 @@ from ase import Atoms
 from ase.data import chemical_symbols
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.special import expit, log_expit
 
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
-from ..base.errors import InputError, InputWarning, warn
+from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..coulomb import Sources, coulomb_of
 from ..geometry.spacing import check_geometry
 from ..io.structures import Structure, as_atoms
 from ..materials.crystal import Crystal
 from ..materials.host import DipolesInHost, charges_in_host
-from ..materials.metals import Material, load_materials, spectral_range_of
+from ..materials.metals import Material, is_conductor, load_materials, spectral_range_of
+from ..materials.packing import is_bulk_metal
 from ..materials.parameters import default_dipole_width
 from ..materials.solvents import host_permittivity
 from ..materials.susceptibility import HarmonicMean, Susceptibility
-from ..medium.couplings import Identity, Laplacian
+from ..medium.couplings import Identity
 from ..medium.fitted import as_oscillators
 from ..medium.medium import Medium, Term, dipole_sources
+from .links import check_conduction, conduction, find_links
 
-# Links weaker than this share of a bond are dropped. Metals tunnel far: a cut at two bonds errs by 4e-4 on Ag147.
-_WEAKEST_LINK = 1e-10
 # Atoms within this many bond lengths are neighbours. The margin keeps the first shell of a slightly expanded lattice.
 _NEIGHBOUR_RANGE = 1.1
-_SAMPLED_ATOMS, _BYTES_PER_LINK = 20, 170  # for the estimate of memory, which peaks while the graph is made
 
 
 def wfq(structure: Structure, **parameters: Any) -> Medium:
     for key in ("oscillators", "interband_polarizability"):
         if parameters.pop(key, None) is not None:
             raise InputError(f"{key} applies to the interband dipoles of wfqfmu; wfq has none, and needs no fit")
-    return _conductor(as_atoms(structure), False, parameters)
+    atoms = as_atoms(structure)
+    if is_derived(atoms.symbols.species(), parameters):
+        raise InputError(
+            f"wfq has no parameters for {atoms.get_chemical_formula()} from a permittivity, which takes dipoles too; "
+            "use the model wfqfmu, or give materials= a table of parameters"
+        )
+    return _conductor(atoms, False, parameters)
 
 
 def wfqfmu(structure: Structure, *, oscillators: int | None = None, **parameters: Any) -> Medium:
-    medium = _conductor(as_atoms(structure), True, parameters)
+    atoms = as_atoms(structure)
+    if is_derived(atoms.symbols.species(), parameters):
+        from .derived import derived_metal  # the published parameters need none of its imports
+
+        medium = derived_metal(atoms, parameters)
+    else:
+        medium = _conductor(atoms, True, parameters)
     return medium if oscillators is None else as_oscillators(medium, oscillators)
+
+
+def is_derived(elements: Collection[str], parameters: dict[str, Any]) -> bool:
+    """Whether these keywords of `build` ask for parameters derived from a permittivity, or a metal has no others.
+
+    The keyword `parameter_set` is used up. If the answer is no, so are those that only derived parameters take.
+    """
+    chosen = parameters.pop("parameter_set", None)
+    if chosen is not None:
+        derived = checks.choice("parameter_set", chosen, ("published", "derived")) == "derived"
+    else:
+        lacking = [element for element in elements if not is_conductor(element, parameters.get("materials"))]
+        derived = parameters.get("permittivity") is not None or (bool(lacking) and all(map(is_bulk_metal, lacking)))
+    for key in () if derived else ("permittivity", "dead_layer"):
+        if parameters.pop(key, None) is not None:
+            raise InputError(f"{key} applies only to wfqfmu with parameter_set='derived', not to published parameters")
+    return derived
 
 
 def _conductor(atoms: Atoms, with_dipoles: bool, overrides: dict[str, Any]) -> Medium:
@@ -53,8 +81,8 @@ def _conductor(atoms: Atoms, with_dipoles: bool, overrides: dict[str, Any]) -> M
     check_geometry(atoms, min(material.bond_length for material in materials) / ANGSTROM)
     positions = atoms.positions * ANGSTROM
     tree = KDTree(positions)
-    parameters: dict[str, Any] = {"materials": {material.element: material.table for material in materials}}
-    parameters["host"] = host
+    tables = {material.element: material.table for material in materials}
+    parameters: dict[str, Any] = {"parameter_set": "published", "materials": tables, "host": host}
 
     terms = _charge_terms(tree, kinds, materials, host)
     dipole_widths = None
@@ -62,11 +90,7 @@ def _conductor(atoms: Atoms, with_dipoles: bool, overrides: dict[str, Any]) -> M
         dipole_widths = np.array([dipole_width_of(material) for material in materials])[kinds]
         terms += _dipole_terms(_compositions(tree, kinds, materials), materials, host)
         parameters["oscillators"] = None
-    if not any(term.conducts() for term in terms):
-        cause = "no two atoms are close enough to conduct (are the coordinates in Å?)"
-        if not terms:
-            raise InputError(cause)
-        warn(f"{cause}, so only the interband dipoles respond", InputWarning)
+    check_conduction(terms)
 
     hardness, charge_widths = np.array([(material.hardness, material.charge_width) for material in materials])[kinds].T
     sources = Sources(positions, hardness.copy(), charge_widths, dipole_widths)
@@ -87,43 +111,15 @@ def _conductor(atoms: Atoms, with_dipoles: bool, overrides: dict[str, Any]) -> M
 
 def _charge_terms(tree: KDTree, kinds: IntArray, materials: list[Material], host: float) -> list[Term]:
     """One Drude term for each element. A link gives half its weight to the element at each end."""
-    links, weights = _links(tree, kinds, materials)
-    terms = []
-    for kind, material in enumerate(materials):
-        share = (kinds[links] == kind).mean(axis=1)
-        own = share > 0
-        if not own.any():
-            continue
-        # A lone atom of this element is kept, as a piece of its own.
-        member = kinds == kind
-        member[links[own]] = True
-        local = np.cumsum(member) - 1
-        graph = Laplacian.from_links(member.sum(), local[links[own]], (share * weights)[own])
-        terms.append(Term(np.flatnonzero(member), graph, charges_in_host(material, host)))
-    return terms
-
-
-def _links(tree: KDTree, kinds: IntArray, materials: list[Material]) -> tuple[IntArray, RealArray]:
-    """The linked pairs (m, 2) and their weights: area over length, times a Fermi function of the length."""
     laws = np.empty((4, len(materials), len(materials)))
     for (a, first), (b, second) in combinations_with_replacement(enumerate(materials), 2):
         laws[:, a, b] = laws[:, b, a] = _link_law(first, second)
-    _, steepness, reach, bond = laws
-
-    def weight(length: RealArray, law: RealArray) -> RealArray:
-        area, steepness, reach, bond = law
-        return area / length * expit(-steepness * (length / (reach * bond) - 1))
-
-    # Past this length the Fermi function alone has fallen by _WEAKEST_LINK.
-    longest = reach * bond * (1 - (np.log(_WEAKEST_LINK) + log_expit(-steepness * (1 / reach - 1))) / steepness)
-    sampled = tree.query_ball_point(tree.data[:: 1 + tree.n // _SAMPLED_ATOMS], longest.max(), return_length=True)
-    count = tree.n * sampled.mean() / 2
-    checks.memory(f"linking {tree.n:,} atoms", _BYTES_PER_LINK * count, "use fewer atoms, or the model bem")
-    links = tree.query_pairs(longest.max(), output_type="ndarray")
-    a, b = kinds[links].T
-    weights = weight(np.linalg.norm(tree.data[links[:, 0]] - tree.data[links[:, 1]], axis=1), laws[:, a, b])
-    kept = weights > _WEAKEST_LINK * weight(bond, laws)[a, b]
-    return links[kept], weights[kept]
+    links, _, weights = find_links(tree, kinds, laws)
+    terms = []
+    for kind, material in enumerate(materials):
+        if (share := (kinds[links] == kind).mean(axis=1)).any():
+            terms += conduction(links, share * weights, kinds == kind, charges_in_host(material, host))
+    return terms
 
 
 def _link_law(first: Material, second: Material) -> tuple[float, float, float, float]:

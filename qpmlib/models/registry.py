@@ -14,7 +14,8 @@ from ..geometry.mesh import Mesh
 from ..io.meshes import MESH_KEYWORDS, is_mesh, read_mesh
 from ..io.potential import is_potential
 from ..io.structures import Structure, as_atoms, read_structure
-from ..materials.metals import load_materials
+from ..materials.metals import is_conductor, load_materials
+from ..materials.packing import is_bulk_metal
 from ..materials.solvents import host_source
 from ..medium.fitted import checked_oscillators
 from ..medium.medium import Medium
@@ -44,8 +45,8 @@ def build(model: str, structure: Structure | Mesh, **parameters: Any) -> Medium:
     """Make a medium from a structure.
 
     Args:
-        model: for metals "wfq" (graphene, Na), "wfqfmu" (Ag, Au), "dim" or "bem"; for molecules "fq", "fqfmu", "ipd",
-            "drf", "pe" or "amoeba"; for a solvent around a cavity "cosmo" or "iefpcm".
+        model: for metals "wfq" (graphene, Na), "wfqfmu" (any metal), "dim" or "bem"; for molecules "fq", "fqfmu",
+            "ipd", "drf", "pe" or "amoeba"; for a solvent around a cavity "cosmo" or "iefpcm".
         structure: `ase.Atoms` in Å or a structure file; a potential file for "pe" and a PDB file for "amoeba"; a
             `Mesh` or a mesh file for "bem", and if you wish for a cavity.
         **parameters: in Å, eV and fs; the reference chapter lists each model's. `host` is the surrounding dielectric.
@@ -53,6 +54,10 @@ def build(model: str, structure: Structure | Mesh, **parameters: Any) -> Medium:
             `materials` names a TOML file of parameters. An element's parameter takes one value for all elements, as
             in `relaxation_time=170`, or one for each, as in `relaxation_time={"Ag": 20}`. A mesh file takes the
             `unit` and `volume` of `read_mesh`.
+            For "wfqfmu", `permittivity` derives the parameters so that the structure's crystal has that ε. It is
+            anything that `qpm.permittivity` takes, or a mapping with one for each element. Metals without published
+            parameters get this by default, and others with `parameter_set="derived"`. `dead_layer` then removes the
+            interband response from so many Å at the surface.
 
     Returns:
         The medium. Its `parameters` lists every value that was used, whether it was given or a default.
@@ -61,6 +66,8 @@ def build(model: str, structure: Structure | Mesh, **parameters: Any) -> Medium:
         >>> disk = qpm.build("wfq", qpm.builders.graphene_disk(10), fermi_energy=0.3)
         >>> round(disk.parameters["materials"]["C"]["relaxation_time"], 1)  # fs
         4.1
+        >>> qpm.build("wfqfmu", qpm.builders.sphere("Cu", 5)).parameters["parameter_set"]
+        'derived'
     """
     name = checks.choice("model", str(model).lower(), MODELS)
     if parameters.get("oscillators") is not None:
@@ -92,7 +99,8 @@ def default_model(structure: Structure | Mesh, materials: Any = None) -> str:
 
     Returns:
         "bem" for a mesh, "pe" for a potential file, "amoeba" for a PDB file of molecules, and "fqfmu" for other
-        water. Conductors get "wfqfmu" if all their elements have an interband response, and otherwise "wfq".
+        water. Conductors get "wfqfmu" if all their elements have an interband response or if one is a metal without
+        published parameters, and otherwise "wfq".
 
     Example:
         >>> qpm.default_model(qpm.builders.sphere("Na", 5))
@@ -140,6 +148,8 @@ def _model_of(atoms: Atoms, origin: Structure, materials: Any) -> str:
         return "amoeba"
     if elements == {"H", "O"}:
         return "fqfmu"
+    if all(map(is_bulk_metal, elements)) and not all(is_conductor(element, materials) for element in elements):
+        return "wfqfmu"
     try:
         conductors = load_materials(sorted(elements), materials)
     except InputError as error:
