@@ -40,8 +40,8 @@ def wfq(structure: Structure, **parameters: Any) -> Medium:
     atoms = as_atoms(structure)
     if is_derived(atoms.symbols.species(), parameters):
         raise InputError(
-            f"wfq has no parameters for {atoms.get_chemical_formula()} from a permittivity, which takes dipoles too; "
-            "use the model wfqfmu, or give materials= a table of parameters"
+            f"wfq derives no parameters for {' and '.join(sorted(atoms.symbols.species()))} from a permittivity, since "
+            "that takes dipoles too; use the model wfqfmu, or give materials= a table of parameters"
         )
     return _conductor(atoms, False, parameters)
 
@@ -67,7 +67,7 @@ def is_derived(elements: Collection[str], parameters: dict[str, Any]) -> bool:
         derived = checks.choice("parameter_set", chosen, ("published", "derived")) == "derived"
     else:
         lacking = [element for element in elements if not is_conductor(element, parameters.get("materials"))]
-        derived = parameters.get("permittivity") is not None or (bool(lacking) and all(map(is_bulk_metal, lacking)))
+        derived = parameters.get("permittivity") is not None or any(map(is_bulk_metal, lacking))
     for key in () if derived else ("permittivity", "dead_layer"):
         if parameters.pop(key, None) is not None:
             raise InputError(f"{key} applies only to wfqfmu with parameter_set='derived', not to published parameters")

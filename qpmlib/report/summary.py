@@ -4,7 +4,7 @@ Everything is read from the results, so stored ones can be summarised too. Older
 """
 
 import json
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ase.symbols import Symbols
 
@@ -74,7 +74,8 @@ def _subject(results: "xr.Dataset | Contents") -> str:
 def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
     """The rows that the terminal and the report share. An empty one does not apply."""
     attrs = results.attrs
-    materials = json.loads(attrs["parameters"]).get("materials")
+    parameters = json.loads(attrs["parameters"])
+    materials = parameters.get("derived") or parameters.get("materials")
     tables = materials if isinstance(materials, dict) else {}
     # Papers give this time in either unit, and 170 a.u. is easily taken for 170 fs.
     times = {name: table["relaxation_time"] for name, table in tables.items() if table.get("relaxation_time")}
@@ -87,8 +88,19 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
         "static polarization energy": f"{attrs['polarization_energy']:.6g} eV"
         if "polarization_energy" in attrs
         else "",
+        "parameters": _parameter_set(parameters),
         "relaxation time": ", ".join(f"{name} {fs:.3g} fs ({fs * FEMTOSECOND:.0f} a.u.)" for name, fs in times.items()),
         "Fermi energy": ", ".join(f"{name} {level:.4g} eV" for name, level in levels.items()),
         "solve": accuracy,
         "misfit of the oscillators": f"{attrs['fit_misfit']:.1%} of α" if attrs.get("fit_misfit") else "",
     }
+
+
+def _parameter_set(parameters: dict[str, Any]) -> str:
+    """Where a conductor's parameters come from. A database's citation is left to the table of parameters."""
+    if parameters.get("parameter_set") == "derived":
+        sources = (f"{name} ({table['source'].partition(': ')[0]})" for name, table in parameters["derived"].items())
+        return f"derived from the permittivity of {' and '.join(sources)}"
+    if parameters.get("parameter_set") == "published":
+        return "; ".join(f"{name} from {table['source']}" for name, table in parameters["materials"].items())
+    return ""

@@ -11,7 +11,7 @@ from ase.build import bulk
 
 import qpmlib as qpm
 from qpmlib.builders import alloy, core_shell, cube, dimer, icosahedron, perturb, rod, sphere
-from qpmlib.units import ANGSTROM, EV
+from qpmlib.units import ANGSTROM, EV, FEMTOSECOND
 
 METALS = {"Ag": (1, 6.2), "Au": (1, 6.2), "Cu": (0.65, 6.5), "Al": (0.1, 20), "Na": (0.1, 8), "Pd": (0.65, 6.5)}
 METALS["Pt"] = (0.51, 20)
@@ -57,8 +57,10 @@ def test_the_central_atom_has_that_permittivity_on_any_lattice(lattice, edge, ho
     assert volume_of(medium) == pytest.approx(len(atoms) * volume, rel=1e-9)
     (charges, dipoles), count, centre = medium.terms, len(atoms), np.linalg.norm(atoms.positions, axis=1).argmin()
     links = charges.coupling.weights.toarray()[centre]
-    per_atom = charges.susceptibility(energies * EV) * (links @ medium.charge_positions[:, 0] ** 2) / 2
-    feedback = 4 * np.pi / 3 / volume - medium.coulomb.matrix()[count + 3 * centre, count::3].sum()
+    # Both sums are means over x, y and z, since a finite ball of hcp is not isotropic.
+    per_atom = charges.susceptibility(energies * EV) * (links @ medium.charge_positions**2).mean() / 2
+    rows = medium.coulomb.matrix()[count + 3 * centre :][:3, count:]
+    feedback = 4 * np.pi / 3 / volume - rows.reshape(3, count, 3).sum(axis=1).trace() / 3
     per_atom += 1 / (dipoles.susceptibility.inverse(energies * EV) - feedback)
     assert host * (1 + 4 * np.pi * per_atom / volume) == pytest.approx(qpm.permittivity("Cu", energies), rel=0.01)
 
@@ -123,14 +125,16 @@ def test_a_dead_layer_is_as_thick_as_it_says(element, radius):
     assert outer * (1 - left) / 3 == pytest.approx(0.5, rel=0.1)
 
 
-def test_a_dead_layer_shifts_silver_to_the_blue_and_keeps_the_host_out():
-    energies, atoms = np.linspace(3, 4.1, 111), sphere("Ag", 7.2)
+def test_a_dead_layer_shifts_silver_to_the_blue():
+    energies = np.linspace(3, 4.1, 111)
+    plain, dead = (along_z(derived(sphere("Ag", 7.2), dead_layer=depth), energies).imag for depth in (0, 1))
+    assert energies[dead.argmax()] > energies[plain.argmax()] + 0.05
 
-    def shift(host):
-        plain, dead = (along_z(derived(atoms, dead_layer=depth, host=host), energies).imag for depth in (0, 1))
-        return energies[dead.argmax()] - energies[plain.argmax()]
 
-    assert shift(2.0) > shift(1.0) > 0.05
+def test_the_host_does_not_enter_a_dead_layer():
+    """So a metal with no interband response has nothing to lose."""
+    plain, dead = (along_z(derived(sphere("Na", 7), dead_layer=depth, host=2), [2.5, 3], 1e-9) for depth in (0, 1))
+    assert dead == pytest.approx(plain, rel=1e-7)
 
 
 def test_the_route_is_recorded_and_the_record_builds_the_same_medium():
@@ -156,9 +160,10 @@ def test_one_permittivity_makes_an_alloy_one_metal():
 
 
 def test_a_gap_is_not_bridged():
-    """An atom with few links strengthens them, but two lone atoms must not become a wire."""
-    weights = [derived(dimer(sphere("Na", 1), gap)).terms[0].coupling.weights[0, 1] for gap in (3.7, 7.4)]
-    assert weights[1] < 1e-4 * weights[0]
+    """An atom with few links strengthens them, but a lone atom must not become a wire."""
+    with_atom = (derived(dimer(sphere("Na", 4), gap, second=sphere("Na", 1))) for gap in (2.1, 7.4))
+    touching, apart = (medium.terms[0].coupling.matrix()[-1, -1] for medium in with_atom)
+    assert apart < 1e-4 * touching
 
 
 @pytest.mark.slow
@@ -180,8 +185,8 @@ def test_an_emitter_decays_at_the_same_rate_in_a_master_equation():
     qutip = pytest.importorskip("qutip")
     medium, emitter = derived(icosahedron("Cu", 1), oscillators=5), qpm.Emitter([0, 0, 12], [0, 0, 1])
     _, jumps = qpm.lindblad(medium, 2.5 * qutip.num(2), [(qutip.sigmax(), emitter)])
-    rate = sum(abs(jump[0, 1]) ** 2 for jump in jumps)
-    assert rate == pytest.approx(qpm.emitter_rates(medium, emitter, [2.5]).decay.item(), rel=1e-4)
+    rate = sum(abs(jump[0, 1]) ** 2 for jump in jumps) / (EV * FEMTOSECOND)  # from 1/fs to eV
+    assert rate == pytest.approx(qpm.emitter_rates(medium, [0, 0, 12], [0, 0, 1], [2.5]).decay.item(), rel=1e-4)
 
 
 def test_a_measured_response_is_refused_where_oscillators_are_needed():

@@ -38,7 +38,7 @@ def test_smoothing_the_lattice_sum_moves_the_plasmon():
     assert peak(**wide) == pytest.approx(peak(smooth=True, **wide), rel=1e-7)
 
 
-@pytest.mark.parametrize(("element", "energy", "cause"), [("C", 1, "fcc or bcc"), ("Ag", 0, "0 eV"), ("Cu", 1, "Cu")])
+@pytest.mark.parametrize(("element", "energy", "cause"), [("C", 1, "fcc or bcc"), ("Ag", 0, "0 eV"), ("Si", 1, "Si")])
 def test_bad_input(element, energy, cause):
     with pytest.raises(qpm.InputError, match=cause):
         qpm.lattice_permittivity(element, energy)

@@ -46,13 +46,13 @@ def test_a_run_with_defaults_from_another_folder(tmp_path, monkeypatch, capsys):
         (["good.xyz", "--energies", "5:1:1"], "never reaches"),
         (["good.xyz", "--frobnicate"], "unrecognized"),
         (["good.xyz", "-p", "relaxtion_time", "3"], "did you mean 'relaxation_time'"),
-        (["copper.xyz"], "no parameters for Cu"),
+        (["argon.xyz"], "no parameters for Ar"),
     ],
 )
 def test_bad_input_gives_one_line_and_spoils_nothing(arguments, cause, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     ase.io.write("good.xyz", qpm.builders.sphere("Na", 5))
-    ase.io.write("copper.xyz", qpm.builders.sphere("Cu", 3))
+    ase.io.write("argon.xyz", qpm.builders.sphere("Ar", 4))
     os.mkdir("out")
     for name in OUTPUTS:
         (tmp_path / "out" / name).write_text("earlier")
