@@ -8,7 +8,7 @@ from ase.data import atomic_numbers
 
 from ..base import checks
 from ..base.errors import InputError
-from ..io.structures import as_atoms
+from ..io.structures import Structure, as_atoms
 from ..materials.crystal import cubic_cell
 from ..materials.metals import built_in_tables
 from ..materials.parameters import quantity
@@ -164,11 +164,11 @@ def cube(element: str, edge: float, rounding: float = 0.0, bond_length: float | 
     return Atoms(numbers=np.full(len(sites), atomic_numbers[element]), positions=sites)
 
 
-def alloy(particle: Atoms, element: str, share: float, seed: int = 0) -> Atoms:
+def alloy(particle: Structure, element: str, share: float, seed: int = 0) -> Atoms:
     """A random alloy: some of a particle's atoms become another element, and none moves.
 
     Args:
-        particle: from any builder. Its `bond_length` sets the alloy's.
+        particle: atoms, or a structure file. The alloy keeps its spacing.
         element: the chemical symbol of the new atoms.
         share: of all the atoms, from 0 to 1. It is rounded to a whole number of them.
         seed: the same seed picks the same atoms.

@@ -1,5 +1,7 @@
 """How densely a structure's atoms are packed, on whichever lattice, and which of them lie at its surface."""
 
+from typing import Any
+
 import numpy as np
 from ase.data import atomic_numbers, reference_states
 from scipy.spatial import KDTree, QhullError, Voronoi
@@ -25,7 +27,7 @@ def is_bulk_metal(element: str) -> bool:
 
 def natural_packing(element: str) -> tuple[float, float]:
     """The bond length in Å and the volume of an atom in Å³, in the crystal of a bulk metal."""
-    state = reference_states[atomic_numbers[element]] or {}
+    state: dict[str, Any] = reference_states[atomic_numbers[element]] or {}
     volume, edge = _LATTICES[state["symmetry"]]
     bond = built_in_tables().get(element, {}).get("bond_length", state["a"] / edge)
     return bond, volume * bond**3

@@ -48,6 +48,8 @@ QUANTITIES = {
     "steepness": Quantity("", 1, 2, 1e9),
     "reach": Quantity("", 1, 0.1, 5),
     "bond_length": Quantity("Å", ANGSTROM, 0.01, 1e3),
+    "dead_layer": Quantity("Å", ANGSTROM, 0, 1e3),
+    "volume_per_atom": Quantity("Å³", ANGSTROM**3, 1e-6, 1e9),
 }
 _ALL_ELEMENTS = chemical_symbols[1:]
 _PATH_KEY = "interband_polarizability"

@@ -25,7 +25,7 @@ from ..materials.contrast import Contrast
 from ..materials.crystal import self_field
 from ..materials.free_carriers import Split, split_off_carriers
 from ..materials.packing import is_bulk_metal, missing_neighbours, natural_packing, volume_per_atom
-from ..materials.parameters import QUANTITIES, as_recorded, default_charge_width, per_element
+from ..materials.parameters import QUANTITIES, as_recorded, default_charge_width, per_element, quantity
 from ..materials.permittivity import Constant, Permittivity, as_permittivity
 from ..materials.solvents import host_permittivity
 from ..materials.susceptibility import DrudeLorentz, Susceptibility
@@ -60,7 +60,7 @@ def derived_metal(atoms: Atoms, given: dict[str, Any]) -> Medium:
         record[element] = _record(whole, volume)
     spacing = float(np.cbrt(volumes.mean()))
     links, lengths, end_weights = _links(tree, volumes)
-    dead_layer = given.get("dead_layer") or 0.0
+    dead_layer = 0.0 if given.get("dead_layer") is None else quantity("dead_layer", given["dead_layer"])
     active = _active_shares(dead_layer, links, lengths, volumes)
 
     terms, splits = [], {whole: split_off_carriers(whole) for whole in wholes.values()}
@@ -92,7 +92,7 @@ def derived_metal(atoms: Atoms, given: dict[str, Any]) -> Medium:
         dipole_positions=tree.data[: len(dipole_widths)],
         charge_widths=charge_widths,
         dipole_widths=dipole_widths,
-        parameters=parameters | {"dead_layer": float(dead_layer), "host": host, "oscillators": None},
+        parameters=parameters | {"dead_layer": dead_layer, "host": host, "oscillators": None},
         ambient=host,
         spectral_range=_spectral_range(splits.values()),
     )
@@ -117,8 +117,8 @@ def permittivities(elements: list[str], given: dict[str, Any]) -> dict[str, Perm
     chosen = per_element("permittivity", given.get("permittivity"), elements)
     names = {element: element if chosen.get(element) is None else chosen[element] for element in elements}
     # What is given for all elements is read once, so that they share one term.
-    read = {id(name): name for name in names.values()}
-    read = {key: as_permittivity(name, given.get("materials"), given.get("columns")) for key, name in read.items()}
+    distinct = {id(name): name for name in names.values()}
+    read = {key: as_permittivity(name, given.get("materials"), given.get("columns")) for key, name in distinct.items()}
     return {element: read[id(name)] for element, name in names.items()}
 
 
@@ -152,15 +152,15 @@ def _links(tree: KDTree, volumes: RealArray) -> tuple[IntArray, RealArray, RealA
     return links, lengths, weights[:, None] * (volumes / np.maximum(carried, least))[links]
 
 
-def _active_shares(dead_layer: Any, links: IntArray, lengths: RealArray, volumes: RealArray) -> RealArray:
+def _active_shares(dead_layer: float, links: IntArray, lengths: RealArray, volumes: RealArray) -> RealArray:
     """The share of its interband response that each atom keeps, if a layer of this many Å has none."""
-    if not checks.positive("dead_layer", dead_layer, or_zero=True):
+    if not dead_layer:
         return np.ones(len(volumes))
     bond = np.cbrt(np.sqrt(2) * volumes.mean()) / ANGSTROM
-    if float(dead_layer) > bond:
+    if dead_layer > bond:
         raise InputError(f"dead_layer acts on the outermost atoms alone, so it can be at most a bond, {bond:.2f} Å")
     # Averaged over its directions, a surface cuts as many bonds as a layer a quarter of a bond thick holds.
-    return np.maximum(1 - float(dead_layer) / (bond / 4) * missing_neighbours(links, lengths, volumes), 0)
+    return np.maximum(1 - dead_layer / (bond / 4) * missing_neighbours(links, lengths, volumes), 0)
 
 
 def _dipoles(bound: Permittivity, host: float, volumes: RealArray) -> list[Term]:
