@@ -184,8 +184,8 @@ def _insets(depth: float, step: float) -> RealArray:
 
 
 def _arc(angle: float, rounding: float, step: float, fineness: float) -> RealArray:
-    """Shares of an arc, from 0 to 1."""
-    return np.linspace(0, 1, max(round(angle * max(rounding / step, fineness / _TURN)), 2) + 1)
+    """Shares of an arc, from 0 to 1. With pieces of much more than half a radian, it would act as a sharp edge."""
+    return np.linspace(0, 1, max(round(angle * max(rounding / step, fineness / _TURN, 2)), 2) + 1)
 
 
 def _unit(vectors: RealArray) -> RealArray:
@@ -216,17 +216,19 @@ def _grown(faces: list[RealArray], rounding: float, triangles: int) -> Mesh:
     def cloud(fineness: float) -> tuple[RealArray, RealArray]:
         step = np.sqrt(area) / fineness
         parts = [(_within(face, step), normal[None]) for face, normal in zip(faces, normals, strict=True)]
-        for a, b, left, right, turn in edges:
-            arc = _arc(turn, rounding, step, fineness)
-            along = a + np.outer(_graded(float(np.linalg.norm(b - a)), step), b - a)
-            parts.append((along, _between(left, right, arc)))
+        arcs = [_between(left, right, _arc(turn, rounding, step, fineness)) for _, _, left, right, turn in edges]
+        # An edge is a bundle of flat strips. A point of a corner that stood above one would be joined to its far end.
+        strips = np.vstack([arc[1:] + arc[:-1] for arc in arcs]) / 2
+        for (a, b, left, right, _), arc in zip(edges, arcs, strict=True):
+            parts.append((a + np.outer(_graded(float(np.linalg.norm(b - a)), step), b - a), arc))
             for corner in a, b:
                 # The cap of a corner is covered with rings, which shrink from the ends of its edges to its middle.
                 around = normals[[(face == corner).all(axis=1).any() for face in faces]]
                 middle = _unit(np.linalg.lstsq(around, np.ones(len(around)))[0])
                 for share in _arc(np.arccos(middle @ left), rounding, step, fineness)[:-1]:
                     border = _between(left, right, np.linspace(0, 1, max(round(share * (len(arc) - 1)), 1) + 1))
-                    parts.append((corner[None], np.vstack([_between(middle, end, share[None]) for end in border])))
+                    ring = np.vstack([_between(middle, end, share[None]) for end in border])
+                    parts.append((corner[None], ring[(ring @ strips.T < np.vecdot(strips, strips)).all(axis=1)]))
         cores = np.vstack([points.repeat(len(out), axis=0) for points, out in parts])
         outward = np.vstack([np.tile(out, (len(points), 1)) for points, out in parts])
         curved = (outward @ normals.T).max(axis=1, keepdims=True) < 1 - 1e-12

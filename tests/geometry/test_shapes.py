@@ -35,6 +35,7 @@ def test_shapes_of_any_proportions_are_closed_and_near_the_size_asked(seed):
         (qpm.torus_mesh(a, b, 800), 2 * b, 1),
     ]:
         assert len(mesh.vertices) - len(mesh) / 2 == 2 - 2 * holes  # Euler's formula
+        assert (side_lengths(mesh.corners).max(axis=1) ** 2 / mesh.areas).max() < 100  # no slivers
         assert len(mesh) == pytest.approx(800, rel=0.25)
         assert np.ptp(mesh.vertices[:, 2]) == pytest.approx(height, rel=0.03)
 
