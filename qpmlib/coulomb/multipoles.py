@@ -171,7 +171,7 @@ class _Sums:
         return float(energies.sum() - energies[pairs.sources == pairs.targets].sum() / 2)
 
     def _kernels(self, pairs: _Pairs, count: int) -> tuple[RealArray, list[RealArray]]:
-        """The separations (3, pairs), and the first `count` orders of B. A site feels only the smooth part of itself."""
+        """The separations (3, pairs), and the first `count` orders of B. A site feels only its own smooth part."""
         r = self._positions.take(pairs.targets, axis=1) - self._positions.take(pairs.sources, axis=1)
         squared, apart = np.einsum("ap,ap->p", r, r), pairs.targets != pairs.sources
         lengths = self._smearing.of(pairs.targets).lengths(self._smearing.of(pairs.sources))
