@@ -89,6 +89,8 @@ class FewModes:
     def resonances(self, linewidth: ArrayLike | None = None) -> Resonances:
         """g, κ and the cooperativity of each normal mode. Those outside the window only stand for a background.
 
+        Modes that symmetry makes degenerate share their g² in an arbitrary way, so add theirs up.
+
         Args:
             linewidth: γ₀ in eV, the full width of the free emitter's line, or one for each emitter. By default it is
                 the radiative width in the host at the mode's energy, which makes the cooperativity a Purcell factor.
@@ -284,8 +286,8 @@ def few_modes(
     `ConvergenceWarning` gives the error that remains.
 
     Args:
-        medium: from `build`.
-        emitters: one `Emitter` or a list.
+        medium: from `build`, `combine` or `on_substrate`.
+        emitters: one `Emitter` or a list, such as a `Molecule`'s `emitter(n)` for each of its states.
         energies: in eV. The fit covers the window from the lowest to the highest, with more samples where a line needs
             them, so two are enough. It should span the emitters' energies and the lines that they split into.
         error: allowed in each rate γ_ab(ω) at 0 K, relative to √(γ_aa(ω)·γ_bb(ω)).
