@@ -15,17 +15,18 @@
 # to Rabi oscillation, the splitting of the spectrum, and the entanglement of two emitters. It needs the rates and
 # shifts of [the master equation](07_master_equation.ipynb).
 #
-# The gap lies between your particle and its mirror image. The captions describe the default: two Ag147 clusters and the
-# transition dipole of a very strong dye. The parameters take any absorbing particle made of atoms, and either a dipole
-# or a molecule.
+# The parameters take any absorbing particle made of atoms, and either a dipole or a molecule. The gap lies between the
+# particle and its mirror image, or a flat substrate. The captions describe the default: two Ag147 clusters and the
+# transition dipole of a very strong dye.
 
 # %% tags=["parameters"]
 structure = None  # a structure file in Å; None takes the paper's Ag147
 model = None  # None chooses from the elements
 overrides = {}  # keywords for qpm.build, such as {"host": 1.77}
 element = None  # for an XYZ file with no element column
-direction = "z"  # the axis of the pair: "x", "y", "z" or a vector
-gaps = [44.0, 26.0, 18.0, 14.0]  # Å, between the facing nuclei
+direction = "z"  # the axis of the pair, and of the dipole: "x", "y", "z" or a vector
+mirror = None  # a material, such as "Au", whose flat surface replaces the second particle
+gaps = [44.0, 26.0, 18.0, 14.0]  # Å, between the facing nuclei, or from the lowest one to the mirror
 dipole = 15.0  # debye, along the axis; or a vector
 molecule = None  # a structure file, centred in the gap but not turned, in place of the dipole; it needs PySCF
 basis = "6-31g"  # of the molecule
@@ -54,7 +55,7 @@ from qpmlib.units import EV, FEMTOSECOND
 
 qpm.parse_parameters(text=["structure", "molecule", "basis", "functional"])
 qpm.plots.use_style()
-as_captioned = not any([structure, model, overrides, molecule, energy, window]) and (
+as_captioned = not any([structure, model, overrides, mirror, molecule, energy, window]) and (
     (direction, gaps, dipole, error, linewidth, quantum_yield, separation)
     == ("z", [44, 26, 18, 14], 15, 0.02, 0.025, 0.5, 8)
 )
@@ -108,12 +109,24 @@ plt.show()
 atoms = qpm.builders.icosahedron("Ag", 3) if structure is None else qpm.read_structure(str(structure), element=element)
 model = model or qpm.default_model(atoms, overrides.get("materials"))
 axis, gaps = qpm.UniformField(direction).fields[:, 0], sorted(np.atleast_1d(gaps).tolist(), reverse=True)
-media = [qpm.build(model, qpm.builders.dimer(atoms, gap, axis), **overrides) for gap in gaps]
+
+
+def with_gap(gap):
+    """The medium whose gap has its middle at the origin."""
+    if mirror is None:
+        return qpm.build(model, qpm.builders.dimer(atoms, gap, axis), **overrides)
+    above = atoms.copy()
+    above.translate([*-atoms.positions.mean(axis=0)[:2], gap / 2 - atoms.positions[:, 2].min()])
+    return qpm.on_substrate(qpm.build(model, above, **overrides), mirror, surface=-gap / 2)
+
+
+media = [with_gap(gap) for gap in gaps]
 narrow, known = media[-1], qpm.known_energies(media[-1])
+scan = np.clip(qpm.default_energies(narrow), *known) if window is None else np.linspace(*window, 201)
+size = abs(axis @ qpm.polarizability(narrow, scan, progress=False) @ axis)
+tops, shapes = signal.find_peaks(size, prominence=0)
+plasmon = scan[tops[shapes["prominences"].argmax()] if len(tops) else len(scan) // 2]
 if window is None:
-    scan = qpm.default_energies(narrow)
-    scan = scan[(scan > known[0]) & (scan < known[1])]
-    plasmon = scan[(scan * (axis @ qpm.polarizability(narrow, scan, progress=False) @ axis).imag).argmax()]
     window = np.clip([0.6 * min(plasmon, energy or plasmon), 1.7 * max(plasmon, energy or plasmon)], *known)
 grid = np.linspace(*window, 401)
 
@@ -134,34 +147,48 @@ else:
     step = (np.ptp(centred @ sideways) + separation) / 2 * sideways
     emitter, *pair = (dye.moved(side * step).emitter(state) for side in (0, -1, 1))
 
+
 # %%
+def rates(medium, emitter, energies):
+    with warnings.catch_warnings(action="ignore", category=qpm.ApproximationWarning):  # it says that coupling is strong
+        found = qpm.emitter_rates(medium, emitter, None, energies, shifts="unfitted", progress=False)
+        return found.decay, found.shift
+
+
 fits = [qpm.few_modes(medium, emitter, grid, error, progress=False) for medium in media]
 few = fits[-1]
-R = qpm.solve(narrow, emitter, grid, progress=False).response[:, 0, 0] * narrow.ambient / EV
+decay, shift = rates(narrow, emitter, grid)
 matrices = few.energies - 0.5j * np.diag(few.losses) - grid[:, None, None] * np.eye(len(few.losses))
 R_n = (few.couplings @ np.linalg.inv(matrices) @ few.couplings.T)[:, 0, 0]
-rate_error = abs((R_n - R).imag) / np.maximum(R.imag, 0.1 * R.imag.max())
+rate_error = abs(2 * R_n.imag - decay) / np.maximum(decay, 0.1 * decay.max())
 
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.2))
-for ax, part, name in [(left, lambda r: 2 * r.imag, "decay rate ħγ"), (right, lambda r: -r.real, "shift −Re R")]:
-    ax.plot(grid, part(R), color=GREY, linewidth=4, alpha=0.5, label=f"{len(narrow.atoms)} atoms")
-    ax.plot(grid, part(R_n), color=BLUE, label=f"{len(few.losses)} modes")
+for ax, true, fitted, name in [(left, decay, 2 * R_n.imag, "decay rate ħγ"), (right, shift, -R_n.real, "shift")]:
+    ax.plot(grid, true, color=GREY, linewidth=4, alpha=0.5, label=f"{len(narrow.atoms)} atoms")
+    ax.plot(grid, fitted, color=BLUE, label=f"{len(few.losses)} modes")
     ax.set(xlabel="energy (eV)", ylabel=f"{name} (eV)")
 left.legend()
 plt.show()
 
 # %% [markdown]
 # *In the narrowest gap a few modes give the plasmon, its neighbour and the interband background (left). They give the
-# shift too, but for a constant (right): the medium goes on responding outside the window.*
+# shift too, as $-\operatorname{Re}R_n$, but for a near constant (right): the medium also responds outside the window.*
 #
-# That constant is not small, so `master_equation` puts it into the emitter's energy, together with the shift of the
-# ground state. Many $\Omega$, $\kappa$ and $g$ give the same $R_n$. What they share is its poles, the eigenvalues of
-# $\Omega - i\kappa/2$, and the residues $g^2$ there. `resonances` lists them with the strongest first, and those are
-# the numbers to quote.
+# That constant, which holds the shift of the ground state too, is not small, so `master_equation` puts it into the
+# emitter's energy. Many $\Omega$, $\kappa$ and $g$ give the same $R_n$. What they share is its poles, the eigenvalues
+# of $\Omega - i\kappa/2$, and the residues $g^2$ there. `resonances` lists them, and those are the numbers to quote. We
+# take the one that an emitter at the plasmon's energy would fill most.
+
 
 # %%
-lines = [each.resonances(linewidth) for each in fits]
-Omega, kappa, g, C = np.array([[part.flat[0] for part in line] for line in lines]).T
+def main_mode(fit):
+    modes = fit.resonances(linewidth)
+    within = (modes.energies > window[0]) & (modes.energies < window[1])  # the others are only a background
+    k = abs(within * modes.couplings[0] / (modes.energies - 0.5j * modes.losses - plasmon)).argmax()
+    return modes.energies[k], modes.losses[k], modes.couplings[0, k], modes.cooperativities[0, k]
+
+
+Omega, kappa, g, C = np.transpose([main_mode(fit) for fit in fits])
 qpm.Table(
     ["gap (Å)", "Ω (eV)", "κ (meV)", "g (meV)", "4g/κ", "cooperativity"],
     [
@@ -184,12 +211,6 @@ qpm.Table(
 
 
 # %%
-def rates(medium, emitter, energies):
-    with warnings.catch_warnings(action="ignore", category=qpm.ApproximationWarning):  # it says that coupling is strong
-        found = qpm.emitter_rates(medium, emitter, None, energies, shifts="unfitted", progress=False)
-        return found.decay, found.shift
-
-
 def evolve(equation, start, times, observables=None):
     e_ops = [equation.operator(each) for each in observables or []]
     return qutip.mesolve(equation[0], equation.state(start), times, equation[1], e_ops=e_ops, options=equation.options)
@@ -304,7 +325,7 @@ left.legend()
 fig.colorbar(right.pcolormesh(detunings, band, A.T, vmax=1.5 * line.max(), rasterized=True), label="A (1/eV)")
 right.set(xlabel="change in the emitter's energy (eV)", ylabel="energy (eV)")
 plt.show()
-print(f"The line has peaks at {', '.join(f'{peak:.2f}' for peak in peaks)} eV, and 2g is {2 * g[-1]:.2f} eV.")
+print(f"The line's peaks are at {peaks.round(2)} eV, and 2g is {2 * g[-1]:.2f} eV.")
 
 # %% [markdown]
 # *Left: the line is split about the plasmon. Its upper part overlaps the interband absorption, and is the broader.
@@ -380,12 +401,15 @@ print("All checks pass.")
 # **1.** How does $g$ depend on the dipole? Find the dipole at which $g = \kappa/4$ in the widest gap, and check it with
 # a new fit.
 
+
 # %% tags=["hide-cell"]
 # R is quadratic in the dipole, so g is linear in it, and κ is the medium's own.
-probe = qpm.few_modes(media[0], qpm.Emitter([0, 0, 0], axis), grid, error, progress=False).resonances()
-needed = probe.losses[0] / 4 / probe.couplings[0, 0]
-again = qpm.few_modes(media[0], qpm.Emitter([0, 0, 0], needed * axis), grid, error, progress=False).resonances()
-assert np.isclose(again.couplings[0, 0], again.losses[0] / 4, rtol=0.02)
+def kappa_and_g(debye):
+    return main_mode(qpm.few_modes(media[0], qpm.Emitter([0, 0, 0], debye * axis), grid, error, progress=False))[1:3]
+
+
+needed = np.divide(*kappa_and_g(1.0)) / 4
+assert np.isclose(np.divide(*kappa_and_g(needed)), 4, rtol=error)
 print(f"It takes {needed:.0f} D.")
 
 # %% [markdown]
