@@ -180,7 +180,8 @@ class FewModes:
 
         unit, no_mode, per_fs = np.eye(len(shifted)), sparse.eye(modes[0].shape[0], format="csr"), EV * FEMTOSECOND
         hopping = sum(mode.T @ mixed(row) for mode, row in zip(modes, self.energies * per_fs, strict=True))
-        emission = sum(joined(part, mixed(g).T) for part, g in zip(lowering, self.couplings * per_fs, strict=True))
+        pairs = zip(lowering, self.couplings * per_fs, strict=True)
+        emission: Any = sum(joined(part, mixed(g).T) for part, g in pairs)
         total = joined(shifted * FEMTOSECOND, no_mode) + joined(unit, hopping) + emission + emission.dag()
         leaks = [joined(unit, mode * rate**0.5) for mode, rate in zip(modes, self.losses * per_fs, strict=True)]
         equation = ModeEquation((total, leaks + [joined(jump * FEMTOSECOND**0.5, no_mode) for jump in jumps]))
@@ -305,7 +306,7 @@ def few_modes(
         >>> print(f"g = {main.couplings[0, 0]:.2f} eV and κ = {main.losses[0]:.2f} eV at {main.energies[0]:.1f} eV")
         g = 0.13 eV and κ = 0.21 eV at 2.8 eV
     """
-    emitters = tuple(emitters) if isinstance(emitters, list | tuple) else (emitters,)  # type: ignore[assignment]
+    emitters = emitters if isinstance(emitters, Sequence) else [emitters]
     if not emitters or not all(isinstance(emitter, Emitter) for emitter in emitters):
         raise InputError("emitters must be a qpmlib.Emitter or a list of them")
     energies, error = np.unique(checks.energies(energies)), checks.relative_error("error", error)

@@ -73,7 +73,10 @@ def _radiating_products(bath: Bath, omega: RealArray, moments: RealArray) -> Com
 
 def lowering_parts(transitions: Transitions, chosen: ArrayLike) -> ComplexArray:
     """Σ A_a(ω) over the `chosen` frequencies, a mask, (p, N, N)."""
-    return sum(map(transitions.parts, np.flatnonzero(chosen)), 0 * transitions.operators)
+    total = np.zeros(transitions.operators.shape, dtype=complex)
+    for index in np.flatnonzero(chosen).tolist():
+        total += transitions.parts(index)
+    return total
 
 
 def one_for_each(name: str, values: ArrayLike, count: int) -> RealArray:
