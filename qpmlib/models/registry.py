@@ -127,7 +127,8 @@ def read_for_model(path: str, model: str | None, materials: Any, **reading: Any)
     if is_mesh(path):
         model = model or "bem"
         allow_only(MESH_KEYWORDS)
-        return model, read_mesh(path, **chosen)
+        unit = {"unit": reading["unit"]} if reading.get("unit") else {}  # a mesh has no default unit, not even Å
+        return model, read_mesh(path, **(chosen | unit))
     if is_potential(path):
         model = model or "pe"
     elif model not in _READ_THEMSELVES:
