@@ -9,10 +9,17 @@
 # %% [markdown]
 # # Spectra from eigenpairs
 #
-# A silver cluster of 147 atoms has 4704 modes, yet its spectrum shows one plasmon. **Which modes make a spectrum, and
-# how few of them will do?** This chapter follows Section III of the paper. It writes the polarizability as a sum over
-# the eigenpairs of $\sqrt{\mathcal K}$, remakes the paper's figures for Ag147 and a graphene disk at full size, and
-# compares three ways to discard modes. It runs for a few minutes, most of them in two eigenproblems of order 4704.
+# A silver cluster of 147 atoms has 4704 modes. Yet its spectrum shows one strong line, the *plasmon*, in which its free
+# electrons all swing together. **Which modes make a spectrum, and how few of them will do?** This chapter follows
+# Section III of the paper.
+#
+# **What you need.** From [the chapter on classical dynamics](01_classical_dynamics.ipynb): the equation
+# $\ddot u + 2\Gamma\dot u + Ku + f = 0$, and the matrix $\sqrt{\mathcal K}$ whose eigenvectors are its modes. Both are
+# recalled below, and the symbols are collected on [the page of notation](notation.ipynb).
+#
+# **What it shows.** A spectrum is a sum of one line for each mode. We find that sum for two atoms by hand, and then for
+# any number. We remake the paper's figures for a silver cluster and a graphene disk, and compare three ways to discard
+# modes. The chapter runs for a few minutes, most of them in two eigenproblems of order 4704.
 
 # %% tags=["parameters"]
 shells = 3  # of the silver icosahedron; 3 gives Ag147
@@ -29,93 +36,175 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.spatial.distance import cdist
+from ase import Atoms
 
 import qpmlib as qpm
 from qpmlib.builders import graphene_disk, icosahedron, perturb, sphere
-from qpmlib.parameters import receive
 from qpmlib.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
-from qpmlib.resources import DATA
-from qpmlib.tables import Table, residual
-from qpmlib.units import EV
+from qpmlib.units import ANGSTROM, EV, FEMTOSECOND
 
-receive(globals(), "shells oscillators disk_radius fermi_energy relaxation_time displacement seed seeds")
+qpm.parse_parameters()
 qpm.plots.use_style()
 
 # %% [markdown]
-# ## From atoms to oscillators
+# ## The spectrum of two atoms
 #
-# Atomic units are used throughout, and fields vary as $e^{-i\omega t}$. In the model ωFQ each atom carries a charge. A
-# difference of potential between two atoms accelerates a current along the link that joins them, and the current
-# relaxes in a time $\tau$. In this chapter $L$ is the *graph Laplacian*, which has minus each link's weight off its
-# diagonal and rows that sum to zero, and $n$ is the density of carriers. Then
+# Light of frequency $\omega$ shakes a particle with the electric field $Ee^{-i\omega t}$. The particle is far smaller
+# than the wavelength, so the field is uniform across it. Its charges move, and it gets a dipole moment
+# $\alpha(\omega)Ee^{-i\omega t}$. The complex factor $\alpha$ is the *polarizability*. Its imaginary part is the share
+# of the dipole that lags the field by a quarter period. Only that share takes energy from the light, so we call
+# $\operatorname{Im}\alpha$ the absorption spectrum. The formulas are in atomic units, in which $\hbar = 1$, so a
+# frequency is also a photon's energy.
 #
-# $$\ddot u + \dot u/\tau = 2nL\,(D\cdot E - Tu).$$
+# In the model ωFQ (frequency-dependent fluctuating charges) each atom carries a charge, and charge flows along *links*
+# between neighbours. Take two atoms a distance $d$ apart along the field, with the charges $+u$ and $-u$, so that the
+# dipole is $du$. The current $\dot u$ in their link obeys Drude's law: a voltage accelerates it, and collisions stop it
+# within the *relaxation time* $\tau$,
 #
-# Here $u$ lists the charges, $T$ is their Coulomb matrix, and the rows of $D$ are their positions, so that
-# $D^{\mathsf T}u$ is the total dipole. This is the paper's equation of motion, $\ddot u + 2\Gamma\dot u + Ku + f = 0$,
-# with
+# $$\ddot u + \dot u/\tau = 2n_0w\,\big[dE - 2(T_{11} - T_{12})\,u\big].$$
 #
-# $$K = 2nLT, \qquad \Gamma = \frac{1}{2\tau}, \qquad f = -2nL\,D\cdot E.$$
+# Here $n_0$ is the density of free electrons, and the link's *weight* $w$ is its cross-section over its length. The
+# bracket is the voltage between the atoms. The light gives $dE$, and the charges themselves give the rest: $T_{ij}$ is
+# the potential that a unit charge on atom $j$ makes at atom $i$. Each charge is a small Gaussian cloud, not a point, so
+# $T_{11}$ is finite. Atom 1 then sits at the potential $(T_{11} - T_{12})\,u$, and atom 2 at the opposite one.
 #
-# Mind the sign: $f$ is *minus* the force. Noble metals also absorb by lifting d electrons into the conduction band.
-# The model ωFQFμ adds a dipole to each atom for this, with a polarizability $\alpha_{\rm IB}(\omega)$.
+# Move everything to the left, and this is the damped oscillator $\ddot u + 2\Gamma\dot u + Ku + f = 0$, with
 #
-# Nine sodium atoms are few enough to do everything by hand. We jostle them so that no eigenvalue is repeated.
+# $$K = 4n_0w\,(T_{11} - T_{12}), \qquad \Gamma = \frac1{2\tau}, \qquad f = -2n_0w\,dE.$$
+#
+# Mind the sign: $f$ stands on the left, so it is *minus* the force. Now let $u$ vary as $e^{-i\omega t}$, so that each
+# time derivative becomes a factor $-i\omega$. The equation turns into $(K - \omega^2 - 2i\omega\Gamma)\,u = -f$, and
+#
+# $$\alpha = \frac{du}E = \frac{s}{K - \omega^2 - 2i\omega\Gamma}, \qquad s = 2n_0wd^2.$$
+#
+# The number $s$ is the *oscillator strength*. To see the modes in this formula, factor its denominator as
+# $-(\omega + q_+)(\omega + q_-)$, and split the fraction in two:
+#
+# $$\alpha = \frac s{2\Omega}\Big[\frac1{\omega + q_+} - \frac1{\omega + q_-}\Big], \qquad q_\pm = \pm\Omega + i\Gamma,
+# \qquad \Omega = \sqrt{K - \Gamma^2}.$$
+#
+# The free motions of the oscillator are $e^{iq_\pm t}$, so **each mode gives one term, with a pole at $\omega = -q$.**
+# The second term is large near $\omega = \Omega$, where it makes a line of full width $2\Gamma$. We take $n_0$, $w$,
+# $\tau$ and $T$ from the library's sodium, and compare.
+#
+# `qpm.build` returns a *medium*, which has one *term* for each way in which it responds. Sodium has only conduction.
+# That term's `susceptibility` holds $2n_0$ and $1/\tau$, and its `coupling` holds the links. Multiplying by `EV` or
+# `ANGSTROM` converts to atomic units.
+
+# %%
+two_atoms = qpm.build("wfq", Atoms("Na2", [[0, 0, 0], [0, 0, 3.66]]))
+(conduction,) = two_atoms.terms
+two_n, tau = conduction.susceptibility.strengths[0], 1 / conduction.susceptibility.dampings[0]
+weight, T, d = conduction.coupling.weights[0, 1], two_atoms.coulomb.matrix(), 3.66 * ANGSTROM
+
+K, Gamma, s = 2 * two_n * weight * (T[0, 0] - T[0, 1]), 1 / (2 * tau), two_n * weight * d**2
+Omega, omega = np.sqrt(K - Gamma**2), np.linspace(0.5, 5, 200) * EV
+by_hand = s / (2 * Omega) * (1 / (omega + Omega + 1j * Gamma) - 1 / (omega - Omega + 1j * Gamma))
+
+assert np.allclose(by_hand, qpm.polarizability(two_atoms, omega / EV, progress=False)[:, 2, 2])
+print(f"Two sodium atoms absorb at {Omega / EV:.2f} eV, in a line {2 * Gamma / EV:.2f} eV wide.")
+
+# %% tags=["hide-input"]
+fig, ax = plt.subplots(figsize=(6, 2.7))
+ax.plot(omega / EV, by_hand.imag, label="Im α")
+ax.plot(omega / EV, by_hand.real, label="Re α")
+ax.axhline(0, color=GREY, linewidth=0.6)
+ax.set(xlabel="photon energy (eV)", ylabel="polarizability (a.u.)")
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# *The two shapes that one mode can make. The bell of Im α is called absorptive. The curve of Re α, which changes sign
+# at the resonance, is called dispersive.*
+#
+# ## Any number of atoms
+#
+# Now $u$ is the list of all the atoms' charges, and $T$ is the matrix of the $T_{ij}$. Let $R$ list the atoms'
+# coordinates along the field, so that the dipole is $R^{\mathsf T}u$. The potentials at the atoms are then
+# $\phi = Tu - RE$. Each link to a neighbour $j$ feeds atom $i$ by the law above, and the links add up:
+#
+# $$\ddot u_i + \dot u_i/\tau = 2n_0\sum_jw_{ij}\,(\phi_j - \phi_i) = -2n_0\,(L_{\rm g}\phi)_i.$$
+#
+# The last step defines the matrix $L_{\rm g}$, the *graph Laplacian*. It has $-w_{ij}$ off its diagonal, and its rows
+# sum to zero. Insert $\phi$, and we have the damped oscillator again, with matrices:
+#
+# $$K = 2n_0L_{\rm g}T, \qquad \Gamma = \frac1{2\tau}, \qquad f = -2n_0L_{\rm g}RE.$$
+#
+# As before, $u = (\omega^2 + 2i\omega\Gamma - K)^{-1}f$, and $\alpha = R^{\mathsf T}u$ for $E = 1$. This *direct
+# solution* needs one linear solve at each frequency, and it will be our reference. Here it is for nine sodium atoms,
+# which we jostle so that no two modes have the same frequency.
 
 # %%
 sodium = qpm.build("wfq", perturb(sphere("Na", 4.0), 0.3, seed=1))
-(conduction,) = sodium.terms
-inverse_mass = conduction.susceptibility.strengths[0] * conduction.coupling.matrix().toarray()  # 2nL
-unit = np.eye(sodium.size)
+laplacian, unit = sodium.terms[0].coupling.matrix().toarray(), np.eye(sodium.size)
+R = sodium.dipole_map[:, 2]  # the z coordinates
 
-K = inverse_mass @ sodium.coulomb.matrix()
-Gamma = conduction.susceptibility.dampings[0] / 2 * unit
-R = sodium.dipole_map[:, 2]  # the paper's name for the z column of D
-f = -inverse_mass @ R  # for a unit field along z
-
-omega = np.linspace(0.5, 5, 200) * EV
+K, Gamma, f = two_n * laplacian @ sodium.coulomb.matrix(), unit / (2 * tau), -two_n * laplacian @ R
 by_solving = np.array([R @ np.linalg.solve(w**2 * unit + 2j * w * Gamma - K, f) for w in omega])
 
 # %% [markdown]
 # ## A sum over eigenpairs
 #
-# Stack $u$ and $\dot u$ into one vector $x$. As [the chapter on classical dynamics](01_classical_dynamics.ipynb) shows,
-# free motion is then $x(t) = e^{i\sqrt{\mathcal K}t}x(0)$, with
+# The direct solution gives the spectrum, but not the modes behind it. To find them, stack the charges and their
+# currents into one vector $x = (u, \dot u)$. The equation of motion is then of first order,
 #
-# $$\sqrt{\mathcal K} = i\begin{pmatrix}0 & -1\\ K & 2\Gamma\end{pmatrix}, \qquad \sqrt{\mathcal K}\,P =
-# P\,\mathrm{diag}(q_k).$$
+# $$\dot x = i\sqrt{\mathcal K}\,x - \begin{pmatrix}0\\ f\end{pmatrix}, \qquad \sqrt{\mathcal K} = i\begin{pmatrix}0 &
+# -1\\ K & 2\Gamma\end{pmatrix}.$$
 #
-# An eigenvalue $q_k$ oscillates at $\operatorname{Re}q_k$ and decays at the rate $\operatorname{Im}q_k$. Because $K$
-# and $\Gamma$ are real, it has a partner $-q_k^*$. The driven equation reads $\dot x = i\sqrt{\mathcal K}x - (0, f)$.
-# Solve it at the frequency $\omega$ in the eigenbasis, and read off the dipole $(R, 0)\cdot x$:
+# Call the eigenvalues of $\sqrt{\mathcal K}$ $q_k$, and put its eigenvectors in the columns of a matrix $P$. Mode $k$
+# moves freely as $e^{iq_kt}$: it swings at the frequency $\operatorname{Re}q_k$ and decays at the rate
+# $\operatorname{Im}q_k$. The complex conjugate of a motion is also a motion, because $K$ and $\Gamma$ are real. So each
+# mode has a *partner* with the eigenvalue $-q_k^*$, as $q_+$ had $q_-$.
 #
-# $$\alpha(\omega) = \sum_k \frac{-iA_k}{\omega + q_k} = \sum_k \frac{I_k - i\omega A_k}{\omega^2 - q_k^2},
-# \qquad A_k = \big[(R, 0)P\big]_k\,\big[P^{-1}(0, f)\big]_k, \qquad I_k = iq_kA_k.$$
+# Three steps lead to the spectrum.
 #
-# The second form is the paper's, and follows from the first on multiplying above and below by $\omega - q_k$. Its
-# numerator is a straight line in $\omega$, hence the names *intercept* for $I_k$ and *angle* for $A_k$. The paper
-# defines both through the blocks of $P$; we use its definition of $I_k$, to see that the short formula agrees.
+# 1. Expand the motion in modes, $x = Pc$, and the drive too, $(0, f) = Pb$. The equation falls apart into one for each
+#    amplitude: $\dot c_k = iq_kc_k - b_k$.
+# 2. At the frequency $\omega$ that reads $-i\omega c_k = iq_kc_k - b_k$, so $c_k = -ib_k/(\omega + q_k)$.
+# 3. Mode $k$ carries the dipole $r_k = \sum_iR_iP_{ik}$, where $i$ runs over the upper half of $x$, the charges. The
+#    total dipole is $\sum_kr_kc_k$.
+#
+# Together they give
+#
+# $$\alpha(\omega) = \sum_k\frac{-iA_k}{\omega + q_k}, \qquad A_k = r_kb_k.$$
+#
+# So a mode counts only if the field drives it ($b_k \ne 0$) and it has a dipole ($r_k \ne 0$). Such a mode is *bright*,
+# and the others are *dark*. The paper's form follows on multiplying each term above and below by $\omega - q_k$:
+#
+# $$\alpha(\omega) = \sum_k\frac{I_k - i\omega A_k}{\omega^2 - q_k^2}, \qquad I_k = iq_kA_k.$$
+#
+# The numerator is a straight line in $\omega$, so the paper calls $I_k$ the *intercept* and $A_k$ the *angle*. For two
+# atoms, our formula above has $A_\pm = \pm is/2\Omega$, and so $\operatorname{Re}I_\pm = -s/2$. **An intercept measures
+# its mode's oscillator strength**, which sets the area under the line. The paper defines it by a longer route, as
+# $I_k = r_k[P^{-1}(f, -2\Gamma f)]_k$. We compute it that way, to see that the two agree.
 
 # %%
 q, P = np.linalg.eig(1j * np.block([[0 * unit, -unit], [K, 2 * Gamma]]))
-dipole_of_mode = R @ P[: sodium.size]
-angles = dipole_of_mode * np.linalg.solve(P, np.concatenate([0 * f, f]))
-intercepts = dipole_of_mode * np.linalg.solve(P, np.concatenate([f, -2 * Gamma @ f]))
+r = R @ P[: sodium.size]
+angles = r * np.linalg.solve(P, np.concatenate([0 * f, f]))
+intercepts = r * np.linalg.solve(P, np.concatenate([f, -2 * Gamma @ f]))
 
 assert np.allclose(intercepts, 1j * q * angles, atol=1e-12)
+assert np.allclose((-1j * angles / (omega[:, None] + q)).sum(axis=1), by_solving)
 
 # %% [markdown]
-# Now split $1/(\omega^2 - q_k^2) = \mathcal D_k + i\mathcal A_k$. The imaginary part $\mathcal A_k$ is a bell-shaped,
-# *absorptive* line, and the real part $\mathcal D_k$ a *dispersive* one that changes sign at the resonance. Then
+# ### The absorptive and the dispersive part
+#
+# Each term is a product of two complex numbers. Name their real and imaginary parts:
+#
+# $$\frac1{\omega^2 - q_k^2} = \mathcal D_k + i\mathcal A_k, \qquad I_k - i\omega A_k = S^{\mathcal A}_k + iS^{\mathcal
+# D}_k.$$
+#
+# The functions $\mathcal A_k$ and $\mathcal D_k$ have the absorptive and the dispersive shape of the first figure. The
+# imaginary part of a product is $\operatorname{Im}a\operatorname{Re}b + \operatorname{Re}a\operatorname{Im}b$, so
 #
 # $$\operatorname{Im}\alpha = \sum_k \mathcal A_k S^{\mathcal A}_k + \mathcal D_k S^{\mathcal D}_k, \qquad
 # S^{\mathcal A}_k = \operatorname{Re}I_k + \omega\operatorname{Im}A_k, \qquad
 # S^{\mathcal D}_k = \operatorname{Im}I_k - \omega\operatorname{Re}A_k.$$
 #
-# **The paper prints these amplitudes differently**, as $\operatorname{Re}I_k - i\omega\operatorname{Im}A_k$ and
+# **The paper prints these two amplitudes differently**, as $\operatorname{Re}I_k - i\omega\operatorname{Im}A_k$ and
 # $\operatorname{Im}I_k - i\omega\operatorname{Re}A_k$. They cannot be right, since the real and imaginary parts of a
-# number are both real. Deleting the $i$ is not enough either, as the direct solution shows.
+# number are both real. Deleting the $i$ is not enough either, as a comparison with the direct solution shows.
 
 # %%
 w = omega[:, None]
@@ -133,25 +222,35 @@ forms = {
     "corrected": misfit(intercepts.real + w * angles.imag, intercepts.imag - w * angles.real),
     "intercepts alone": misfit(intercepts.real, intercepts.imag),
 }
-Table(["amplitudes", "error in Im α over its maximum"], [(name, residual(error)) for name, error in forms.items()])
+qpm.Table(["amplitudes", "error in Im α over its maximum"], [(name, qpm.residual(x)) for name, x in forms.items()])
 
 # %% [markdown]
-# The last row holds a surprise. An error of 1 means that the intercepts alone give exactly nothing, because each mode's
-# share cancels its partner's. They are still a fair measure of a mode's strength, since $I_k = iq_kA_k$, but a filter
-# must never separate partners. Nor may it split a degenerate eigenspace, where only the sum of the $I_k$ is defined and
-# the single values depend on the basis that LAPACK happens to return. `qpm.modes` computes the corrected form, and its
-# filters keep such groups whole. It also takes out the *zero modes* first: a net charge on a connected piece is a
-# solution with $q = 0$ and a partner $q = i/\tau$, and no field can excite either.
+# The last row holds a surprise. An error of 1 means that the intercepts alone, without the terms in $\omega$, give
+# exactly nothing. A mode's partner has the conjugate $I_k^*$ and the conjugate $q_k^{*2}$, so the two terms
+# $I_k/(\omega^2 - q_k^2)$ add up to a real number. The intercepts are still a fair measure of strength, but whoever
+# selects modes must follow two rules.
 #
-# ## The two structures
+# - Keep each mode together with its partner.
+# - Keep *degenerate* modes, which share an eigenvalue, together. Any mixture of their eigenvectors is an eigenvector
+#   too, so a single $I_k$ depends on the computer's arbitrary choice, and only their sum has a meaning.
 #
-# The paper gives no coordinates and few parameters. **The following were inferred, by matching its numbers.**
+# We call a set of degenerate modes with their partners a *group*. The function `qpm.modes` computes the corrected sum,
+# and its filters keep groups whole. It also sets the *zero modes* aside. A net charge on a connected piece of metal
+# just stays there, which is a mode with $q = 0$. It comes with one at $q = i/\tau$, and no field can excite either.
 #
-# - *Ag147* is a Mackay icosahedron with surface edges of 2.885 Å.
-# - *GD10* is a disk of radius 50 Å centred on a bond, with dangling atoms removed, which gives the paper's count of
-#   atoms. The field runs along the central bond. The Fermi energy is 0.15 eV and $\tau$ is 170 fs.
-# - A *perturbed* structure has each atom moved to a uniformly random point within 0.5 Å, in the plane for graphene.
-#   The paper names neither its distribution nor its seed.
+# ## The paper's two structures
+#
+# The paper applies this to a silver cluster, Ag147, and to a graphene disk 10 nm across, GD10. It also *perturbs* each,
+# by moving the atoms at random. It gives no coordinates and few parameters. **The following were inferred, by matching
+# its numbers.**
+#
+# - Ag147 is a Mackay icosahedron: three shells of atoms around a central one, 2.885 Å apart along the outer edges.
+# - GD10 is a disk of radius 50 Å centred on a bond, with dangling atoms removed, which gives the paper's count of
+#   atoms. The field runs along the central bond. The Fermi energy, which sets the number of free electrons, is 0.15 eV.
+# - Graphene's relaxation time is **170 fs**. The library's default, like that of the authors' program plasmonX, is 170
+#   *atomic units*, or 4.1 fs, which makes lines 41 times as wide. So we pass `relaxation_time` explicitly.
+# - A perturbed structure has each atom moved to a uniformly random point within 0.5 Å, in the plane for graphene. The
+#   paper names neither its distribution nor its seed.
 
 # %%
 silver, disk = icosahedron("Ag", shells), graphene_disk(disk_radius)
@@ -162,6 +261,7 @@ structures = {
     "GD10 perturbed": perturb(disk, displacement, seed),
 }
 
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 3, figsize=(9.5, 3.3))
 for ax, name in zip(axes, ["Ag147", "GD10", "GD10"], strict=True):
     qpm.plots.structure(structures[name + " perturbed"], ax, "yz", colour=BLUE)
@@ -174,20 +274,30 @@ plt.show()
 # *Regular structures in red over perturbed ones in blue. The same half ångström is a sixth of a silver bond but a third
 # of a carbon bond.*
 #
-# ## Silver as oscillators
+# ### Silver as oscillators
 #
-# The published $\alpha_{\rm IB}$ is a formula fitted to measurements, not an equation of motion. To have modes at all,
-# it must be replaced by oscillators,
+# Flowing charge is enough for sodium and graphene. Silver also absorbs by lifting its bound d electrons into the
+# conduction band, which is called *interband* absorption. The model ωFQFμ describes that by giving each atom a dipole
+# beside its charge, with the polarizability $\alpha_{\rm IB}(\omega)$.
+#
+# The published $\alpha_{\rm IB}$ is a formula fitted to measurements. That is enough for a direct solution, but modes
+# need an equation of motion. So we write it as a sum of terms like that of our two atoms, each of which is a damped
+# oscillator:
 #
 # $$\alpha_{\rm IB}(\omega) \approx \sum_p \frac{c_p}{\omega_p^2 - \omega^2 - i\gamma_p\omega}.$$
 #
-# The paper uses five, from J. Phys. Chem. C 2024, 128, 17513, which we did not have. **Ours are fitted here**, with
-# extra weight near the plasmon. A sharp absorption edge needs some $c_p$ to be negative, so the fit is constrained to
-# absorb at every frequency. It cannot be exact: the published formula has a constant loss, which no causal system has.
-# That formula rests on data from 1 to 6.2 eV. We plot a little more, to show where the eigenvalues lie.
+# Oscillator $p$ has the strength $c_p$, the frequency $\omega_p$ and the width $\gamma_p$. The paper uses five, from J.
+# Phys. Chem. C 2024, 128, 17513, which we did not have. **Ours are fitted here**, with extra weight near the plasmon. A
+# sharp absorption edge needs some $c_p$ to be negative, so the fit is constrained to absorb at every frequency. It
+# cannot be exact: the published formula still absorbs at zero frequency, which no oscillator does.
+#
+# The library gives two warnings here, which we silence. One says that we go beyond the measurements, which run from 1
+# to 6.2 eV; we do so to show where the eigenvalues lie. The other says that the fit changes the spectrum by more than
+# 5%, and we measure that ourselves.
 
 # %%
 warnings.simplefilter("ignore", qpm.RangeWarning)
+warnings.simplefilter("ignore", qpm.ApproximationWarning)
 silver_energies, disk_energies = qpm.energy_grid("0:7:0.01"), qpm.energy_grid("0:1:0.001")
 
 
@@ -202,6 +312,11 @@ def absorption(medium, energies, **options):
 
 
 unfitted, fitted = qpm.build("wfqfmu", silver), build("Ag147", silver)
+exact = absorption(unfitted, silver_energies)
+fit_error = abs(absorption(fitted, silver_energies) - exact).max() / exact.max()
+print(f"The fit changes the spectrum by at most {fit_error:.1%} of the peak height.")
+
+# %% tags=["hide-input"]
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.2))
 for medium, style, label in [(unfitted, "-", "published formula"), (fitted, "--", f"{oscillators} oscillators")]:
     interband = 1 / medium.terms[1].susceptibility.inverse(silver_energies * EV)
@@ -212,10 +327,6 @@ left.set(xlabel="photon energy (eV)", ylabel="$α_{IB}$ (a.u.)", ylim=(-2, 55))
 right.set(xlabel="photon energy (eV)", ylabel="Im $α_{zz}$ of Ag147 (a.u.)")
 left.legend(loc="upper left")
 right.legend()
-
-exact = absorption(unfitted, silver_energies)
-fit_error = abs(absorption(fitted, silver_energies) - exact).max() / exact.max()
-print(f"The fit changes the spectrum by at most {fit_error:.1%} of the peak height.")
 plt.show()
 
 # %% [markdown]
@@ -223,15 +334,18 @@ plt.show()
 #
 # ## Spectra and eigenvalues
 #
-# Each silver atom now has one charge and five dipoles, 16 coordinates, and $\sqrt{\mathcal K}$ has twice as many rows.
-# Graphene is far cheaper for its size: every charge has the same damping, so one symmetric eigenproblem suffices.
+# Each silver atom now has one charge and five dipoles of three components, which makes 16 coordinates. With their
+# velocities, Ag147 has $2 \times 16 \times 147 = 4704$ modes. The disk has two for each atom, and they are far cheaper
+# to find. Every charge has the same damping, so each eigenvalue of $K$ gives a pair $q_\pm$, as for two atoms, and one
+# symmetric eigenproblem suffices.
 
 # %%
 energies = {name: silver_energies if name.startswith("Ag") else disk_energies for name in structures}
-modes = {name: qpm.modes(build(name, atoms), axis="z") for name, atoms in structures.items()}
+modes = {name: qpm.modes(build(name, atoms), axis="z", progress=False) for name, atoms in structures.items()}
 alpha = {name: modes[name].polarizability(energies[name]) for name in modes}
 peak = {name: energies[name][alpha[name].imag.argmax()] for name in modes}
 
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 2, figsize=(9.5, 6))
 for ax, name in zip(axes.flat, modes, strict=True):
     x, height = energies[name], alpha[name].imag.max()
@@ -249,54 +363,66 @@ plt.show()
 # *Absorption, its two parts, and the eigenvalues as red ticks. Silver has a plasmon followed by interband absorption,
 # and disorder changes little. Graphene has one sharp plasmon with no dispersive part, and disorder destroys it.*
 #
-# Two things explain the contrast. A dispersive part needs modes that are damped unequally, as silver's charges and
-# dipoles are; under one common damping the two parts are nearly a plain Lorentzian and nearly zero. And graphene's
-# links switch off abruptly once a bond is stretched by a fifth, so the displacement cuts the sheet into a maze.
-
+# Why has graphene no dispersive part? With one common damping, each pair of modes behaves like our two atoms. There
+# $S^{\mathcal D}_\pm = \mp s\Gamma/2\Omega$, which is negligible for a narrow line. Silver's charges and dipoles are
+# damped unequally. Its modes mix them with different phases, so $I_k$ gets an imaginary part of its own.
+#
+# And why does disorder destroy graphene's plasmon? The model's links between carbon atoms switch off abruptly once a
+# bond is stretched by a fifth. The displacements cut so many that the sheet becomes a maze.
 
 # %%
-def links(name):
-    weights = modes[name].medium.terms[0].coupling.weights.data
-    return np.sum(weights > np.median(modes["GD10"].medium.terms[0].coupling.weights.data) / 2) // 2
-
-
-print(f"Links of at least half the regular weight: {links('GD10')} in GD10, {links('GD10 perturbed')} when perturbed.")
+weights = {name: modes[name].medium.terms[0].coupling.weights.data for name in ["GD10", "GD10 perturbed"]}
+regular, perturbed = (np.sum(each > np.median(weights["GD10"]) / 2) // 2 for each in weights.values())
+print(f"Links of at least half the regular weight: {regular} in GD10, {perturbed} when perturbed.")
 
 # %% [markdown]
-# ## What the leading modes look like
+# ### What the leading modes look like
 #
-# A single eigenvector of a degenerate eigenspace is arbitrary, but the charge that the field induces *in* the
-# eigenspace is not. We draw that for the tallest lines of each structure. Carbon's Gaussian charges overlap so much
-# that a charge alternating from atom to atom costs little energy, and every mode of the disk has some of it mixed in.
-# Light cannot see that pattern, so for graphene we average it away over two bonds.
+# A single eigenvector of a degenerate group is arbitrary, but the charge that the field induces in the whole group is
+# not. We draw that for the three tallest lines of each structure. Charge that alternates from atom to atom costs little
+# energy, above all in graphene, and every mode of the disk has some of it mixed in. Light cannot see such a pattern, so
+# `smooth=True` averages it away over each atom's neighbours.
 
 # %%
 fig, axes = plt.subplots(4, 3, figsize=(8.5, 10.5))
 for row, name in zip(axes, modes, strict=True):
-    atoms, is_silver = structures[name], name.startswith("Ag")
-    window = (2.5, 3.75) if is_silver else (0, np.inf)  # below silver's interband edge
-    blur = np.exp(-cdist(atoms.positions, atoms.positions, "sqeuclidean") / (0.01 if is_silver else 9.0))
+    window = (2.5, 3.75) if name.startswith("Ag") else (0, np.inf)  # below silver's interband edge
     for ax, group in zip(row, modes[name].eigenvalue_filter(*window).strongest(3), strict=False):
         q_k = group.energies[-1]
-        qpm.plots.charges(atoms, blur @ group.induced_sources(q_k.real)[0].imag, ax, "yz")
-        ax.collections[-1].set_linewidth(0.4 if is_silver else 0)
+        charges, _ = group.induced_sources(q_k.real)
+        qpm.plots.charges(structures[name], charges.imag, ax, "yz", smooth=True)
         ax.set_title(f"{name}\n{q_k.real:.3f} + {q_k.imag:.3f}i eV, {len(group)} modes")
 plt.show()
 
 # %% [markdown]
-# *Charge induced by a field along z, positive in red, each panel on its own scale. In silver the tallest line is the
-# dipolar plasmon, which disorder splits into lines along different axes; the lines with a large imaginary part belong
-# to the broad background. In the regular disk the dipole is shared among close lines. In the perturbed disk every mode
-# is a patchwork.*
+# *The smoothed charge that a field along z induces, positive in red, each panel on its own scale. In silver the tallest
+# line is the dipolar plasmon, which disorder splits into lines along different axes; the lines with a large imaginary
+# part belong to the broad background. In the regular disk the dipole is shared among close lines. In the perturbed disk
+# every mode is a patchwork.*
 #
 # ## The paper's two filters
 #
-# The **eigenvalue filter** (EF) keeps the modes whose $|\operatorname{Re}q_k|$ lies in a window. The **intercept
-# filter** (IF) keeps those whose $|\operatorname{Re}I_k|$ exceeds a threshold, here in atomic units and summed over an
-# eigenspace. The paper's text gives one window, 2 to 5 eV, and one threshold, 0.01. The others below are our choice.
-
+# A *filter* keeps some terms of the sum and drops the rest. The paper has two.
+#
+# - The **eigenvalue filter** (EF) keeps the modes whose frequency $|\operatorname{Re}q_k|$ lies in a window.
+# - The **intercept filter** (IF) keeps the modes whose strength $|\operatorname{Re}I_k|$ exceeds a threshold. Here that
+#   is in atomic units, and summed over degenerate modes.
+#
+# The paper's text gives one window, 2 to 5 eV, and one threshold, 0.01. Each filter returns a smaller set of modes,
+# which can be summed like the whole one.
 
 # %%
+every = modes["Ag147"]
+rows = []
+for label, kept in [("none", every), ("EF", every.eigenvalue_filter(2, 5)), ("IF", every.intercept_filter(0.01))]:
+    rows.append((label, len(kept), f"{kept.polarizability(peak['Ag147'])[0].imag:.0f}"))
+qpm.Table(["filter", "modes of Ag147 kept", "Im α at the peak (a.u.)"], rows)
+
+# %% [markdown]
+# The next two figures try narrower windows and higher thresholds, which are our choice.
+
+
+# %% tags=["hide-input"]
 def reconstruct(material, windows, thresholds):
     _, axes = plt.subplots(2, 2, figsize=(9.5, 6.2))
     for (left, right), name in zip(axes, [material, material + " perturbed"], strict=True):
@@ -326,10 +452,11 @@ reconstruct("Ag147", [(3.5, 3.7), (3.2, 3.9), (2, 5)], {"Ag147": [3, 1, 0.1], "A
 # and a wider one can be worse. The highest threshold can lose the plasmon itself; lowering it improves the whole
 # range.*
 #
-# A window fails because the interband background is a sum of broad lines of both signs, which a window cuts apart. The
-# paper sees the same negative lobes.
+# A window fails because the interband background is a sum of broad lines of both signs, which largely cancel. A window
+# keeps some of them and drops their counterweights, so the absorption can even turn negative. The paper sees the same
+# negative lobes.
 
-# %%
+# %% tags=["hide-input"]
 reconstruct(
     "GD10", [(0.24, 0.27), (0.1, 0.4), (0.02, 0.7)], {"GD10": [3, 0.3, 0.01], "GD10 perturbed": [0.03, 0.01, 0.003]}
 )
@@ -340,11 +467,14 @@ reconstruct(
 #
 # ## A filter that knows its error
 #
-# Neither filter says how wrong the result is, and $|\operatorname{Re}I_k|$ measures a line's area, not its height or
-# whether a neighbour cancels it. The **contribution filter** works on the curves themselves. Let $c_g(\omega)$ be the
-# share of a group $g$ in $\alpha$, and $r(\omega)$ what the groups kept so far still miss. It adds the group with the
-# largest overlap $|\operatorname{Re}\sum_\omega c_g^*\,r|$, and stops as soon as $\max|r|$ is within the requested
-# fraction of $\max|\alpha|$.
+# Neither filter says how wrong its result is. And an intercept measures a line's area, not its height, nor whether a
+# neighbour cancels it. So the library adds a **contribution filter**, which works on the curves themselves. Let
+# $\alpha_g(\omega)$ be the sum of the terms of one group $g$.
+#
+# 1. Start with no group, so that the missing part of the spectrum is $\delta(\omega) = \alpha(\omega)$.
+# 2. Keep the group that overlaps most with what is missing, by the measure
+#    $|\operatorname{Re}\sum_\omega\alpha_g^*\,\delta|$, and subtract its $\alpha_g$ from $\delta$.
+# 3. Repeat until the largest $|\delta|$ is within the requested fraction of the largest $|\alpha|$.
 
 
 # %%
@@ -353,6 +483,12 @@ def error(name, kept):
     return abs(kept.polarizability(energies[name]) - alpha[name]).max() / abs(alpha[name]).max()
 
 
+for name in modes:
+    kept = modes[name].contribution_filter(0.05, energies[name])
+    print(f"{name}: {len(kept)} modes leave an error of {error(name, kept):.1%}")
+
+
+# %% tags=["hide-input"]
 def around_peak(name, half_width):
     return modes[name].eigenvalue_filter(peak[name] - half_width, peak[name] + half_width)
 
@@ -381,15 +517,16 @@ plt.show()
 # *Error against the number of modes; lower is better. The window is the worst choice for a whole spectrum. The
 # intercept filter is a good ranking, and the contribution filter gains most where lines cancel or differ in width.*
 #
-# No filter saves time, as all the eigenpairs must be found before any is dropped. They are for understanding a
-# spectrum. To compute one, `qpm.polarizability` [never forms the modes](B_performance.ipynb).
+# No filter saves time, since all the eigenpairs must be found before any is dropped. Filters are for understanding a
+# spectrum. To compute one, use `qpm.polarizability`, which [does not need all the modes](B_performance.ipynb).
 #
 # ## Our numbers beside the paper's
 #
-# First the peaks. The paper's perturbed structures are single random draws, so we set them against the spread of ours.
+# This section is for a reader who has the paper at hand; others may go on to the summary. First come the peaks. The
+# paper's perturbed structures are single random draws, so we set them against the spread of ours.
 
 
-# %%
+# %% tags=["hide-input"]
 def peak_of(name, atoms):
     # A maze has no small basis, so go straight to the complete one.
     curve = absorption(build(name, atoms), energies[name], method="complete")
@@ -408,7 +545,7 @@ def summary(values, digits):
     return f"{mean} ± {deviation}, from {low} to {high}"
 
 
-Table(
+qpm.Table(
     ["peak (eV)", "paper", "here"],
     [
         ("Ag147, published interband formula", 3.63, f"{unfitted_peak:.2f}"),
@@ -420,18 +557,18 @@ Table(
 )
 
 # %% [markdown]
-# The regular peaks agree, but recall that the geometry and the Fermi energy were chosen so that they would; the
-# oscillator fit moves silver's by one step of the grid. The perturbed structures are the real test, as nothing was
-# matched to them. Silver's red shift is the paper's. The perturbed disk has no peak to speak of: its maximum is
-# whichever spike of a broad band happens to be tallest, so it scatters widely, and the paper's draw lies at the upper
-# end of ours.
+# The regular peaks agree, but recall that the geometry and the Fermi energy were chosen so that they would. The
+# oscillator fit moves silver's peak by one step of the grid. The perturbed structures are the real test, as nothing was
+# matched to them. Silver's peak moves down in energy just as the paper's does. The perturbed disk has no peak to speak
+# of. Its maximum is whichever spike of a broad band happens to be tallest, so it scatters widely, and the paper's draw
+# lies at the upper end of ours.
 #
-# Then the counts of modes. The paper gives the threshold for only one of them. For each of the others we find the
-# window or threshold that comes closest to its count, and report the error that this selection leaves in
-# $\operatorname{Im}\alpha$, relative to the peak height.
+# Then come the counts of modes that the paper's filters keep. It gives the threshold for only one of them. For each of
+# the others we find the window or threshold that comes closest to its count. The table gives the error that this
+# selection leaves in $\operatorname{Im}\alpha$, relative to the peak's height.
 
 
-# %%
+# %% tags=["hide-input"]
 def closest(name, kind, count):
     if kind == "EF":
         options = {f"peak ± {h:.2g} eV": around_peak(name, h) for h in np.geomspace(0.005, 2, 300)}
@@ -451,17 +588,17 @@ for name, kind, count, setting, kept in chosen:
     rows.append(
         (name, kind, count, len(kept), setting, f"{missing[alpha[name].imag.argmax()]:.1%}", f"{missing.max():.1%}")
     )
-Table(["structure", "filter", "paper", "here", "setting", "error at the peak", "largest error"], rows)
+qpm.Table(["structure", "filter", "paper", "here", "setting", "error at the peak", "largest error"], rows)
 
 # %% [markdown]
-# The counts cannot match exactly, since whole eigenspaces come and go together and our five oscillators are not the
-# paper's. Its conclusions mostly carry over. A few dozen modes in a window give silver's peak, several hundred do no
-# better, and neither gives the interband band. Four modes give most of the regular disk's peak, and the given threshold
-# keeps a similar share of the perturbed disk's modes, though it leaves more error than a normalised plot suggests.
+# The counts cannot match exactly, since whole groups come and go together and our five oscillators are not the paper's.
+# Its conclusions mostly carry over. A few dozen modes in a window give silver's peak, several hundred do no better, and
+# neither gives the interband absorption. Four modes give most of the regular disk's peak. The given threshold keeps a
+# similar share of the perturbed disk's modes, though it leaves more error than a normalised plot suggests.
 #
-# One does not carry over: with our oscillators, the intercept filter at the paper's count *misses the plasmon of
-# Ag147*. An intercept measures a line's area, and the narrow plasmon has less of it than the broad interband lines do.
-# Where it ranks among them depends on how the fit divides the interband response, which no measurement fixes.
+# One conclusion does not carry over: with our oscillators, the intercept filter at the paper's count *misses the
+# plasmon of Ag147*. An intercept measures a line's area, and the narrow plasmon has less area than the broad interband
+# lines do. Where it ranks among them depends on how the fit divides the interband response, which no measurement fixes.
 
 # %%
 plasmon = modes["Ag147"].eigenvalue_filter(2.5, 3.75).strongest(1)[0]
@@ -472,12 +609,11 @@ print(f"The plasmon's intercept is {weight:.2f}, so the filter must keep {needed
 # %% [markdown]
 # ## Checks
 #
-# The sum over modes is compared with a dense solve of the original equations, which shares none of its algebra, and the
-# models with spectra from [plasmonX](https://github.com/plasmonX/plasmonX), the authors' own program.
+# The sum over modes is compared with the direct solution, which shares none of its algebra.
 
 # %%
 assert forms["corrected"] < 1e-10 < 0.1 < min(forms["as printed"], forms["with the i deleted"])
-assert np.allclose(qpm.modes(sodium).polarizability(omega / EV), by_solving, rtol=1e-10)
+assert np.allclose(qpm.modes(sodium, progress=False).polarizability(omega / EV), by_solving, rtol=1e-10)
 
 for name in modes:
     x = np.array([0, peak[name]])
@@ -486,8 +622,13 @@ for name in modes:
     parts = modes[name].absorptive(energies[name]) + modes[name].dispersive(energies[name])
     assert abs(parts - alpha[name].imag).max() < 1e-6 * alpha[name].imag.max(), name
 
+# %% [markdown]
+# The models are compared with spectra from [plasmonX](https://github.com/plasmonX/plasmonX). Those were computed with
+# its defaults, so here graphene has a Fermi energy of 0.4 eV and a relaxation time of 4.1 fs.
+
+# %%
 for name, model, atoms in [("ag147", "wfqfmu", icosahedron("Ag", 3)), ("gd10", "wfq", graphene_disk(50))]:
-    table = np.loadtxt(DATA / "reference" / f"{name}.csv", delimiter=",", skiprows=1)
+    table = np.loadtxt(qpm.DATA / "reference" / f"{name}.csv", delimiter=",", skiprows=1)
     ours = absorption(qpm.build(model, atoms), table[:, 0])
     assert abs(ours - table[:, 6]).max() < 1e-5 * table[:, 6].max(), name  # the file has six digits
 
@@ -495,3 +636,53 @@ if (shells, oscillators, disk_radius, fermi_energy, relaxation_time) == (3, 5, 5
     assert [len(found) for found in modes.values()] == [4704, 4704, 5980, 5980]
     assert abs(peak["Ag147"] - 3.63) <= 0.02 and abs(peak["GD10"] - 0.255) <= 0.002 and fit_error < 0.1
 print("All checks pass.")
+
+# %% [markdown]
+# ## Summary
+#
+# - The polarizability is a sum over the eigenpairs of $\sqrt{\mathcal K}$, $\alpha = \sum_k-iA_k/(\omega + q_k)$. A
+#   mode's line lies at $|\operatorname{Re}q_k|$, has the full width $2\operatorname{Im}q_k$, and has a strength that
+#   the intercept $I_k = iq_kA_k$ measures.
+# - The paper's absorptive and dispersive amplitudes each have a stray $i$, and the first also has a wrong sign.
+# - Partners and degenerate modes must be kept or dropped together.
+# - A few modes make a plasmon's peak. Silver's interband absorption and a disordered sheet need many more, and only the
+#   contribution filter tells you how many.
+#
+# [The next chapter](05_wigner.ipynb) treats one such mode as a quantum oscillator.
+#
+# ## Exercises
+#
+# **1. A static field.** Show that the two atoms have $\alpha(0) = d^2/[2(T_{11} - T_{12})]$, and check it with the
+# library. Why do $n_0$, $w$ and $\tau$ drop out?
+
+# %% tags=["hide-cell"]
+# At ω = 0, α = s/K, and 2n₀w cancels. Charge flows until the voltage is zero, however poor the link is.
+static = qpm.polarizability(two_atoms, 0, progress=False)[0, 2, 2]
+assert np.isclose(static, d**2 / (2 * (T[0, 0] - T[0, 1])))
+
+# %% [markdown]
+# **2. Two sum rules.** At very high frequency the direct solution tends to $\alpha = R^{\mathsf T}f/\omega^2$. Expand
+# the sum over modes in powers of $1/\omega$ to find $\sum_kA_k$ and $\sum_kI_k$. Check both for the nine sodium atoms.
+
+# %% tags=["hide-cell"]
+# −iA/(ω + q) = −iA/ω + iqA/ω² + …, and iqA = I. The direct solution has no term in 1/ω.
+assert abs(angles.sum()) < 1e-10 * abs(angles).max()
+assert np.isclose(intercepts.sum(), R @ f)
+
+# %% [markdown]
+# **3. Tuning graphene.** In graphene, $n_0$ is proportional to the Fermi energy. Predict what happens to the plasmon's
+# $|q|$ when the Fermi energy goes from 0.1 to 0.4 eV, and to its width when $\tau$ goes from 170 fs to 17 fs. Test both
+# on a disk of radius 10 Å.
+
+
+# %% tags=["hide-cell"]
+# |q|² is an eigenvalue of K, which is proportional to n₀, so |q| doubles. The full width is 2·Im q = 1/τ, so it grows
+# tenfold.
+def plasmon_of(**parameters):
+    (line,) = qpm.modes(qpm.build("wfq", graphene_disk(10), **parameters), progress=False).strongest(1)
+    return line.energies[-1] * EV
+
+
+before, after = plasmon_of(fermi_energy=0.1, relaxation_time=170), plasmon_of(fermi_energy=0.4, relaxation_time=17)
+assert np.isclose(abs(after), 2 * abs(before))
+assert np.allclose([2 * before.imag, 2 * after.imag], 1 / (np.array([170, 17]) * FEMTOSECOND))

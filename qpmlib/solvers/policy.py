@@ -26,6 +26,7 @@ METHODS = ("auto", "reduced", *ROUTES)
 # Lanczos vectors that are not kept cost far less each, though more of them are needed.
 _BREAK_EVEN_SHARE, _BREAK_EVEN_SHARE_UNKEPT = 0.15, 1.5
 _SMALLEST_BREAK_EVEN = 60
+_FEWEST_PER_DRIVE = 4  # vectors; with so many drives that these pass the break-even, no basis is tried
 # The complete route diagonalises the largest term only. The others' sources must be solved at many frequencies.
 _LARGEST_REMAINDER = 1000
 # For a large medium, this many LU factorisations cost less than one diagonalisation.
@@ -72,6 +73,8 @@ def attempts(request: Request, method: str, max_basis: int | None, *, for_basis:
             return [Attempt("direct", limit)]
         break_even = (_BREAK_EVEN_SHARE_UNKEPT if unkept else _BREAK_EVEN_SHARE) * sum(sizes)
         first = Attempt("lanczos" if one_space else "greedy", max(_SMALLEST_BREAK_EVEN, int(break_even)))
+        if request.drive.shape[1] * _FEWEST_PER_DRIVE > first.max_basis and not for_basis:
+            return [Attempt(fallback("complete", request), limit)]
         return [first, Attempt("complete", limit)]
     if one_space:
         return [Attempt("lanczos", limit)]
