@@ -91,7 +91,7 @@ def test_a_known_network_is_found_with_its_own_number_of_modes(seed, emitters, c
 )
 def test_the_rates_are_met_between_the_samples_too(medium, emitters, window, most):
     few = pickle.loads(pickle.dumps(qpm.few_modes(medium, emitters, window)))
-    energies = np.random.default_rng(0).uniform(*window, 500)
+    energies = np.random.default_rng(0).uniform(*window, 1000)
     matrices = few.energies - 0.5j * np.diag(few.losses) - energies[:, None, None] * np.eye(len(few.losses))
     found, true = (
         2 * (few.couplings @ np.linalg.inv(matrices) @ few.couplings.T).imag,
