@@ -61,6 +61,8 @@ class Embedded(SCFWithSolvent):
     Hessian = _refusal("Hessians are")
     MP2 = CISD = CCSD = QCISD = CASCI = CASSCF = dRPA = dTDA = _refusal("correlated methods are")
     to_gpu = _refusal("a GPU is")
+    to_ghf = to_gks = _refusal("generalised spin orbitals are")
+    PCM = SMD = PE = ddCOSMO = DDCOSMO = ddPCM = DDPCM = _refusal("a second solvent is")
 
     def undo_solvent(self) -> Any:
         free = lib.view(self, lib.drop_class(type(self), Embedded))

@@ -168,6 +168,8 @@ def _check_molecule(mf: Any) -> None:
         raise InputError("raman needs the free molecule, whose Hessian is known; give it without embed or a solvent")
     if mf.istype("ROHF"):
         raise InputError("PySCF has no Hessian for ROHF or ROKS; use UHF or UKS")
+    if 0 in mf.mol.nelec:
+        raise InputError("PySCF has no Hessian for a molecule whose electrons all have one spin")
     if mf.mol.natm < 2 or not mf.mol.atom_charges().all():
         raise InputError("raman needs at least two atoms, and no ghost atoms")
 

@@ -47,7 +47,8 @@ def scan(
     """`emitters` has a row of places, to be given the `shape`, for each energy. `options` go to `rates_of_each`."""
     check_medium(medium)
     count, parts = len(emitters[0]), [list[EmitterRates]() for _ in energies]
-    step = _PLACES_AT_ONCE if medium.mesh is None and not medium.environments and medium.size <= _LARGEST_SHARED else 1
+    plain = medium.mesh is None and medium.reciprocal and not medium.environments
+    step = _PLACES_AT_ONCE if plain and medium.size <= _LARGEST_SHARED else 1
     with Progress("scanning", progress and count > 1) as bar:
         for start in range(0, count, step):
             for done, (row, energy, own) in enumerate(zip(emitters, energies, parts, strict=True), 1):

@@ -140,7 +140,7 @@ def test_what_would_leave_the_medium_out_is_refused():
     medium = example("drf")
     mf = qpm.embed(scf.RHF(mole("H2", above(medium, 3))), medium).run()
     td = mf.TDA()
-    for job in (mf.nuc_grad_method, mf.Gradients, mf.Hessian, mf.MP2, td.nuc_grad_method, td.get_ab):
+    for job in (mf.nuc_grad_method, mf.Gradients, mf.Hessian, mf.MP2, mf.PCM, mf.to_ghf, td.nuc_grad_method, td.get_ab):
         with pytest.raises(qpm.InputError, match="not supported"):
             job()
     for job in (grad.RHF, hessian.rhf.Hessian, lambda mf: mcscf.CASSCF(mf, 2, 2)):

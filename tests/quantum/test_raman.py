@@ -137,6 +137,7 @@ def test_bad_input_is_named():
         "converged": (mf.copy().set(converged=False), silver, 2),
         "free molecule": (qpm.embed(mf, silver).run(), silver, 2),
         "UHF or UKS": (scf.ROHF(mole("H2O", charge=1, spin=1)).run(), None, 2),
+        "one spin": (scf.UHF(mole("H2", charge=1, spin=1)).run(), None, 2),
         "two atoms": (scf.RHF(gto.M(atom="He", verbose=0)).run(), None, 2),
         "overlaps the medium": (ground("H2", above(silver, 1.0)), silver, 2),
         "expected a Medium": (mf, "Ag", 2),
