@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Array, RealArray
+from ..coulomb import Sites
 from .medium import Medium
 
 
@@ -67,6 +68,10 @@ class Drive:
         Through these a source sees its own image in a substrate.
         """
         return None
+
+    def beyond_points(self, sites: Sites) -> RealArray:
+        """What `as_points` misses of the energy in vacuum with each unit source on `sites`, in hartree."""
+        return np.zeros(len(sites.charge_positions) + 3 * len(sites.dipole_positions))
 
 
 class UniformField(Drive):

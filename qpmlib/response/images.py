@@ -30,17 +30,23 @@ def full_response(medium: Medium, drives: Sequence[Drive], energies: Array, tol:
     if any(drive.as_points() is None for drive in drives[: len(placed)]):
         raise ValueError("the drives that have points must come first")
     if placed:
-        energies_of_pairs = _image_energies(placed, substrate.planes) / medium.ambient**2
+        energies_of_pairs = _image_energies(drives[: len(placed)], placed, substrate.planes) / medium.ambient**2
         own = np.tensordot(substrate.image_factors(energies * EV), energies_of_pairs, 1)
         response[:, : len(placed), : len(placed)] -= own
     return response
 
 
-def _image_energies(placed: list[tuple[RealArray, RealArray, RealArray]], planes: RealArray) -> RealArray:
+def _image_energies(
+    drives: Sequence[Drive], placed: list[tuple[RealArray, RealArray, RealArray]], planes: RealArray
+) -> RealArray:
     """The energy in vacuum of each source with each one's mirror image in each plane, (planes, p, p)."""
     points, charges, dipoles = map(np.concatenate, zip(*placed, strict=True))
     owners = np.repeat(np.arange(len(placed)), [len(own[0]) for own in placed])
     moments = np.append(charges, dipoles) * (np.append(owners, owners.repeat(3)) == np.arange(len(placed))[:, None])
     sites = Sites(points, 0 * charges, points, 0 * charges)
     images = (moments * parities(sites)).T
-    return np.array([moments @ interaction(sites, mirrored_sites(sites, plane)) @ images for plane in planes])
+    energies = []
+    for mirror in (mirrored_sites(sites, plane) for plane in planes):
+        missed = np.array([drive.beyond_points(mirror) for drive in drives]) @ images
+        energies.append(moments @ interaction(sites, mirror) @ images + missed + missed.T)
+    return np.array(energies)
