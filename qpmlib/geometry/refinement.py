@@ -146,8 +146,9 @@ class _Pieces:
     """A mesh's flat triangles, cut into pieces. `weights` (piece, corner, 3) places each corner within its parent."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self.triangles, self.parents = mesh.triangles.copy(), np.arange(len(mesh))
-        self._weights, self._vertices = np.tile(np.eye(3), (len(mesh), 1, 1)), mesh.vertices
+        self.triangles, self._vertices = mesh.triangles.copy(), mesh.vertices
+        self.parents: IntArray = np.arange(len(mesh))
+        self._weights: RealArray = np.tile(np.eye(3), (len(mesh), 1, 1))
         self._surface = CurvedSurface(mesh)
         self._on_surface = np.empty_like(mesh.vertices)
         self._on_surface[self.triangles.ravel()] = self._surface.at(
@@ -196,9 +197,8 @@ class _Pieces:
 
         # Each piece is copied. The middle replaces one end of the cut side in the piece, and the other in its copy.
         copies = len(self.triangles) + np.arange(len(pieces))
-        self.triangles, self.parents, self._weights = (
-            np.concatenate([array, array[pieces]]) for array in (self.triangles, self.parents, self._weights)
-        )
+        kept = np.concatenate([np.arange(len(self.triangles)), pieces])
+        self.triangles, self.parents, self._weights = self.triangles[kept], self.parents[kept], self._weights[kept]
         for halves, corners in (pieces, starts), (copies, ends):
             self.triangles[halves, corners], self._weights[halves, corners] = middles, weights
         return True

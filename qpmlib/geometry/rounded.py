@@ -5,6 +5,7 @@ Charge gathers at edges, so the triangles narrow towards them. Flat faces lie ex
 on the curved parts stand off a little, so that the mesh has the true volume.
 """
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 
@@ -207,7 +208,7 @@ def _grown(faces: list[RealArray], rounding: float, triangles: int) -> Mesh:
     for face, normal in zip(faces, normals, strict=True):
         for ends in pairwise(map(tuple, [*face, face[0]])):
             meeting.setdefault(tuple(sorted(ends)), []).append(normal)
-    edges = [(np.array(a), np.array(b), *pair, np.arccos(pair[0] @ pair[1])) for (a, b), pair in meeting.items()]
+    edges = [(np.array(a), np.array(b), *pair, math.acos(pair[0] @ pair[1])) for (a, b), pair in meeting.items()]
     # Steiner's formula gives the area and the volume.
     flat, bend = np.linalg.norm(spans, axis=1).sum(), sum(np.linalg.norm(b - a) * turn for a, b, _, _, turn in edges)
     area = flat + bend * rounding + 4 * np.pi * rounding**2
@@ -225,7 +226,7 @@ def _grown(faces: list[RealArray], rounding: float, triangles: int) -> Mesh:
                 # The cap of a corner is covered with rings, which shrink from the ends of its edges to its middle.
                 around = normals[[(face == corner).all(axis=1).any() for face in faces]]
                 middle = _unit(np.linalg.lstsq(around, np.ones(len(around)))[0])
-                for share in _arc(np.arccos(middle @ left), rounding, step, fineness)[:-1]:
+                for share in _arc(math.acos(middle @ left), rounding, step, fineness)[:-1]:
                     border = _between(left, right, np.linspace(0, 1, max(round(share * (len(arc) - 1)), 1) + 1))
                     ring = np.vstack([_between(middle, end, share[None]) for end in border])
                     parts.append((corner[None], ring[(ring @ strips.T < np.vecdot(strips, strips)).all(axis=1)]))
@@ -273,4 +274,4 @@ def _wrapped(cloud: Cloud, triangles: int, volume: float) -> Mesh:
     shares = np.linspace(0, 0.15, 4)
     volumes = [abs(np.linalg.det((points + share * steps)[faces])).sum() / (6 * volume) for share in shares]
     roots = np.polynomial.Polynomial.fit(shares, np.array(volumes) - 1, 3).roots()
-    return Mesh(points + roots[abs(roots).argmin()].real * steps, faces)
+    return Mesh(points + roots[np.abs(roots).argmin()].real * steps, faces)

@@ -46,7 +46,8 @@ def _catalogue() -> dict[str, list[Any]]:
     """The pages that each name may mean. Where names clash, the earlier kind of name holds."""
     import refractiveindex
 
-    pages, names = refractiveindex.search(), {}
+    pages = refractiveindex.search()
+    names: dict[str, list[Any]] = {}
     for form in ("{0.shelf}/{0.book}/{0.page}", "{0.book}/{0.page}", "{0.book}", "{0.page}"):
         found: dict[str, list[Any]] = {}
         for page in pages:

@@ -73,12 +73,21 @@ class Particle(SurfaceMedium):
 
     Attributes:
         fillings: for each closed surface, the term of what lies just inside it, or −1 for the host.
+        has_image: whether `on_mesh` should prepare for the field of a mirror image close below.
     """
 
     fillings: tuple[int, ...] = ()
+    has_image: bool = False
+
+    @property
+    def volume(self) -> float:
+        """Of all its materials, in Å³. The mesh's own volume leaves out a core."""
+        assert self.mesh is not None
+        return sum(_volume(Panels(body.corners)) for body in _bodies(self.mesh, self.fillings))
 
     def on_mesh(self, mesh: Mesh) -> "Particle":
-        return replace(self, **_discretised(mesh, self.fillings, [term.susceptibility for term in self.terms]))
+        contrasts = [term.susceptibility for term in self.terms]
+        return replace(self, **_discretised(mesh, self.fillings, contrasts, self.has_image))
 
     def check_side(self, mesh: Mesh, position: RealArray, name: str) -> None:
         for body in _bodies(mesh, self.fillings):
@@ -220,7 +229,9 @@ def _free_paths(mesh: Mesh, functions: list[Permittivity | None]) -> RealArray:
     return paths
 
 
-def _discretised(mesh: Mesh, fillings: tuple[int, ...], contrasts: list[Susceptibility]) -> dict[str, Any]:
+def _discretised(
+    mesh: Mesh, fillings: tuple[int, ...], contrasts: list[Susceptibility], has_image: bool = False
+) -> dict[str, Any]:
     """The fields of a `Medium` that depend on the mesh."""
     whole, bodies = Panels(mesh.corners * ANGSTROM), _bodies(mesh, fillings)
     matrices = whole.matrices() if _is_stored(whole, len(whole)) else None
@@ -229,6 +240,9 @@ def _discretised(mesh: Mesh, fillings: tuple[int, ...], contrasts: list[Suscepti
         corners = body.corners * ANGSTROM
         part = whole if np.array_equal(corners, whole.corners) else Panels(corners)
         holes = [centre * ANGSTROM for hole in body.holes for centre in _centre_within(mesh, hole)]
+        if has_image:  # a dipole just over a diameter below has much the field of the image, and is made exact too
+            centre = np.average(part.centres, 0, part.areas)
+            holes.append(centre - [0, 0, 2.2 * np.linalg.norm(part.centres - centre, axis=1).max()])
         if not _is_stored(part, len(whole)):
             return IterativeFlux(part, RootOfLaplacian(part), holes=holes)
         return StoredFlux(part, *(matrices if matrices and part is whole else part.matrices()), holes)

@@ -99,6 +99,7 @@ def exact_for_simple_fields(
     """The `_update` that gives the potentials x, y and z their exact fluxes, which are the vector areas.
 
     The field in a shell is mostly a uniform one plus a dipole's, so dipoles at the points `holes` are made exact too.
+    Any point outside the body's material will do, such as that of its mirror image.
     """
     potentials, exact = _simple_fields(panels, holes)
     found = flux(potentials)

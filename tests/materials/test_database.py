@@ -48,6 +48,11 @@ def test_every_default_is_cited_and_covers_the_visible():
         assert entry.energies[0] < 1.56 and entry.energies[-1] > 3.09
 
 
+def test_the_built_in_gold_is_up_to_13_per_cent_from_johnson_and_christy():
+    visible = np.linspace(400, 800, 401)
+    assert round(100 * abs(at("Au", visible) / at("Au/Johnson", visible) - 1).max()) == 13
+
+
 def test_spellings_and_released_names():
     assert at("gold/johnson", 600) == at("main/Au/Johnson", 600) != at("Au", 600)
     assert at("water", 600) == 1.3328**2

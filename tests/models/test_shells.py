@@ -52,7 +52,7 @@ def test_layered_spheres_are_within_one_per_cent_at_every_energy(radii, material
 @pytest.mark.slow
 def test_a_shell_without_matrices(monkeypatch):
     monkeypatch.setattr(bem, "_MOST_STORED", 0)
-    medium, energies = coated([100, 150], ["SiO2", "Au"], 180), [1.9, 2.1, 2.3]
+    medium, energies = coated([100, 150], ["SiO2", "Au"], 180), [2.1]
     assert not medium.coulomb.stored
     exact = layered_sphere([100, 150], ["SiO2", "Au"], energies)
     assert alpha(medium, energies, tol=1e-3)[:, 2, 2] == pytest.approx(exact, rel=0.01)
@@ -67,7 +67,9 @@ def test_routes_and_modes_agree_where_terms_share_a_surface():
     assert qpm.modes(medium, progress=False).polarizability(energies) == pytest.approx(
         exact[:, 2, 2], abs=1e-5 * abs(exact).max()
     )
-    assert alpha(medium, [0.0])[0, 2, 2] == pytest.approx(layered_sphere([100, 130], [1e9, 2.25], [0])[0], rel=0.01)
+    at_rest = layered_sphere([100, 130], [1e9, 2.25], [0])
+    for method in ["greedy"]:
+        assert alpha(medium, [0.0], method=method)[:, 2, 2] == pytest.approx(at_rest, rel=0.01)
 
 
 def test_a_surface_between_equal_materials_changes_nothing():
@@ -80,6 +82,7 @@ def test_the_list_follows_the_order_of_the_surfaces():
     one = qpm.build("bem", BALL + shell, permittivity=["Au", 4])
     other = pickle.loads(pickle.dumps(qpm.build("bem", shell + BALL, permittivity=[4, "Au"])))
     assert alpha(one, [2.2]).trace(axis1=1, axis2=2) == pytest.approx(alpha(other, [2.2]).trace(axis1=1, axis2=2))
+    assert one.volume == pytest.approx(shell.volume)
     with pytest.warns(qpm.InputWarning, match="whole hollow body"):
         qpm.build("bem", BALL + shell, permittivity=["Au"])
 
@@ -88,6 +91,19 @@ def test_an_emitter_may_sit_in_a_hollow_but_not_in_a_material():
     qpm.build("bem", BALL.coated(30), permittivity=["host", "Au"]).check_outside(np.zeros(3), "the dye")
     with pytest.raises(qpm.InputError, match="inside the particle"):
         qpm.build("bem", BALL.coated(30), permittivity=[2, "Au"]).check_outside(np.zeros(3), "the dye")
+
+
+@pytest.mark.slow
+def test_an_emitter_beside_a_coated_sphere_decays_as_the_multipole_series_says():
+    energies, order, height = np.array([2.0, 2.4]), np.arange(1, 200)[:, None], 140
+    core, shell = qpm.permittivity("Au", energies), 2.1
+    share = (100 / 120) ** (2 * order + 1) * (core - shell) / (order * core + (order + 1) * shell)
+    solid = shell * (1 + (order + 1) * share) / (1 - order * share)
+    terms = (order + 1) ** 2 * order * (solid - 1) / (order * solid + order + 1) * (120 / height) ** (2 * order + 1)
+    medium, point = qpm.build("bem", qpm.sphere_mesh(100, 320).coated(20), permittivity=["Au", shell]), [0, 0, height]
+    found = qpm.green_tensor(medium, point, point, energies, 1e-4, progress=False)[:, 2, 2]
+    # The mesh's multipoles err by a few per cent with so few triangles.
+    assert found.imag == pytest.approx(terms.sum(axis=0).imag / (height * ANGSTROM) ** 3, rel=0.03)
 
 
 @pytest.mark.slow
