@@ -50,6 +50,7 @@ class Stack:
         """ε/host in the host and then in each material, (1 + materials, len(omega), 1)."""
         impedances = np.array([material.inverse(omega) for material in self.materials], dtype=complex)
         relative = 1 + 2 / np.where(abs(impedances) < 1 / _PERFECT, 2 / _PERFECT, impedances)
+        relative[relative == 0] = 1 / _PERFECT  # Fresnel's formulas divide by it
         return np.vstack([np.ones(len(omega)), relative])[..., None]
 
     def potentials(self, omega: Array, k: RealArray) -> tuple[list[ComplexArray], list[ComplexArray]]:

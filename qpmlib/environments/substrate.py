@@ -32,6 +32,7 @@ _FARTHEST, _THINNEST, _MOST_FILMS = 1e9, 1e-2, 100  # Å, Å, and a count
 _BURIED, _RISKY = 1.0, 2.5
 _ROUNDING = 1e-9  # Å
 _TOUCHING = 5e-3  # of a mesh's height; a narrower gap to a metal is not resolved
+_STRONG = 0.5  # an image beyond this strength is worth making a mesh's matrices again, exact for its field
 _SAMPLED_ENERGIES = 24  # at which the depths of the images are chosen
 _POOR_IMAGES = 0.01
 _FREQUENCIES_AT_ONCE = 100
@@ -293,9 +294,9 @@ def _check_contact(substrate: Substrate, gap: float) -> None:
 
 def _fitted_to_gap(medium: Medium, stack: Stack, level: float) -> tuple[Medium, float]:
     """The medium with a mesh that is fine enough near each interface, and a surface that no corner of it passes."""
-    from ..models.surface import SurfaceMedium
+    from ..models.bem import Particle  # a medium of atoms need not load it
 
-    assert isinstance(medium, SurfaceMedium) and medium.mesh is not None
+    assert isinstance(medium, Particle) and medium.mesh is not None
     mesh, epsilon = medium.mesh, stack.permittivities(_typical_frequencies(medium, stack))[..., 0]
     steps = (abs(np.diff(epsilon, axis=0)) / np.maximum(abs(epsilon[1:] + epsilon[:-1]), 1e-300)).max(axis=1)
     heights = level - np.cumsum([0, *stack.thicknesses]) / ANGSTROM
@@ -308,5 +309,8 @@ def _fitted_to_gap(medium: Medium, stack: Stack, level: float) -> tuple[Medium, 
             "charge crosses it here; leave a gap, or put a thin film between them",
             InputWarning,
         )
+    near = lowest_point(mesh) - heights < extent(medium)[1] / ANGSTROM
+    if mesh is not medium.mesh or (steps[near] > _STRONG).any():
+        medium = replace(medium, has_image=bool(near.any())).on_mesh(mesh)
     # The corners stand a little off the curved surface, so that the volume is right.
-    return medium if mesh is medium.mesh else medium.on_mesh(mesh), min(level, float(mesh.vertices[:, 2].min()))
+    return medium, min(level, float(mesh.vertices[:, 2].min()))

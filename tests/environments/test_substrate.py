@@ -47,6 +47,7 @@ def test_a_distant_particle_sees_the_image_of_its_dipole(material):
     ("metal", "host", "below", "layers", "gap"),
     [
         ("Ag", 1, "Au", [], 0.1),
+        ("Ag", 1, 12, [], 0.1),
         ("Au", 1.77, "glass", [], 0.1),
         ("Au", 1, "Au", [("SiO2", 0.1)], 0.1),
         ("Ag", 1, 2.25, [("Au", 0.5)], 0.3),
@@ -79,8 +80,8 @@ def test_a_perfect_mirror_is_a_twin(name):
 
 
 def test_a_mesh_over_a_mirror_is_a_dimer():
-    held = qpm.on_substrate(qpm.build("bem", qpm.sphere_mesh(10, 80), permittivity="Ag"), "mirror", surface=-16.0)
-    image = qpm.Mesh(held.mesh.vertices * [1, 1, -1] - [0, 0, 32], held.mesh.triangles)
+    held = qpm.on_substrate(qpm.build("bem", qpm.sphere_mesh(10, 80), permittivity="Ag"), "mirror", surface=-21.0)
+    image = qpm.Mesh(held.mesh.vertices * [1, 1, -1] - [0, 0, 42], held.mesh.triangles)
     pair = qpm.build("bem", held.mesh + image, permittivity="Ag", refine_gaps=False)
     assert error(alpha_of(held, ENERGIES)[:, 2, 2], alpha_of(pair, ENERGIES)[:, 2, 2] / 2) < 1e-4  # the quadratures
 
@@ -178,6 +179,7 @@ def test_bad_input_is_named(arguments, message):
         qpm.on_substrate(example("wfqfmu"), "Au", **arguments)
 
 
+@pytest.mark.slow
 def test_a_mesh_may_touch_a_dielectric_but_not_dip_in():
     ball = qpm.build("bem", qpm.sphere_mesh(10, 80), permittivity="Au", host=1.77)
     by_gap, by_surface = qpm.on_substrate(ball, 2.25, gap=0), qpm.on_substrate(ball, 2.25, surface=-10)

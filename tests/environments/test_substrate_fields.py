@@ -38,6 +38,10 @@ def test_the_local_field_is_fresnels():
     assert abs(qpm.local_field(held, 2.0, 120, "p")[0]) == pytest.approx(tunnelled)
 
 
+def test_a_permittivity_of_zero_is_a_limit():
+    assert qpm.local_field(speck(0), 2.0, 30) == pytest.approx(qpm.local_field(speck(1e-9), 2.0, 30), abs=1e-6)
+
+
 def test_a_quarter_wave_film_reflects_nothing():
     thickness = np.pi / 2 * SPEED_OF_LIGHT / (2.0 * EV * 1.5) / ANGSTROM
     field = qpm.local_field(speck(1.5**4, layers=[(2.25, thickness)]), [2.0, 3.0])[:, 0]

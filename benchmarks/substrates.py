@@ -1,0 +1,74 @@
+"""A whole spectrum on a substrate against that of the free particle: from the structure to the result, warm.
+
+A perfect icosahedron is the hardest case. Light excites a fortieth of its modes, and over a substrate most of them.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from timing import Measurement, main, median_seconds, seconds
+
+import qpmlib as qpm
+from qpmlib.builders import graphene_disk, icosahedron, perturb
+
+SUBSTRATES = {
+    "ε = 2.25": {"material": 2.25},
+    "glass": {"material": "glass"},
+    "gold": {"material": "Au"},
+    "silica on gold": {"material": "Au", "layers": [("SiO2", 10.0)]},
+}
+LONG = 1.0  # seconds; a longer job is timed once
+
+warnings.simplefilter("ignore", qpm.RangeWarning)
+
+
+def _time(job: Callable[[], object]) -> float:
+    first = seconds(job)
+    return first if first > LONG else median_seconds(job, 3)
+
+
+def _lying_disk(radius: float) -> Atoms:
+    atoms = graphene_disk(radius)
+    atoms.positions = atoms.positions[:, [1, 2, 0]]
+    return atoms
+
+
+def compare(
+    name: str, make: Callable[[], Any], energies: np.ndarray, gap: float, tol: float, labels: list[str]
+) -> Iterator[Measurement]:
+    structure = make()
+    options = {"permittivity": "Au"} if isinstance(structure, qpm.Mesh) else {}
+    build = partial(qpm.build, "bem" if options else qpm.default_model(structure), structure, **options)
+
+    def spectrum(substrate: dict[str, Any] | None) -> None:
+        medium = build() if substrate is None else qpm.on_substrate(build(), gap=gap, **substrate)
+        qpm.polarizability(medium, energies, tol, progress=False)
+
+    spectrum(None)
+    free = _time(partial(spectrum, None))
+    for label in labels:
+        held = _time(partial(spectrum, SUBSTRATES[label]))
+        yield Measurement(name, f"time on {label}, over free", held / free, None, 3, {"ours_s": held, "free_s": free})
+
+
+_VISIBLE, _PLASMON, _INFRARED = np.linspace(1.5, 4.5, 301), np.linspace(3, 4, 51), np.linspace(0.2, 1, 401)
+_ALL, _BARE = list(SUBSTRATES), ["ε = 2.25", "glass", "gold"]
+JOBS = {
+    name: partial(compare, make=make, energies=energies, gap=gap, tol=tol, labels=labels)
+    for name, make, energies, gap, tol, labels in [
+        ("sphere-held", partial(qpm.sphere_mesh, 50), _VISIBLE, 5.0, 1e-6, _ALL),
+        ("Ag147-held", partial(icosahedron, "Ag", 3), _VISIBLE, 3.0, 1e-6, _ALL),
+        ("Ag147-rattled-held", lambda: perturb(icosahedron("Ag", 3), 0.05), _VISIBLE, 3.0, 1e-6, _ALL),
+        ("GD10-held", partial(_lying_disk, 50), _INFRARED, 3.0, 1e-6, _BARE),
+        # These two are matrix-free.
+        ("GD20-held", partial(_lying_disk, 100), _INFRARED, 3.0, 1e-6, ["ε = 2.25"]),
+        ("Ag2057-held", partial(icosahedron, "Ag", 8), _PLASMON, 3.0, 1e-3, ["ε = 2.25", "gold"]),
+    ]
+}
+
+if __name__ == "__main__":
+    main("bench", JOBS)
