@@ -56,8 +56,9 @@ qpm.plots.use_style()
 
 # %% [markdown]
 # Build a *medium* from a model and a structure, which may also be the path of a file. Our structure is an icosahedron
-# of metal atoms. Our model, `wfqfmu`, gives each atom a charge for its conduction electrons and a dipole for its bound
-# ones. The paper writes its name as ωFQFμ, for frequency-dependent fluctuating charges and dipoles.
+# of metal atoms. Our model, `wfqfmu`, gives each atom a charge for its conduction electrons, which roam the metal, and
+# a dipole for its bound ones, which stay with it. The paper writes its name as ωFQFμ, for frequency-dependent
+# fluctuating charges and dipoles.
 #
 # Light of the frequency $\omega$ and the field $E$ gives the particle a total dipole $p = \alpha(\omega)E$. The
 # $3\times3$ matrix $\alpha$ is the *polarizability*. It is complex, because the dipole lags behind the field. We ask
@@ -75,8 +76,9 @@ assert np.allclose(alpha[::100], direct, rtol=0, atol=1e-6 * abs(direct).max())
 
 # %% [markdown]
 # The lagging part, $\operatorname{Im}\alpha$, takes energy from the light. The absorbed power over the light's
-# intensity is an area, the *absorption cross-section*. In atomic units it is $(4\pi\omega/c)\operatorname{Im}\alpha$,
-# where $c$ is the speed of light. We average it over the three directions of the field, and look for the plasmon.
+# intensity is an area, the *absorption cross-section*. In [atomic units](notation.ipynb), which the formulas use
+# throughout, it is $(4\pi\omega/c)\operatorname{Im}\alpha$, where $c$ is the speed of light. We average it over the
+# three directions of the field, and look for the plasmon.
 
 # %%
 absorption = qpm.cross_sections(energies, alpha)[0].mean(axis=1)  # nm²
@@ -91,9 +93,9 @@ qpm.field_map(medium, plasmon, ax=right, progress=False).set_title(f"near field 
 plt.show()
 
 # %% [markdown]
-# *Left: silver's sharp plasmon. The broad absorption above it comes from the bound electrons. Right: the strength of
-# the field around the particle, over that of the light, which is polarised along z. Outside the particle it is
-# greatest at the corners. White dots are atoms.*
+# *Left: silver's sharp plasmon. The broad absorption above it comes from the bound electrons. Right: the near field,
+# that is, the strength of the field around the particle over that of the light, which is polarised along z. Outside the
+# particle it is greatest at the corners. White dots are atoms.*
 #
 # That field comes from the charge that the plasmon moves. On resonance an oscillator lags a quarter of a cycle behind
 # its drive, so we draw the imaginary part of each atom's charge. Red is positive; drag the picture to turn it.
@@ -135,7 +137,8 @@ qpm.view(medium, charges.imag)
 #
 # ## Which model for which job
 #
-# The middle column is the name to give to `qpm.build`. The first two rows are enough for learning the theory.
+# The middle column is the name to give to `qpm.build`. The first two rows are enough for learning the theory; [the page
+# of models](A_models.ipynb) describes the others.
 #
 # | Job | Model | You need |
 # |---|---|---|

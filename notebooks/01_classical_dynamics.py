@@ -63,12 +63,13 @@ def misfit(values, exact):
 # $$V_1 = T_{11}u_1 + T_{12}u_2 - Ez_1, \qquad V_2 = T_{12}u_1 + T_{11}u_2 - Ez_2.$$
 #
 # $T_{11}$ is the atom's *hardness*, the potential that a unit of its own charge makes on it. $T_{12}$ would be $1/d$
-# for point charges. Ours are Gaussian clouds of width $\sigma$, for which it is a little less,
-# $\operatorname{erf}(d/\sqrt2\sigma)/d$. The four numbers form the *Coulomb matrix* $T$.
+# for point charges. Ours are Gaussian clouds, of density $\propto e^{-r^2/\sigma^2}$, for which it is a little less:
+# $\operatorname{erf}(d/\sqrt2\sigma)/d$, where the error function erf rises from 0 to 1. The four numbers form the
+# *Coulomb matrix* $T$.
 #
 # **The current.** In Drude's picture of a metal, a field accelerates the conduction electrons, of which there are $n_0$
-# in unit volume, and collisions stop them in a time $\tau$. Think of the bond as a short wire. The current $I$ from
-# atom 1 to atom 2 then obeys
+# in unit volume, and collisions stop them in a time $\tau$. Think of the bond, or *link*, as a short wire. The current
+# $I$ from atom 1 to atom 2 then obeys
 #
 # $$\dot I + I/\tau = 2n_0w\,(V_1 - V_2).$$
 #
@@ -298,10 +299,10 @@ calK = np.block([[K, 2 * Gamma], [-2 * Gamma @ K, K - 4 * Gamma @ Gamma]])
 assert np.allclose(root @ root, calK) and np.allclose(three.root, root) and np.allclose(three.extended, calK)
 
 # %% [markdown]
-# A matrix has many square roots $Q$, since each eigenvalue $q_k$ may be given either sign. Only the root above makes
-# $e^{iQt}x(0)$ the damped motion. A routine such as `scipy.linalg.sqrtm` returns the *principal* root, whose
-# eigenvalues have positive real parts, and that is a different one. In the table, `qpm.residual` prints a very small
-# error as a bound, since its digits are only rounding.
+# A matrix has many square roots $Q$, since the root $q_k$ of each eigenvalue may be given either sign. Only the root
+# above makes $e^{iQt}x(0)$ the damped motion. A routine such as `scipy.linalg.sqrtm` returns the *principal* root,
+# whose eigenvalues have positive real parts, and that is a different one. In the table, `qpm.residual` prints a very
+# small error as a bound, since its digits are only rounding.
 
 # %%
 short_times, rows = np.linspace(0, 8, 17), []
@@ -329,9 +330,9 @@ qpm.Table(["root Q", "error in Q² = 𝒦", "error of exp(iQt)·x(0)"], rows)
 # $$\det(-\sqrt{\mathcal K} - \omega) = \det\begin{pmatrix}-\omega & i\\ -iK & -2i\Gamma - \omega\end{pmatrix}
 # = (-\omega)^n\det\Big({-2i\Gamma} - \omega + \frac K\omega\Big) = \det(\omega^2 + 2i\omega\Gamma - K).$$
 #
-# The middle step divides by $\omega$, so the paper claims only an inclusion, with $\omega = 0$ set apart. But two
-# polynomials that agree for all $\omega \ne 0$ agree at zero too. So the two sets are equal, with the same
-# multiplicities, even if there is a zero mode.
+# The middle step divides by $\omega$, so the paper sets $\omega = 0$ apart. But two polynomials that agree for all
+# $\omega \ne 0$ agree at zero too. So the resonances are exactly these eigenvalues, each as often as it occurs, even if
+# there is a zero mode.
 
 
 # %%
@@ -394,19 +395,19 @@ qpm.Table(["error of evolve", "free", "driven"], rows)
 # %% [markdown]
 # ## A real cluster in real time
 #
-# Silver needs one thing more than sodium. Besides its conduction electrons it has bound d electrons, which light can
-# shift and excite; this is the *interband* response. The model ωFQFμ therefore gives each atom a dipole as well as a
-# charge. We describe that dipole as the sum of five damped oscillators, which are our own fit to its response. Each
-# atom then adds $1 + 5\times3 = 16$ entries to $u$.
+# Silver needs one thing more than sodium. Besides its conduction electrons it has bound ones, in the atoms' d shell,
+# which light can shift and excite; this is the *interband* response. The model ωFQFμ therefore gives each atom a dipole
+# as well as a charge. We describe that dipole as the sum of five damped oscillators, which are our own fit to its
+# response. With its charge and three directions, each atom then adds $1 + 5\times3 = 16$ entries to $u$.
 #
-# The total dipole of the cluster is linear in the sources, $p = R^{\mathsf T}u$. For our two atoms $R = (z_1, z_2)$.
-# The *polarizability* $\alpha(\omega)$ is the dipole per unit field at the frequency $\omega$, and light is absorbed in
-# proportion to $\omega\operatorname{Im}\alpha$.
+# The cluster's total dipole is linear in the sources, $p = R^{\mathsf T}u$, and a field $E$ pushes them with the force
+# $RE$. For our two atoms $R = (z_1, z_2)$. The *polarizability* $\alpha(\omega)$ is the dipole per unit field at the
+# frequency $\omega$, and light is absorbed in proportion to $\omega\operatorname{Im}\alpha$.
 #
 # One can find all of $\alpha(\omega)$ by striking the cluster once, like a bell. Apply a *kick*, the field
-# $E(t) = \delta(t)$, so that $f = f_1\delta(t)$, where $f_1$ is the $f$ of a unit field. Integrating the equation of
-# motion across $t = 0$ shows that $u$ is still zero just afterwards, while $\dot u = -f_1$. From then on the motion is
-# free. Here it is for thirteen atoms.
+# $E(t) = \delta(t)$, so that $f = f_1\delta(t)$, where $f_1 = -M^{-1}R$ is the $f$ of a unit field. Integrating the
+# equation of motion across $t = 0$ shows that $u$ is still zero just afterwards, while $\dot u = -f_1$. From then on
+# the motion is free. Here it is for thirteen atoms.
 #
 # The library would warn of two things here. A kick also holds frequencies outside the range of silver's data, where the
 # fit is extrapolated. And five oscillators fit those data only roughly; we measure how well below. Neither affects a
@@ -595,7 +596,7 @@ print(f"That is {splitting / Omega:.2f} of the cyclotron energy, {1e3 * Omega:.2
 # $$Z(q)\,u = iq\,\Omega MGu, \qquad Z(q) = S_0 + 2iqC - q^2M.$$
 #
 # 1. Without the field, the plasmon can swing along $x$ or along $y$ with the same $q$. Make these two shapes the
-# columns    of a matrix $U$, so that $Z(q)\,U = 0$. As $Z$ is symmetric, $U^{\mathsf T}Z(q) = 0$ too.
+#    columns of a matrix $U$, so that $Z(q)\,U = 0$. As $Z$ is symmetric, $U^{\mathsf T}Z(q) = 0$ too.
 # 2. With the field, the eigenvalue is $q + \delta$ and the shape is $Uc + u'$. Here $c$ holds two coefficients, and
 #    $\delta$ and $u'$ are of the order of $\Omega$. Keeping only that order, and using
 #    $dZ/dq = -2qM(1 - i\Gamma/q)$, we have

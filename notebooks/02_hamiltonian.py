@@ -54,8 +54,8 @@ def misfit(values, exact):
 # %% [markdown]
 # ## One oscillator by hand
 #
-# A Hamiltonian $H$ is a function of coordinates $x$ and of their momenta, which the paper calls $\pi$. It generates a
-# motion through *Hamilton's equations*,
+# A Hamiltonian $H$ is a function of coordinates $x$ and of their momenta, which the paper calls $\pi$ (not the number).
+# It generates a motion through *Hamilton's equations*,
 #
 # $$\dot x = \frac{\partial H}{\partial\pi}, \qquad \dot\pi = -\frac{\partial H}{\partial x}.$$
 #
@@ -160,8 +160,8 @@ qpm.Table(["S", "error in u"], [("the identity", qpm.residual(plain)), ("KS = SK
 # $$H = \underbrace{\tfrac12\pi^{\mathsf T}A\pi + \tfrac12x^{\mathsf T}A^{-1}\mathcal Kx}_{H_0} +
 # x^{\mathsf T}A^{-1}F(t), \qquad A = A^{\mathsf T}, \quad \mathcal KA = A\mathcal K^{\mathsf T}.$$
 #
-# This is the paper's Hamiltonian. Many matrices $A$ meet the two conditions, and a choice of one is called a *gauge*.
-# Since $\dot x = A\pi$, the damped motion lies where
+# This is the paper's Hamiltonian. Many invertible matrices $A$ meet the two conditions, and a choice of one is called a
+# *gauge*. Since $\dot x = A\pi$, the damped motion lies where
 #
 # $$A\pi = Lx - (0, f).$$
 #
@@ -350,7 +350,7 @@ for name, gauge, expected in [("A = 1", np.eye(2), 1), ("the library's gauge", l
 # | | The effect of adding $h^{\mathsf T}u$ to $H$: it adds $A\,(h, 0)$ to $F$ ([Fields](06_fields.ipynb)) |
 #
 # $A$ plays the part of an inverse mass, so one might hope for a gauge in which all its eigenvalues are positive. There
-# is none. Such an $A$ would have a real symmetric square root. The matrix
+# is none if a mode both oscillates and decays. Such an $A$ would have a real symmetric square root. The matrix
 # $A^{-1/2}\mathcal KA^{1/2} = A^{-1/2}(\mathcal KA)A^{-1/2}$ would then be real and symmetric, with real eigenvalues.
 # But its eigenvalues are those of $\mathcal K$, and a damped oscillation has a complex $q^2$. In fact each such
 # oscillation gives a real $A$ one positive and one negative eigenvalue, as a trial of many gauges shows.
@@ -423,9 +423,9 @@ print(f"In the gauge A₀, the standard deviation of H₀ in this state is {quan
 # *The quantum mean follows the damped oscillator in every gauge. The spread depends on the gauge, and on the whole it
 # grows.*
 #
-# Only the means can be put on shell. The components of $A\pi - Lx$ commute, so they could all be exactly zero, but only
-# in a state of infinite width, just as a sharp momentum needs a plane wave. Every state that can be normalised thus
-# reaches off the shell, where the motion grows, and $H_0$ has a spread in it.
+# Only the means can be put on shell. Given $LA = AL^{\mathsf T}$, the components of $A\pi - Lx$ commute. So they could
+# all be exactly zero, but only in a state of infinite width, just as a sharp momentum needs a plane wave. Every state
+# that can be normalised thus reaches off the shell, where the motion grows, and $H_0$ has a spread in it.
 #
 # This completes Section II.B. The four sections that follow are independent of one another, and a first reading can go
 # straight to the summary.
@@ -619,8 +619,8 @@ plt.show()
 # $K = M^{-1}T - \epsilon ze^{\mathsf T}$. Also $M^{-1}e$ is a multiple of $z$, so $Mz$ is a multiple of $e$. Hence $MK$
 # is $T$ less a multiple of $ee^{\mathsf T}$, which is symmetric, and the closed form applies.
 #
-# We give a silver cluster no such help, and leave it to the general route. Its dampings differ, some of its fitted
-# masses are negative, and its icosahedral symmetry repeats eigenvalues up to five times.
+# We give a silver cluster no such help, and leave it to the general route. Its dampings differ, some masses in [the fit
+# of its dipoles](04_spectra.ipynb) are negative, and its icosahedral symmetry repeats eigenvalues up to five times.
 
 # %%
 sodium = qpm.build("wfq", qpm.builders.sphere("Na", sodium_radius))

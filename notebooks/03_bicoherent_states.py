@@ -61,11 +61,11 @@ rng = np.random.default_rng(seed)
 #
 # ## Ladder operators that are not adjoints
 #
-# First we separate the coordinates. Let the columns of $P$ be the eigenvectors of $\mathcal K$, and let the diagonal
-# matrix $s$ hold one square root of each eigenvalue, so that $\mathcal K = Ps^2P^{-1}$. We take $s_k = -q_k$, so that
-# the usual factor $e^{-ist}$ of an oscillator is the damped mode's $e^{iqt}$. Then $A = PP^{\mathsf T}$ is a gauge,
-# because $A^{-1}\mathcal K = P^{-\mathsf T}s^2P^{-1}$ is symmetric. (Here $P^{-\mathsf T}$ is the transpose of
-# $P^{-1}$.) In this gauge
+# First we separate the coordinates. Let the columns of $P$ be the eigenvectors of $L$, and so of $\mathcal K$. Let the
+# diagonal matrix $s$ hold one square root of each eigenvalue of $\mathcal K$, so that $\mathcal K = Ps^2P^{-1}$. We
+# take $s_k = -q_k$, so that the usual factor $e^{-ist}$ of an oscillator is the damped mode's $e^{iqt}$. Then
+# $A = PP^{\mathsf T}$ is a gauge, because $A^{-1}\mathcal K = P^{-\mathsf T}s^2P^{-1}$ is symmetric. (Here
+# $P^{-\mathsf T}$ is the transpose of $P^{-1}$.) In this gauge
 #
 # $$H_0 = \tfrac12(P^{\mathsf T}\pi)^{\mathsf T}(P^{\mathsf T}\pi) + \tfrac12(P^{-1}x)^{\mathsf T}s^2(P^{-1}x).$$
 #
@@ -169,7 +169,7 @@ qpm.Table(["operator", "largest element"], zip(differences, map(qpm.residual, si
 #
 # The paper takes the existence of a vacuum as a working assumption. Ours has no norm, but we made two choices on the
 # way. Each column of $P$ may be multiplied by a complex number, which changes the gauge, and each root $s_k$ may have
-# either sign. Could other choices do better?
+# either sign, a choice that is called the *branch*. Could other choices do better?
 #
 # One property holds for all of them. The product $W\mathcal K = P^{-\mathsf T}s^3P^{-1}/\hbar$ is symmetric. As
 # $\mathcal K$ is real, we may take the real part: **$X = \operatorname{Re}W$ and $X\mathcal K$ are both symmetric**.
@@ -200,8 +200,9 @@ qpm.Table(["operator", "largest element"], zip(differences, map(qpm.residual, si
 # So $q^2$ is real. Then $q$ is either real, and the mode does not decay, or imaginary, and it does not oscillate.
 #
 # **The states can be normalised only if every mode is undamped or overdamped.** A single mode that both oscillates and
-# decays rules it out, however weak its damping. As a test, we try both kinds of root and many random factors on the
-# columns of $P$ (the argument `scales`), and keep the most positive $\operatorname{Re}W$ that we find.
+# decays rules it out, however weak its damping. As a test, we try two branches, ours and the *principal* one with
+# $\operatorname{Re}s \ge 0$, and many random factors on the columns of $P$ (the argument `scales`), and keep the most
+# positive $\operatorname{Re}W$ that we find.
 
 
 # %%
@@ -240,8 +241,7 @@ except qpm.InputError as error:
 # %% [markdown]
 # There is a second way to see the failure. In a real gauge $H_0$ is Hermitian, and a normalisable eigenstate of a
 # Hermitian operator has a real eigenvalue. But our vacuum has the eigenvalue $\frac12\hbar(s_1 + s_2) = -i\hbar\Gamma$.
-# Like a plane wave, it solves the differential equation without being a state that a system can be in. The resonances
-# of scattering theory are of the same kind.
+# Like a plane wave, it solves the differential equation without being a state that a system can be in.
 #
 # ### An oscillator that does have states
 #
@@ -362,15 +362,16 @@ plt.show()
 #
 # $$\langle\varphi_\beta|\psi_\alpha\rangle = e^{\beta^\dagger\alpha - (|\alpha|^2 + |\beta|^2)/2},$$
 #
-# which is 1 for $\beta = \alpha$. This also fixes the prefactor. For $\beta = 0$ the overlap is the Gaussian integral
-# $\int\psi_0\psi_\alpha\,dx = \mathcal N(0)\,\mathcal N(\alpha)\det(W/\pi)^{-1/2}e^{-\alpha^{\mathsf T}\alpha/2}$, and
-# setting it equal to $e^{-|\alpha|^2/2}$ gives
+# which is 1 for $\beta = \alpha$. This also fixes the prefactor. For $\beta = 0$ the overlap is a Gaussian integral.
+# Complete the square, and use $\mu^{\mathsf T}W\mu = 2\alpha^{\mathsf T}\alpha$, to find
+# $\int\psi_0\psi_\alpha\,dx = \mathcal N(0)\,\mathcal N(\alpha)\det(W/\pi)^{-1/2}e^{-\alpha^{\mathsf T}\alpha/2}$.
+# Setting it equal to $e^{-|\alpha|^2/2}$ gives
 #
 # $$\mathcal N(\alpha) = \det(W/\pi)^{1/4}\,e^{(\alpha^{\mathsf T}\alpha - |\alpha|^2)/2}.$$
 #
-# (Under the determinant, $\pi$ is the number.)
-# The paper prints $1/n!$ for $1/\sqrt{n!}$ in $\psi_n$, leaves $\sqrt{2\hbar}$ out of $\mu$, and has another $\varphi$
-# and normalisation. [The errata](C_errata.ipynb) test each of these. Here we test our overlap by summing over a grid.
+# (Under the determinant, $\pi$ is the number.) The paper prints $1/n!$ for $1/\sqrt{n!}$ in $\psi_n$, leaves
+# $\sqrt{2\hbar}$ out of $\mu$, and has another $\varphi$ and normalisation. [The errata](C_errata.ipynb) test each of
+# these. Here we test our overlap by summing over a grid.
 
 # %%
 axis = np.linspace(-9, 9, 241)
@@ -568,7 +569,7 @@ assert abs(coherent - classical).max() < 1e-8 * abs(classical).max() and not lad
 # %% [markdown]
 # Since $\mu(t) = Pe^{-ist}P^{-1}\mu(0)$, the dipole is a sum $\sum_kc_ke^{-is_kt}$, with a share $c_k$ for each mode.
 # Its Fourier transform, $\sum_kic_k/(\omega - s_k)$, must be the polarizability. The plasmon is the mode with the
-# tallest peak in it.
+# tallest peak in it. We print the member of its pair that has $\operatorname{Re}s > 0$.
 
 # %%
 s = ladder.frequencies

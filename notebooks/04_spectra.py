@@ -56,17 +56,14 @@ qpm.plots.use_style()
 # $\operatorname{Im}\alpha$ the absorption spectrum. The formulas are in atomic units, in which $\hbar = 1$, so a
 # frequency is also a photon's energy.
 #
-# In the model ωFQ (frequency-dependent fluctuating charges) each atom carries a charge, and charge flows along *links*
-# between neighbours. Take two atoms a distance $d$ apart along the field, with the charges $+u$ and $-u$, so that the
-# dipole is $du$. The current $\dot u$ in their link obeys Drude's law: a voltage accelerates it, and collisions stop it
-# within the *relaxation time* $\tau$,
+# Recall [the two sodium atoms](01_classical_dynamics.ipynb) of the model ωFQ, a distance $d$ apart along the field.
+# Write their charges as $u_2 = -u_1 = u$, so that the dipole is $d$ times $u$. A voltage accelerates the current
+# $\dot u$ in their *link*, and collisions stop it within the *relaxation time* $\tau$:
 #
 # $$\ddot u + \dot u/\tau = 2n_0w\,\big[dE - 2(T_{11} - T_{12})\,u\big].$$
 #
-# Here $n_0$ is the density of free electrons, and the link's *weight* $w$ is its cross-section over its length. The
-# bracket is the voltage between the atoms. The light gives $dE$, and the charges themselves give the rest: $T_{ij}$ is
-# the potential that a unit charge on atom $j$ makes at atom $i$. Each charge is a small Gaussian cloud, not a point, so
-# $T_{11}$ is finite. Atom 1 then sits at the potential $(T_{11} - T_{12})\,u$, and atom 2 at the opposite one.
+# Here $n_0$ is the density of free electrons, $w$ is the link's *weight*, and $T_{ij}$ is the potential that a unit
+# charge on atom $j$ makes at atom $i$. The bracket is the voltage $V_1 - V_2$.
 #
 # Move everything to the left, and this is the damped oscillator $\ddot u + 2\Gamma\dot u + Ku + f = 0$, with
 #
@@ -126,7 +123,8 @@ plt.show()
 # $$\ddot u_i + \dot u_i/\tau = 2n_0\sum_jw_{ij}\,(\phi_j - \phi_i) = -2n_0\,(L_{\rm g}\phi)_i.$$
 #
 # The last step defines the matrix $L_{\rm g}$, the *graph Laplacian*. It has $-w_{ij}$ off its diagonal, and its rows
-# sum to zero. Insert $\phi$, and we have the damped oscillator again, with matrices:
+# sum to zero. For two atoms, $2n_0L_{\rm g}$ is the first chapter's $B$. Insert $\phi$, and we have the damped
+# oscillator again, with matrices:
 #
 # $$K = 2n_0L_{\rm g}T, \qquad \Gamma = \frac1{2\tau}, \qquad f = -2n_0L_{\rm g}RE.$$
 #
@@ -176,7 +174,8 @@ by_solving = np.array([R @ np.linalg.solve(w**2 * unit + 2j * w * Gamma - K, f) 
 # The numerator is a straight line in $\omega$, so the paper calls $I_k$ the *intercept* and $A_k$ the *angle*. For two
 # atoms, our formula above has $A_\pm = \pm is/2\Omega$, and so $\operatorname{Re}I_\pm = -s/2$. **An intercept measures
 # its mode's oscillator strength**, which sets the area under the line. The paper defines it by a longer route, as
-# $I_k = r_k[P^{-1}(f, -2\Gamma f)]_k$. We compute it that way, to see that the two agree.
+# $I_k = r_k[P^{-1}(f, -2\Gamma f)]_k$. The two agree because $(f, -2\Gamma f) = i\sqrt{\mathcal K}\,(0, f)$, as the
+# next cell confirms.
 
 # %%
 q, P = np.linalg.eig(1j * np.block([[0 * unit, -unit], [K, 2 * Gamma]]))
@@ -245,8 +244,9 @@ qpm.Table(["amplitudes", "error in Im α over its maximum"], [(name, qpm.residua
 # its numbers.**
 #
 # - Ag147 is a Mackay icosahedron: three shells of atoms around a central one, 2.885 Å apart along the outer edges.
-# - GD10 is a disk of radius 50 Å centred on a bond, with dangling atoms removed, which gives the paper's count of
-#   atoms. The field runs along the central bond. The Fermi energy, which sets the number of free electrons, is 0.15 eV.
+# - GD10 is a disk of radius 50 Å centred on a bond, without the atoms that would hang by one bond, which gives the
+#   paper's count of atoms. The field runs along the central bond. The Fermi energy, which sets the number of free
+#   electrons, is 0.15 eV.
 # - Graphene's relaxation time is **170 fs**. The library's default, like that of the authors' program plasmonX, is 170
 #   *atomic units*, or 4.1 fs, which makes lines 41 times as wide. So we pass `relaxation_time` explicitly.
 # - A perturbed structure has each atom moved to a uniformly random point within 0.5 Å, in the plane for graphene. The
@@ -287,9 +287,10 @@ plt.show()
 # $$\alpha_{\rm IB}(\omega) \approx \sum_p \frac{c_p}{\omega_p^2 - \omega^2 - i\gamma_p\omega}.$$
 #
 # Oscillator $p$ has the strength $c_p$, the frequency $\omega_p$ and the width $\gamma_p$. The paper uses five, from J.
-# Phys. Chem. C 2024, 128, 17513, which we did not have. **Ours are fitted here**, with extra weight near the plasmon. A
-# sharp absorption edge needs some $c_p$ to be negative, so the fit is constrained to absorb at every frequency. It
-# cannot be exact: the published formula still absorbs at zero frequency, which no oscillator does.
+# Phys. Chem. C 2024, 128, 17513, which we did not have. **Ours are fitted here**, with extra weight near the plasmon.
+# The absorption sets in sharply, at the *interband edge*. That needs some $c_p$ to be negative, so the fit is
+# constrained to absorb at every frequency. It cannot be exact: the published formula still absorbs at zero frequency,
+# which no oscillator does.
 #
 # The library gives two warnings here, which we silence. One says that we go beyond the measurements, which run from 1
 # to 6.2 eV; we do so to show where the eigenvalues lie. The other says that the fit changes the spectrum by more than

@@ -146,7 +146,7 @@ plt.show()
 #
 # One Gaussian cloud is fixed by five numbers: the means of $p$ and $x$, their two variances, and their correlation,
 # which tilts the cloud. The last three make a symmetric $2\times2$ matrix. For the vacuum it is $\frac12$ times the
-# identity, and for the squeezed state above it is $\frac12\mathrm{diag}(e, 1/e)$.
+# identity, and for the squeezed state above, in the order $(p, x)$, it is $\frac12\mathrm{diag}(e, 1/e)$.
 #
 # For several oscillators, the paper collects all the operators in one vector, $q = (p, x)$, and their values in $z$. A
 # Gaussian state is then fixed by its mean $\langle q\rangle$ and its *covariance matrix* $M$, which holds the variances
@@ -203,9 +203,9 @@ plt.show()
 #    $(J\mathcal B)^2 = -\mathrm{diag}(\mathcal K^{\mathsf T}, \mathcal K)$. So the eigenvalues of $J\mathcal B$ are
 #    those of the damped motion, $iq_k$, together with their negatives.
 #
-# We build all this for one oscillator. We choose the gauge $A = LA_0$, where $A_0$ is the library's default, because in
-# it $u$ has the usual kinetic energy $\frac12\pi_u^2$. With $K = 1 + \Gamma^2$ the oscillator swings at the frequency
-# 1, so we expect the four eigenvalues $\pm\Gamma \pm i$.
+# We build all this for one oscillator. We choose the gauge $A = LA_0$, where $A_0$ is [the closed
+# form](02_hamiltonian.ipynb), because in it $u$ has the usual kinetic energy $\frac12\pi_u^2$. With $K = 1 + \Gamma^2$
+# the oscillator swings at the frequency 1, so we expect the four eigenvalues $\pm\Gamma \pm i$.
 
 # %%
 one = qpm.Oscillators(1 + damping**2, damping)
@@ -222,7 +222,8 @@ print("Eigenvalues of J𝓑:", *(f"{value:.3f}" for value in np.sort_complex(np.
 # %% [markdown]
 # Is $W$ really just carried along? To test it, we put each of the four states in $u$ and the vacuum in $v$. QuTiP
 # writes $\rho$ as a matrix in the oscillators' number states, a basis called *Fock space*, and evolves it with
-# $U = e^{-iHt}$. It then averages over $v$, and computes the Wigner function in its own way.
+# $U = e^{-iHt}$. It then discards $v$, which for $W$ means integrating over $v$ and its momentum, and computes the
+# Wigner function in its own way.
 
 # %%
 right, left = qutip.coherent(levels, alpha), qutip.coherent(levels, -alpha)
@@ -278,11 +279,11 @@ qpm.Table(["state", "difference from QuTiP at t = 0", "at t = 2"], rows)
 # A real medium behaves differently. Its friction comes from a *bath*, here of electrons and lattice vibrations, which
 # also kicks it at random. Friction shrinks the cloud, the kicks blur it, and the two balance in the thermal state.
 #
-# That is enough to find the law, for one oscillator and a bath with no memory. Let the oscillator swing at
-# $\Omega = \sqrt{K - \Gamma^2}$, and measure $p$ and $x$ in units that make its vacuum round. In the time $t$ the
-# damped motion turns the plane by the angle $\Omega t$, and shrinks it by $e^{-\Gamma t}$. Variances then shrink by
-# $\eta = e^{-2\Gamma t}$. The thermal variance $\hbar(\bar n + \frac12)$ must stay as it is, so the kicks must add the
-# share $1 - \eta$ of it:
+# That is enough to find the law, for one oscillator and a bath with no *memory*, whose kicks at different times are
+# independent. Let the oscillator swing at $\Omega = \sqrt{K - \Gamma^2}$, and measure $p$ and $x$ in units that make
+# its vacuum round. In the time $t$ the damped motion turns the plane by the angle $\Omega t$, and shrinks it by
+# $e^{-\Gamma t}$. Variances then shrink by $\eta = e^{-2\Gamma t}$. The thermal variance $\hbar(\bar n + \frac12)$ must
+# stay as it is, so the kicks must add the share $1 - \eta$ of it:
 #
 # $$\langle q\rangle_t = X\langle q\rangle_0, \qquad M_t = XM_0X^{\mathsf T} + \hbar(\bar n + \tfrac12)(1 - \eta),
 # \qquad X = e^{-\Gamma t}e^{-\Omega Jt}.$$
@@ -459,8 +460,9 @@ print(f"At {temperature:g} K it holds {qpm.residual(electrons.occupations[0], 1e
 
 # %% [markdown]
 # How large is such a cat? The mode's oscillator strength is $2|\operatorname{Re}I_k|$, where $I_k$ is its intercept.
-# The dipole of its vacuum fluctuates by $\sqrt{|\operatorname{Re}I_k|/\Omega}$, and that of the state $|\alpha\rangle$
-# swings $2\alpha$ times as far.
+# Its dipole is the root of that strength times a coordinate of unit mass, whose variance in the vacuum is $1/2\Omega$.
+# So the vacuum's dipole fluctuates by $\sqrt{|\operatorname{Re}I_k|/\Omega}$, and that of the state $|\alpha\rangle$
+# swings $2\alpha$ times as far. We give it in debye (D); an electron moved by 1 Å makes 4.8 D.
 
 
 # %%
@@ -613,9 +615,9 @@ plt.show()
 # themselves symmetric. They still need not commute.
 #
 # One oscillator has the motion $e^{-Zt}$, with $Z = \Gamma + i\Omega$. For several, try the same with a matrix $Z$. The
-# equation of motion then asks for $Z^2 - 2\Gamma Z + K = 0$. The root that holds the positive frequencies is
-# $Z = R + i\Omega$, where $R$ and $\Omega$ are real and $\Omega$ is symmetric. Define the lowering operators
-# $a = (\Omega^{1/2}u + i\Omega^{-1/2}p)/\sqrt{2\hbar}$. A master equation with the Hamiltonian
+# equation of motion then asks for $Z^2 - 2\Gamma Z + K = 0$. We quote the rest without proof. The root that holds the
+# positive frequencies is $Z = R + i\Omega$, where $R$ and $\Omega$ are real and $\Omega$ is symmetric. Define the
+# lowering operators $a = (\Omega^{1/2}u + i\Omega^{-1/2}p)/\sqrt{2\hbar}$. A master equation with the Hamiltonian
 # $\hbar a^\dagger\Omega a$ and the matrix of loss rates $2\Omega^{1/2}R\,\Omega^{-1/2}$ has exactly the damped means
 # again. The table shows that the contrast between the two dynamics is unchanged.
 
@@ -685,6 +687,8 @@ print("All checks pass.")
 # - Real friction comes with noise. It leads to the thermal state, and it erases a cat's fringes
 #   $2|\alpha|^2(2\bar n + 1)$ times faster than it drains the energy.
 # - In the plasmon of Ag147, a cat of four quanta lasts about a femtosecond.
+#
+# [The next chapter](06_fields.ipynb) finds the field that the medium makes.
 #
 # ## Exercises
 #

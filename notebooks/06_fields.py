@@ -206,9 +206,9 @@ plt.show()
 #
 # ### A graphene disk
 #
-# A sheet screens far less than a solid, and graphene loses little, so its plasmon is much stronger. This is the paper's
-# GD10, with the parameters that [the chapter on spectra](04_spectra.ipynb) inferred for it. Its relaxation time of 170
-# fs is far longer than the library's default, 4.1 fs.
+# Graphene loses little energy, so its plasmon builds up a much stronger field than silver's. This is the paper's GD10,
+# with the parameters that [the chapter on spectra](04_spectra.ipynb) inferred for it. Its relaxation time of 170 fs is
+# far longer than the library's default, 4.1 fs.
 
 # %%
 disk = qpm.build("wfq", graphene_disk(50), fermi_energy=0.15, relaxation_time=170)
@@ -303,8 +303,9 @@ plt.show()
 # ## One dipole that radiates
 #
 # So far the speed of light $c$ was infinite. Its finite value, called *retardation*, lets a dipole send out light. With
-# the wavenumber $k = \omega/c$, a dipole $p$ radiates the power $ck^4|p|^2/3$, which is Larmor's formula. Something
-# must take that energy from the dipole's motion, and the only candidate is its own field. Call that field $\Pi p$.
+# the wavenumber $k = \omega/c$, a dipole of amplitude $p$ radiates the mean power $ck^4|p|^2/3$, which is Larmor's
+# formula. Something must take that energy from the dipole's motion, and the only candidate is its own field. Call that
+# field $\Pi p$.
 #
 # A field $E$ does the work $\frac\omega2\operatorname{Im}E^*p$ on a dipole in unit time. For $E = \Pi p$ that is
 # $-\frac\omega2|p|^2\operatorname{Im}\Pi$, and it must be minus the radiated power. So $\Pi = \frac{2i}3k^3$, if we
@@ -385,10 +386,10 @@ assert np.allclose(qpm.theory.green_function(k, w, c, printed=True), -solved)
 # %% [markdown]
 # ### From a field to the sources
 #
-# As in the paper, a subscript $\alpha$ or $\beta$ numbers the sites. The charge $u_\alpha$ is a Gaussian cloud
-# $G_\alpha(r)$ with its centre at $R_\alpha$. A $3\times3$ covariance matrix $\Sigma_\alpha$ gives its shape, and its
-# transform is $\tilde G_\alpha = \exp(-ik\cdot R_\alpha - \frac12k^{\mathsf T}\Sigma_\alpha k)$. Three steps close the
-# loop.
+# As in the paper, a subscript $\alpha$ or $\beta$ numbers the atoms, or *sites*; a bare $\alpha$ is still the
+# polarizability. The charge $u_\alpha$ is a Gaussian cloud $G_\alpha(r)$ with its centre at $R_\alpha$. A $3\times3$
+# covariance matrix $\Sigma_\alpha$ gives its shape, and its transform is
+# $\tilde G_\alpha = \exp(-ik\cdot R_\alpha - \frac12k^{\mathsf T}\Sigma_\alpha k)$. Three steps close the loop.
 #
 # 1. Each charge brings a polarization $u_\alpha P_\alpha(r)$. A point charge adds $u_\alpha R_\alpha$ to the total
 #    dipole, so the paper takes $P_\alpha = R_\alpha G_\alpha$.
@@ -408,15 +409,16 @@ assert np.allclose(qpm.theory.green_function(k, w, c, printed=True), -solved)
 #
 # It remains to find $\mathcal R$. The paper takes it from its Hamiltonian, in which each $u$ has an auxiliary
 # coordinate $v$. A drive on $u$ alone would push the motion off shell, so that it is no longer the damped one. To
-# prevent that, $v$ needs a drive of its own, $\tilde{\mathcal L}h$. In terms of the four blocks of [the
-# gauge](02_hamiltonian.ipynb), $A = \bigl(\begin{smallmatrix}A_1 & A_2\\ A_2^{\mathsf T} & A_3\end{smallmatrix}\bigr)$,
-# the two drives enter the equations for $u$ and $v$ as
+# prevent that, $v$ gets a drive of its own, $\tilde{\mathcal L}h$, where $\tilde{\mathcal L}$ is a matrix to be found.
+# The Hamiltonian's drive $x^{\mathsf T}A^{-1}F$ is then $u^{\mathsf T}h + v^{\mathsf T}\tilde{\mathcal L}h$, so
+# $F = A\,(h, \tilde{\mathcal L}h)$. In terms of the four blocks of [the gauge](02_hamiltonian.ipynb),
+# $A = \bigl(\begin{smallmatrix}A_1 & A_2\\ A_2^{\mathsf T} & A_3\end{smallmatrix}\bigr)$, its two halves are
 #
 # $$F_u = (A_1 + A_2\tilde{\mathcal L})\,h, \qquad F_v = (A_2^{\mathsf T} + A_3\tilde{\mathcal L})\,h.$$
 #
 # The damped motion needs $F_u = f$ and $F_v = \dot f - 2\Gamma f$, that is $F_v = -(i\omega + 2\Gamma)F_u$. This fixes
 # $\tilde{\mathcal L}$. Then [Hamilton's equations](05_wigner.ipynb), $\dot q = -J(\mathcal Bq + \mathcal C)$ for
-# $q = (\pi, u, v)$, give the response at the frequency $\omega$:
+# $q = (\pi, u, v)$ and $\mathcal C = (0, h, \tilde{\mathcal L}h)$, give the response at the frequency $\omega$:
 #
 # $$\tilde{\mathcal L} = -\big[A_3 + (i\omega + 2\Gamma)A_2\big]^{-1}\big[A_2^{\mathsf T} + (i\omega + 2\Gamma)A_1\big],
 # \qquad \mathcal R = -i\,(\omega + iJ\mathcal B)^{-1}_{u,\pi}\begin{pmatrix}1\\ \tilde{\mathcal L}\end{pmatrix}.$$
@@ -527,7 +529,9 @@ plt.show()
 # coupling, which the stiffness $K$ already holds. Used as it stands, the equation counts it twice. A free-electron
 # sphere has no other restoring force, so it would resonate $\sqrt2$ times too high.
 #
-# What is new is $\Pi(\omega) - \Pi(0)$. Between two dipoles a distance $r$ apart, with $k = \omega/c$ again, it is
+# What is new is $\Pi(\omega) - \Pi(0)$. Take two dipoles a distance $r$ apart, with $k = \omega/c$ again. In space,
+# $\mathcal G$ is the outgoing wave in the first term below, and two vectors side by side make a matrix,
+# $\hat r\hat r = \hat r\hat r^{\mathsf T}$. The difference is
 #
 # $$(k^2 + \nabla\nabla)\frac{e^{ikr}}r - \nabla\nabla\frac1r = k^2\,\frac{1 + \hat r\hat r}{2r} + \frac{2i}3k^3 +
 # \dots$$
@@ -576,11 +580,12 @@ qpm.Table(
 # $$\varepsilon = 1 + 4\pi N\Big[\frac{n_0}{-\omega^2 - i\omega/\tau}\sum_jw_jx_j^2 + \frac{\alpha_{\rm IB}}{1 -
 # t\,\alpha_{\rm IB}}\Big].$$
 #
-# The first term is half the polarizability of each of an atom's links, since two atoms share a link. Link $j$ has the
-# weight $w_j$ and the extent $x_j$ along the field, and $n_0$ and $\tau$ are as in [the chapter on
-# spectra](04_spectra.ipynb). The second term is the atom's interband dipole, which also feels the field of the other
-# dipoles. For point dipoles that gives $t = 4\pi N/3$, and overlapping clouds make it smaller.
-# `qpm.lattice_permittivity` does both sums, and nothing is fitted.
+# The first term is half the polarizability of each of an atom's links, since two atoms share a link. It has no $K$,
+# because $E$ here is the total field, which includes that of the charges. Link $j$ has the weight $w_j$ and the extent
+# $x_j$ along the field, and $n_0$ and $\tau$ are as in [the chapter on spectra](04_spectra.ipynb). The second term is
+# the atom's interband dipole, which also feels the field of the other dipoles. For point dipoles, Lorentz's textbook
+# result is $t = 4\pi N/3$; overlapping clouds make it smaller. `qpm.lattice_permittivity` does both sums, and nothing
+# is fitted.
 #
 # The folded cell holds Mie's series as textbooks give it, and measures a line's position and width. Its function
 # `change` gives the shift and the broadening that retardation causes in a medium, and `mie_change` those in Mie's
@@ -649,8 +654,9 @@ qpm.Table(
 )
 
 # %% [markdown]
-# The continuum spheres agree to a few per cent or better. The atomistic ones differ a little more, and less as they
-# grow: a large share of their atoms is on the surface, so their quasi-static line is not yet the bulk sphere's either.
+# The continuum spheres agree to a few per cent or better. The atomistic ones differ by up to about a tenth, and less as
+# they grow: a large share of their atoms is on the surface, so their quasi-static line is not yet the bulk sphere's
+# either.
 #
 # ### Where first order and iteration fail
 #

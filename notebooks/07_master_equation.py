@@ -77,7 +77,8 @@ warnings.showwarning = print_warning
 # Our *emitter* is a molecule of which only two states matter: the ground state $|0\rangle$, and an excited state
 # $|1\rangle$ that lies $\omega_0$ higher. The operator $\sigma_- = |0\rangle\langle1|$ takes it down,
 # $\sigma_+ = |1\rangle\langle0|$ takes it up, and $\sigma_x = \sigma_+ + \sigma_-$ does either. Its dipole moment is
-# $p\,\sigma_x$, where the vector $p$ is the *transition dipole*, typically a few debye.
+# $p\,\sigma_x$, where the vector $p$ is the *transition dipole*, typically a few debye (1 D is an electron moved by
+# 0.21 Å).
 #
 # For now, let the medium be a set of oscillators without friction, of unit mass, with coordinates $u_k$ and frequencies
 # $\omega_k$. The emitter's field pushes on each with a force $d_k\sigma_x$. In terms of ladder operators,
@@ -140,8 +141,8 @@ ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
 
 # %% [markdown]
-# *One oscillator returns the energy at once. With 51, the emitter decays by the golden rule until the time 2π/spacing,
-# when they come back into step. With 501 that time is off the page. Decay is a return that never comes.*
+# *One oscillator returns all the energy, again and again. With 51, the emitter decays by the golden rule until the time
+# 2π/spacing, when they come back into step. With 501 that time is off the page. Decay is a return that never comes.*
 #
 # ## The spectral density
 #
@@ -151,7 +152,7 @@ plt.show()
 #
 # We need not find the oscillators to know it. Replace the emitter by a classical dipole that swings as
 # $e^{-i\omega t}$. Each oscillator answers with $u_k = d_k/(\omega_k^2 - \omega^2)$, and acts back on the dipole
-# through the same $d_k$. The sum is the medium's *reaction*,
+# through the same $d_k$. The sum is the medium's *reaction* (this $R$ is not the dipole map of earlier chapters),
 #
 # $$R(\omega) = \sum_kd_ku_k = \sum_k\frac{d_k^2}{\omega_k^2 - \omega^2} = \sum_kg_k^2\Big[\frac1{\omega_k - \omega} +
 # \frac1{\omega_k + \omega}\Big].$$
@@ -228,10 +229,11 @@ print(f"At {energy:.4g} eV the golden rule gives ħγ = {2e3 * R.imag:.3g} meV."
 # $S(\omega_0) - S(-\omega_0)$. This is its *Lamb shift*.
 #
 # So far all the energy has gone into the metal, as heat. Some escapes as light. A dipole $p$ in vacuum radiates at the
-# rate $\frac43(\omega_0/c_0)^3|p|^2$, where $c_0$ is the speed of light. Beside the particle, the dipole that it
-# induces there adds to $p$. The *Purcell factor* is the total decay rate over that of the free emitter, and the
-# *quantum yield* is the share of the total that is light. The function `qpm.emitter_rates` returns all of these. Its
-# option `shifts` and the small effect of the temperature are explained further on.
+# rate $\frac43(\omega_0/c_0)^3|p|^2$, where $c_0$ is the speed of light. (That is [Larmor's power](06_fields.ipynb) for
+# the amplitude $2p$, over the photon's energy.) Beside the particle, the dipole that it induces there adds to $p$. The
+# *Purcell factor* is the total decay rate over that of the free emitter, and the *quantum yield* is the share of the
+# total that is light. The function `qpm.emitter_rates` returns all of these. Its option `shifts` and the small effect
+# of the temperature are explained further on.
 
 # %%
 own = qpm.emitter_rates(medium, position, dipole, energy, temperature, shifts="unfitted", progress=False)
@@ -404,7 +406,9 @@ rows = [(name, f"{1e3 * g:.3g}", f"{1e3 * kappa:.3g}", f"{4 * g / kappa:.2g}") f
 qpm.Table(["emitter", "g (meV)", "κ (meV)", "4g/κ, above 1 if strong"], rows)
 
 # %% [markdown]
-# The first emitter is weakly coupled, and the second strongly, as the library's warning says. Its test works for any
+# Read off the curve, background and all, $\kappa$ comes out a little above the plasmon's own $2\operatorname{Im}q$. The
+# first emitter is weakly coupled, and the second strongly, as the library's warning says. The *Markov approximation*
+# that it names is the neglect of the medium's memory, which makes the rate constant. The library's test works for any
 # shape of $J$. It takes the slope $|dR/d\omega|$, which it reports as `memory`, and which is about the relative error
 # of the golden rule. On top of one Lorentzian that slope is $4g^2/\kappa^2$, so Rabi oscillations begin at 1/4. The
 # warning comes above 0.1. (It names the slope of $\Xi$, a close relative of $R$ that we meet next.)
@@ -415,9 +419,9 @@ qpm.Table(["emitter", "g (meV)", "κ (meV)", "4g/κ, above 1 if strong"], rows)
 # needs the emitter's density matrix $\rho$. An equation of motion for $\rho$ alone, with the medium eliminated, is a
 # *master equation*.
 #
-# **Temperature.** At the inverse temperature $\beta$, an oscillator holds $\bar n = 1/(e^{\beta\omega} - 1)$ quanta on
-# average. Adding a quantum to $n$ has the squared matrix element $n + 1$, and removing one has $n$. So the golden rule
-# gives two rates, one down and one up. We write the upward one as a rate at negative frequency:
+# **Temperature.** At the inverse temperature $\beta = 1/k_BT$, an oscillator holds $\bar n = 1/(e^{\beta\omega} - 1)$
+# quanta on average. Adding a quantum to $n$ has the squared matrix element $n + 1$, and removing one has $n$. So the
+# golden rule gives two rates, one down and one up. We write the upward one as a rate at negative frequency:
 #
 # $$\gamma(\omega_0) = 2\pi J(\omega_0)\,(\bar n + 1), \qquad \gamma(-\omega_0) = 2\pi J(\omega_0)\,\bar n =
 # e^{-\beta\omega_0}\gamma(\omega_0).$$
@@ -513,8 +517,8 @@ print(f"With {1e-2 * scale:.2g} D at {below:.3g} eV, HEOM's decay rate is {rate_
 # line lands on the peak. The Lindblad equation warns that it is out of its range.
 #
 # There is an independent way to the answer. The memory integral is a convolution, so a Fourier transform solves the
-# equation for $c$. The result is $c(t) = \int\ell(\omega)e^{-i\omega t}d\omega$, up to a phase, with the emitter's
-# *line shape*
+# equation for $c$. The result is $c(t) = \int\ell(\omega)e^{-i\omega t}d\omega$, up to a phase. With
+# $\text{shift}(\omega) = S(\omega) - S(-\omega)$, the emitter's *line shape* is
 #
 # $$\ell(\omega) = -\frac1\pi\operatorname{Im}\frac1{\omega - \omega_0 - \text{shift}(\omega) + i\gamma(\omega)/2}.$$
 
@@ -593,7 +597,8 @@ plt.show()
 #
 # For the thermal state the paper takes $\langle q\rangle = 0$ and
 # $M_0 = -\frac\hbar2\cot(\hbar\beta J\mathcal B/2)J^{\mathsf T}$, which is the matrix form of an oscillator's
-# $\hbar(\bar n + \frac12)$. With the Bose function $n(x) = 1/(e^x - 1)$, that gives the *Bose form*,
+# $\hbar(\bar n + \frac12)$. The Bose function $n(x) = 1/(e^x - 1)$ obeys $\cot(x/2) - i = 2i\,n(ix)$, which gives the
+# *Bose form*,
 #
 # $$\Xi(\omega) = -\hbar\,(\omega + iJ\mathcal B)^{-1}\,n(i\hbar\beta J\mathcal B)\,J.$$
 #
@@ -668,11 +673,12 @@ for name in ("PPᵀ (real)", "−iPPᵀ"):
 # S(\omega) = \frac1{2\pi}\,\mathrm P\!\!\int_{-\infty}^\infty\frac{\gamma(\omega')}{\omega - \omega'}\,d\omega'.$$
 #
 # This $\gamma$ is positive if the medium absorbs, and the factor $n + 1$ gives detailed balance. To see how much of the
-# paper's formula survives, do the integral by residues, closing it in the lower half-plane. There $\gamma$ has two
-# families of poles.
+# paper's formula survives, do the integral by residues (or take the result on trust; we test it below). Close it in the
+# lower half-plane, where $\gamma$ has two families of poles.
 #
 # - The poles of $\chi_u$ are the decaying modes. They give the paper's Bose form, if one takes the gauge
-#   $2i\sqrt{\mathcal K}A_0$, **keeps only the decaying poles and drops the coupling to $v$**.
+#   $2LA_0$, which is [Bateman's](02_hamiltonian.ipynb), **keeps only the decaying poles and drops the coupling to
+#   $v$**.
 # - The poles of $n$ lie at $\omega' = -i\nu_k$, where $\nu_k = 2\pi k/\beta$ are the *Matsubara frequencies*. They give
 #   a term that the paper lacks.
 #
@@ -761,8 +767,9 @@ qpm.Table(["length (Å)", "decay over that of the point dipole"], [(f"{a:.2f}", 
 #
 # We put this equation to two tests. It must leave the *Gibbs state* $\rho \propto e^{-\beta H_S}$ unchanged. To make
 # that a real test, we choose a temperature at which the excited states are well populated, although no metal would
-# survive it. And it must be *completely positive*: no probability may turn negative, even if the atom is entangled with
-# something else. That holds if its propagator, rearranged as the so-called *Choi matrix*, has no negative eigenvalue.
+# survive it. And it must be *completely positive*: no probability may turn negative, even if the atom is *entangled*
+# with something else, so that neither has a state of its own. That holds if the linear map from $\rho(0)$ to $\rho(t)$,
+# rearranged as the so-called *Choi matrix*, has no negative eigenvalue.
 
 # %%
 H = energy * qutip.qdiags([0, 1, 1, 1], 0)
@@ -864,10 +871,10 @@ plt.show()
 #
 # All of this is *quasi-static*: it takes the Coulomb force to act at once, so the structure and the emitters must lie
 # well within a wavelength. A warning says when they do not. We silenced it for the scan of distances, whose far end
-# only tests the quasi-static limit. By default the master equations leave radiation out, a fair choice where the
-# quantum yield is as small as it is here; `radiation=True` puts it in. The emitters feel the atoms' charges and dipoles
-# but exchange no electrons with them, so the nearest few ångströms are beyond the model. [A later
-# chapter](09_strong_coupling.ipynb) takes strong coupling further.
+# only tests the quasi-static limit. The master equations leave radiation out unless given `radiation=True` or a
+# `quantum_yield`; it then has a constant rate. Here so little light escapes that we do without it. The emitters feel
+# the atoms' charges and dipoles but exchange no electrons with them, so the nearest few ångströms are beyond the model.
+# [A later chapter](09_strong_coupling.ipynb) takes strong coupling further.
 #
 # ## Checks
 #
@@ -917,7 +924,8 @@ print("All checks pass.")
 # - An emitter feels a medium through one function, the spectral density $J = \operatorname{Im}R/\pi$, where $R$ is the
 #   classical reaction to its dipole. The golden rule gives the decay rate $\gamma = 2\pi J(\omega_0)$.
 # - A peak in $J$ of area $g^2$ and width $\kappa$ is one lossy mode. For $g \ll \kappa/4$ the emitter decays at a
-#   constant rate, and `qpm.lindblad` applies. For $g > \kappa/4$ its energy comes back, and it takes `qpm.heom`.
+#   constant rate, and `qpm.lindblad` applies. For $g > \kappa/4$ its energy comes back, and it takes `qpm.heom` or [a
+#   few lossy modes](09_strong_coupling.ipynb).
 # - Close to a small metal particle nearly all the energy becomes heat, much of it through modes that light cannot
 #   excite.
 # - The paper's $\Xi$ gives no decay in a real gauge and negative rates in a complex one. Keeping only its decaying

@@ -10,13 +10,17 @@
 # # Strong coupling
 #
 # An excited molecule in a wide gap between two metal particles decays exponentially. **How narrow must the gap be for
-# the excitation to come back?** This chapter goes beyond the paper. It replaces the particles' thousands of modes by a
-# handful, reads the coupling $g$, the loss $\kappa$ and the cooperativity off them, and follows the passage from decay
-# to Rabi oscillation, the splitting of the spectrum, and the entanglement of two emitters. It needs the rates and
-# shifts of [the master equation](07_master_equation.ipynb).
+# the excitation to come back?** This chapter goes beyond the paper.
+#
+# **What you need.** From [the chapter on master equations](07_master_equation.ipynb): the reaction $R(\omega)$, the
+# rate and the shift that it gives, and the Lindblad equation. The symbols are collected on [the page of
+# notation](notation.ipynb).
+#
+# **What it shows.** A handful of modes can replace the particles' thousands. As the gap closes, decay turns into
+# oscillation and the emitter's line splits in two. Two emitters in one gap become entangled.
 #
 # The parameters take any absorbing particle made of atoms, and either a dipole or a molecule. The gap lies between the
-# particle and its mirror image, or a flat substrate. The captions describe the default: two Ag147 clusters and the
+# particle and its mirror image, or a flat surface. The captions describe the default: two Ag147 clusters and the
 # transition dipole of a very strong dye.
 
 # %% tags=["parameters"]
@@ -65,17 +69,18 @@ sigma_x, excited, unit = qutip.sigmax(), qutip.num(2), qutip.qeye(2)
 # %% [markdown]
 # ## One mode, by hand
 #
-# Take an emitter of energy $\omega_0$ and one mode of energy $\Omega$, which loses its own energy at the rate $\kappa$,
-# with $\hbar = 1$. They exchange a quantum at the rate $g$. If $c$ is the amplitude that the emitter holds it, and $b$
-# that the mode does,
+# Take an emitter of energy $\omega_0$ and one mode of energy $\Omega$ (the $\omega_c$ of that chapter), which loses its
+# own energy at the rate $\kappa$, with $\hbar = 1$. They exchange a quantum at the rate $g$. If $c$ is the amplitude
+# that the emitter holds it, and $b$ that the mode does,
 #
 # $$i\frac{d}{dt}\begin{pmatrix}c\\ b\end{pmatrix} = \begin{pmatrix}\omega_0 & g\\ g & \Omega - i\kappa/2\end{pmatrix}
 # \begin{pmatrix}c\\ b\end{pmatrix}.$$
 #
 # In tune, the eigenvalues are $\Omega - i\kappa/4 \pm \sqrt{g^2 - \kappa^2/16}$. For a small $g$ the root is imaginary,
-# and $|c|^2$ decays at *Purcell's rate* $4g^2/\kappa$. **Beyond $g = \kappa/4$ the root is real**: there are two
-# frequencies, and their beat is the *Rabi oscillation*. An emitter also has a linewidth $\gamma_0$ of its own. The
-# *cooperativity* $C = 4g^2/\kappa\gamma_0$ says by how much the mode outruns it.
+# and $|c|^2$ decays at the golden rule's $4g^2/\kappa$, here called *Purcell's rate*. **Beyond $g = \kappa/4$ the root
+# is real**: there are two frequencies, and their beat is the *Rabi oscillation*. An emitter's line also has a width
+# $\gamma_0$ of its own. Ours comes from *dephasing*: its surroundings jog its energy, which scrambles the phase of $c$
+# but takes no excitation away. The *cooperativity* $C = 4g^2/(\kappa\gamma_0)$ is Purcell's rate over that width.
 
 # %%
 t = np.linspace(0, 20, 200)  # in units of 1/κ
@@ -94,9 +99,10 @@ plt.show()
 # ## A few modes for a real gap
 #
 # A gap has no single mode, but the emitter knows it only through one function: the reaction $R(\omega)$, whose
-# imaginary part is half the decay rate $\gamma(\omega)$. Any bath with the same $\gamma$ gives the same dynamics. So
-# let $\Omega$ be a real symmetric matrix that couples $n$ modes, $\kappa$ the diagonal matrix of their losses, and $g$
-# a row of couplings for each emitter. Eliminating $b$ from the equation above gives
+# imaginary part is half the decay rate $\gamma(\omega)$. Any set of modes with the same $\gamma$ gives the same
+# dynamics. So let $\Omega$ be a real symmetric matrix that couples $n$ modes, $\kappa$ the diagonal matrix of their
+# losses, and $g$ a row of couplings for each emitter. At the frequency $\omega$, the second row above gives
+# $b = -(\Omega - i\kappa/2 - \omega)^{-1}g^{\mathsf T}c$. The first becomes $(\omega - \omega_0 + R_n)\,c = 0$, with
 #
 # $$R_n(\omega) = g\,(\Omega - i\kappa/2 - \omega)^{-1}g^{\mathsf T}, \qquad \gamma_n = 2\operatorname{Im}R_n.$$
 #
@@ -174,10 +180,11 @@ plt.show()
 # *In the narrowest gap a few modes give the plasmon, its neighbour and the interband background (left). They give the
 # shift too, as $-\operatorname{Re}R_n$, but for a near constant (right): the medium also responds outside the window.*
 #
-# That constant, which holds the shift of the ground state too, is not small, so `master_equation` puts it into the
-# emitter's energy. Many $\Omega$, $\kappa$ and $g$ give the same $R_n$. What they share is its poles, the eigenvalues
-# of $\Omega - i\kappa/2$, and the residues $g^2$ there. `resonances` lists them, and those are the numbers to quote. We
-# take the one that an emitter at the plasmon's energy would fill most.
+# That constant, which holds the shift of the ground state too, is not small, so the fit's method `master_equation` puts
+# it into the emitter's energy. Many $\Omega$, $\kappa$ and $g$ give the same $R_n$. What they share is its poles, the
+# eigenvalues of $\Omega - i\kappa/2$, and the numerators there. Near a pole $R_n$ is that of one lossy mode, with its
+# own numbers $\Omega$, $\kappa$ and $g$. The method `resonances` lists these, which are the ones to quote. We take the
+# one that an emitter at the plasmon's energy would fill most.
 
 
 # %%
@@ -205,9 +212,9 @@ qpm.Table(
 # $$H = \omega_0'\,\sigma^\dagger\sigma + \sum_{kl}\Omega_{kl}\,a_k^\dagger a_l + \sum_kg_k(\sigma^\dagger a_k +
 # a_k^\dagger\sigma), \qquad \text{with the collapse operators } \sqrt{\kappa_k}\,a_k.$$
 #
-# Here $\sigma$ lowers the emitter, and $\omega_0'$ includes the constant shift. All the other modes pull the emitter to
-# the red, so to meet the plasmon it must start out bluer. On the plasmon's centre that mode adds no shift of its own,
-# so the whole shift there is the amount to make up.
+# Here $\sigma$ is the emitter's lowering operator $\sigma_-$, and $\omega_0'$ includes the constant shift. All the
+# other modes pull the emitter's energy down, so to meet the plasmon it must start out higher. On the plasmon's centre
+# that mode adds no shift of its own, so the whole shift there is the amount to make up.
 
 
 # %%
@@ -242,15 +249,16 @@ print(f"In the narrowest gap an emitter at {bare[-1]:.1f} eV gets {revivals[-1]:
 #
 # ## Two checks that use no modes
 #
-# With one excitation, the true continuum can be solved outright. Eliminating it leaves *Volterra's equation* for the
-# amplitude, here in a frame that turns at $\omega_0'$:
+# With one excitation, the true continuum can be solved outright. Eliminating it leaves [the memory
+# integral](07_master_equation.ipynb) for the amplitude, also called *Volterra's equation*. With the factor
+# $e^{-i\omega_0't}$ taken out of $c$, it is
 #
 # $$\dot c(t) = -\int_0^tK(t - s)\,c(s)\,ds, \qquad K(t) = \frac1{2\pi}\int\gamma(\omega)\,e^{-i(\omega -
 # \omega_0')t}\,d\omega.$$
 #
 # We take $\gamma$ from the atoms, up to twice the window's top, so only what lies beyond that is left to $\omega_0'$.
-# Where the metal's permittivity is not tabulated, its fit of oscillators stands in. The second check is `heom`, which
-# also keeps the terms $\sigma a$ and $\sigma^\dagger a^\dagger$ that we count as a shift.
+# Beyond the metal's measured range, its fit of oscillators stands in. The second check is the hierarchy of equations,
+# `heom`, which also keeps the terms $\sigma a$ and $\sigma^\dagger a^\dagger$ that we count as a shift.
 
 # %%
 wide, step = np.linspace(window[0] / 8, 2 * window[1], 1200, retstep=True)
@@ -294,7 +302,8 @@ print(f"The populations differ from both by less than {np.ceil(100 * max(departu
 #
 # ## The split spectrum
 #
-# The emitter's line is the Fourier transform of $c(t)$. With its own linewidth $\gamma_0$, it is
+# The emitter's line is the Fourier transform of $c(t)$, which we met as [the line shape](07_master_equation.ipynb)
+# $\ell$. With $R_n$ for the medium, and the emitter's own width $\gamma_0$, it is
 #
 # $$A(\omega) = -\frac1\pi\operatorname{Im}\frac1{\omega - \omega_0' + R_n(\omega) + i\gamma_0/2}.$$
 #
@@ -334,11 +343,12 @@ print(f"The line's peaks are at {peaks.round(2)} eV, and 2g is {2 * g[-1]:.2f} e
 # ## Two emitters
 #
 # With two emitters $R$ is a $2\times2$ matrix, and $g$ has two rows. Side by side in the gap they couple to its modes
-# alike, so the sum $|eg\rangle + |ge\rangle$ of their excited ($e$) and ground ($g$) states is bright, and the
-# difference is nearly dark. Their direct Coulomb coupling $J$ raises the sum by $J$ and lowers the other, and we
-# tune the bright one to the plasmon. Excite the first emitter alone, which is half of each. The bright half decays, and
-# **what is left is entangled**. The *concurrence* measures that, from 0 for a product state to 1 for a Bell state; a
-# perfectly dark half would give 1/2. Here each emitter also radiates, and loses energy to its own heat, as its
+# alike, so the sum $|10\rangle + |01\rangle$, in which either one is excited, couples strongly. We call it *bright*. In
+# the difference the two couplings nearly cancel, and it is *dark*. The direct Coulomb coupling $J$ of the two dipoles
+# raises the sum by $J$ and lowers the difference, and we tune the bright one to the plasmon. Excite the first emitter
+# alone, which is half of each. The bright half decays, and **what is left is entangled**. The *concurrence* measures
+# that, from 0 to 1. For the amplitudes $c_1$ and $c_2$ it is $2|c_1c_2|$, so a perfectly dark half, with
+# $c_1 = -c_2 = 1/2$, would give 1/2. Here each emitter also radiates, and loses energy to its own heat, as its
 # `quantum_yield` says.
 
 # %%
@@ -390,11 +400,11 @@ print("All checks pass.")
 #   and the line then splits by about $2g$.
 # - Emitters that share a lossy mode are left entangled, for as long as their own dephasing allows.
 #
-# **What is left out.** The emitter exchanges no electrons with the metal, so there is no charge transfer and no Pauli
-# repulsion, which matter within a few ångströms. Its nuclei are fixed, so its vibronic structure is only a linewidth.
-# It has two levels, and the fields are quasi-static. The modes are empty at the start, and $g$ must be well below the
-# emitter's energy; `heom` needs neither of these two. No number here was fitted to a measurement: the default dipole,
-# linewidth and quantum yield are chosen, and the emitter's energy is tuned.
+# **What is left out.** The emitter exchanges no electrons with the metal, as a real one does within a few ångströms of
+# it. Its nuclei are fixed, so their vibrations enter only as a linewidth. It has two levels, and the fields are
+# quasi-static. The modes are empty at the start, and $g$ must be well below the emitter's energy; `heom` needs neither
+# of these two. No number here was fitted to a measurement: the default dipole, linewidth and quantum yield are chosen,
+# and the emitter's energy is tuned.
 #
 # ## Exercises
 #

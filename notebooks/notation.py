@@ -21,13 +21,15 @@
 # - A free mode moves as $e^{+iqt}$, as in the paper, so it decays if $\operatorname{Im}q > 0$. It resonates with a
 #   field at $\omega = -q$.
 # - A frequency "in eV" is the energy $\hbar\omega$.
+# - Python prints the imaginary unit $i$ as `j`.
 #
 # ## Units
 #
 # Formulas for real materials are in *atomic units* (a.u.), in which $\hbar$, the electron's mass, the size of its
 # charge and $4\pi\varepsilon_0$ are all 1. The functions of the library take Å, eV, fs, K and debye, and return
 # charges, dipoles and polarizabilities in atomic units. To convert a number to atomic units, multiply it by the
-# constant of `qpm.units` that names its unit. To convert back, divide.
+# constant of `qpm.units` that names its unit. To convert back, divide. Classes that take bare matrices, such as
+# `qpm.Oscillators`, convert nothing.
 
 # %%
 import qpmlib as qpm
@@ -76,14 +78,16 @@ qpm.Table(
 # | $E$, $p$ | The applied electric field, and the total dipole that it induces | |
 # | $\alpha(\omega)$ | The polarizability, $p = \alpha E$ | `qpm.polarizability` |
 # | $T$ | The Coulomb matrix: the sources have the energy $\frac12u^{\mathsf T}Tu$ | `medium.coulomb.matrix()` |
-# | $D$, or $R$ | The dipole map, $p = D^{\mathsf T}u$. The paper calls it $R$. | `medium.dipole_map` |
+# | $D$, or $R$ | The dipole map, $p = D^{\mathsf T}u$. The paper and the chapters call it $R$. | `medium.dipole_map` |
 # | $\chi$ | The bare susceptibility: how the sources would respond without $T$ | `medium.terms` |
 # | $\chi_u$ | The full response of $u$ to a force, $(S_0 - \omega^2M - 2i\omega C)^{-1}$ | |
 # | $n_0$, $\tau$ | The density of conduction electrons, and the time in which a current relaxes | |
 # | $w$, $L_{\rm g}$ | The weight of a link between two atoms, and the *graph Laplacian* made of all the weights | |
 # | $B$ | The matrix of the links, with which a metal has $K = BT$ | |
 # | $I_k$, $A_k$ | The *intercept* and the *angle* of a mode, which set its share of $\alpha$ | `qpm.modes` |
-# | $\Omega$ | The cyclotron frequency in a magnetic field | `medium.cyclotron` |
+# | $\mathcal A_k$, $\mathcal D_k$ | The absorptive and the dispersive shape of a mode's line | |
+# | $\alpha_{\rm IB}$ | The *interband* polarizability of one atom, from its bound electrons | |
+# | $\Omega$ | The frequency at which a damped oscillator swings, $\sqrt{K - \Gamma^2}$ | |
 #
 # ## Hamiltonians and quantum states
 #
@@ -102,18 +106,52 @@ qpm.Table(
 # | $b$, $\tilde b$ | Lowering and raising operators; $\tilde b \ne b^\dagger$ | `bosons.lowering`, `bosons.raising` |
 # | $\psi$, $\varphi$ | A state and its partner | `bosons.psi`, `bosons.phi` |
 # | $W$, $\mu$ | The width matrix and the centre of a Gaussian state | `bosons.width`, `bosons.centre` |
+# | $\Lambda_t$, $\Delta_t$ | The map that takes a point of phase space back to its start | `qpm.PhaseSpace` |
+# | $\rho$ | A density matrix | |
+# | $\bar n$, $\beta$ | The mean number of thermal quanta, and the inverse temperature $1/k_BT$ | |
 #
-# ## Emitters
+# ## Fields
 #
-# These come from [A master equation](07_master_equation.ipynb).
+# These come from [Fields](06_fields.ipynb). A tilde on $E$, $P$ or $G$ marks the amplitude of a plane wave.
 #
 # | Symbol | Meaning |
 # |---|---|
-# | $\rho$ | The emitter's density matrix |
-# | $J(\omega)$ | The spectral density: how strongly the medium couples to the emitter at each frequency |
+# | $E_0$, $E$ | The incident and the total field. The ratio of their sizes is the *enhancement*. |
+# | $c$, $k$ | The speed of light, and the wavenumber $\omega/c$ or a wavevector |
+# | $\sigma_{\rm ext}$, $\sigma_{\rm abs}$, $\sigma_{\rm sca}$ | Extinction, absorption and scattering, as areas |
+# | $P(r)$, $\varepsilon$ | The polarization, or dipole per volume, and the permittivity |
+# | $\mathcal G$ | The Green's function, which gives the field of a polarization |
+# | $G_\alpha$, $R_\alpha$, $\Sigma_\alpha$ | The Gaussian cloud of site $\alpha$, its centre and its covariance |
+# | $h$, $\mathcal R$ | Minus the force on the sources, and their response, $u = \mathcal Rh$ |
+# | $\tilde{\mathcal L}$ | It gives $v$ the drive $\tilde{\mathcal L}h$, which keeps the motion on shell |
+# | $\Pi$ | The field of one source as another feels it; from "All orders" on, less its Coulomb part |
+# | $e_0$, $e$ | The incident and the total field on each multipole pattern |
+# | $l$, $Y_{lm}$ | The order of a multipole, and a spherical harmonic |
+#
+# ## Emitters
+#
+# These come from [A master equation](07_master_equation.ipynb) and [Strong coupling](09_strong_coupling.ipynb), in
+# which $\hbar = 1$.
+#
+# | Symbol | Meaning |
+# |---|---|
+# | $\omega_0$, $p$ | The emitter's transition energy and transition dipole |
+# | $\sigma_-$, $\sigma_+$, $\sigma_x$ | Its lowering operator (also $\sigma$), its raising one, and their sum |
+# | $c$, $c_0$ | The amplitude that it is excited; the speed of light |
+# | $d$ | The force that it exerts on each source |
+# | $R(\omega)$ | The medium's *reaction* $d^{\mathsf T}u$. That of $n$ fitted modes is $R_n$. |
+# | $J(\omega)$ | The spectral density, $\operatorname{Im}R/\pi$ |
+# | $\gamma(\omega)$, $S(\omega)$ | The rate of a jump down by $\omega$, and the shift of the level that it leaves |
+# | $C(t)$, $\Xi = \gamma/2 + iS$ | The medium's correlation function, and its transform |
 # | $g$, $\kappa$ | The emitter's coupling to one mode, and the rate at which that mode loses energy |
-# | $\Xi = \gamma/2 + iS$ | The transform of the medium's correlation function: a rate $\gamma$ and a shift $S$ |
-# | $\beta$ | The inverse temperature |
+# | $\omega_c$, or $\Omega$ | That mode's energy. For several modes, $g$, $\kappa$ and $\Omega$ are matrices. |
+# | $\omega_0'$ | $\omega_0$ plus the shift that the fitted modes leave out |
+# | $\gamma_0$, $C$ | The emitter's own linewidth, and the *cooperativity* $4g^2/(\kappa\gamma_0)$ |
+# | $\ell(\omega)$, or $A(\omega)$ | The shape of its line |
+# | $H_S$, $H_{LS}$ | Its own Hamiltonian, and the shifts of its levels |
+# | $\mathcal D[a]$ | The term of a Lindblad equation for the jump $a$ |
+# | $\nu_k$ | The Matsubara frequencies, $2\pi k/\beta$ |
+# | $G_{12}$ | The Green tensor: the field at one emitter per unit dipole at another |
 #
 # ## Letters with a second meaning
 #
@@ -121,15 +159,23 @@ qpm.Table(
 #
 # | Letter | Also means | Where |
 # |---|---|---|
-# | $q$ | The operators $(\pi, x)$ of phase space; a charge | Wigner functions, master equation; fields, models |
-# | $\alpha$ | A coherent state's amplitude; as a subscript, a site | Bi-coherent states, Wigner functions; fields |
+# | $q$ | The operators $(\pi, x)$ of phase space; a charge | From Wigner functions on; fields, models |
+# | $\alpha$, $\beta$ | A coherent amplitude; as a subscript, a site | Quantum states; fields, master equation |
 # | $A$ | $A_\alpha$ and $A(\omega)$ are an emitter's operators | Master equation |
 # | $B$ | A magnetic field | Classical dynamics |
-# | $L$, $n$ | Short for $L_{\rm g}$ and $n_0$, where a chapter says so | Spectra, models, performance |
-# | $n$ | A number of quanta | Bi-coherent states, Wigner functions, master equation |
+# | $b$ | The amplitude that a mode is excited | Strong coupling |
+# | $g$, $y$ | The distance from the shell, and the position along it | Wigner functions |
+# | $J$ | Jordan's form; the Coulomb coupling of two emitters | Hamiltonian; strong coupling |
+# | $K$ | $K(t)$ is the memory of the medium | Strong coupling |
+# | $L$, $n$ | Short for $L_{\rm g}$ and $n_0$, where a page says so | Models, performance |
+# | $n$ | A number of quanta; $n(x)$ is the Bose function | Bi-coherent states, master equation |
 # | $M$ | A state's covariance | Wigner functions; $M_0$ in the master equation |
+# | $p$ | A momentum | Hamiltonian, Wigner functions |
 # | $S$ | An inverse mass; a line's amplitude; a surface's Coulomb matrix | Hamiltonian; spectra; models |
+# | $s$ | An oscillator strength | Spectra |
+# | $T$ | In $k_BT$, the temperature | Wigner functions, master equation |
 # | $\gamma$ | $\gamma_p = 2\Gamma$ of a fitted oscillator | Spectra, models |
-# | $\mu$ | An atom's dipole | Classical dynamics, spectra, models |
+# | $\mu$ | An atom's dipole | Classical dynamics, fields, models |
 # | $w$ | The coordinate of Bateman's mirror | Hamiltonian |
 # | $W$ | The Wigner function | Wigner functions |
+# | $\Omega$ | The cyclotron frequency; the coupling of two emitters | Classical dynamics; master equation |
