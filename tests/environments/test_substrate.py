@@ -1,6 +1,7 @@
 """A medium on a substrate, against series, explicit twins and limits."""
 
 import pickle
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -26,6 +27,11 @@ def alpha_of(medium, energies, **options):
     return qpm.polarizability(medium, energies, 1e-8, progress=False, **options)
 
 
+@lru_cache(maxsize=1)
+def sphere(radius, metal, host):
+    return qpm.build("bem", qpm.sphere_mesh(radius), permittivity=metal, host=host)
+
+
 def lying(atoms):
     """The builders' graphene stands in the plane x = 0."""
     atoms.positions = atoms.positions[:, [1, 2, 0]]
@@ -48,14 +54,14 @@ def test_a_distant_particle_sees_the_image_of_its_dipole(material):
     [
         ("Ag", 1, "Au", [], 0.1),
         ("Ag", 1, 12, [], 0.1),
-        ("Au", 1.77, "glass", [], 0.1),
-        ("Au", 1, "Au", [("SiO2", 0.1)], 0.1),
         ("Ag", 1, 2.25, [("Au", 0.5)], 0.3),
+        ("Au", 1.77, "glass", [], 0.1),
+        ("Au", 1.77, "Au", [("SiO2", 0.1)], 0.1),
     ],
 )
 def test_a_near_sphere_follows_the_multipole_series(metal, host, below, layers, gap):
     radius, energies = 50.0, np.linspace(1.8, 3.8, 41)
-    ball = qpm.build("bem", qpm.sphere_mesh(radius), permittivity=metal, host=host)
+    ball = sphere(radius, metal, host)
     held = qpm.on_substrate(ball, below, gap=gap * radius, layers=[(name, d * radius) for name, d in layers])
     alpha = np.einsum("kii->ki", qpm.polarizability(held, energies, 1e-5))[:, [0, 2]] / (radius * ANGSTROM) ** 3
     tables = np.array([qpm.permittivity(name, energies) for name in (metal, below, *(name for name, _ in layers))])
