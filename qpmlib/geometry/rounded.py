@@ -208,7 +208,9 @@ def _grown(faces: list[RealArray], rounding: float, triangles: int) -> Mesh:
     for face, normal in zip(faces, normals, strict=True):
         for ends in pairwise(map(tuple, [*face, face[0]])):
             meeting.setdefault(tuple(sorted(ends)), []).append(normal)
-    edges = [(np.array(a), np.array(b), *pair, math.acos(pair[0] @ pair[1])) for (a, b), pair in meeting.items()]
+    edges = [
+        (np.array(a), np.array(b), left, right, math.acos(left @ right)) for (a, b), (left, right) in meeting.items()
+    ]
     # Steiner's formula gives the area and the volume.
     flat, bend = np.linalg.norm(spans, axis=1).sum(), sum(np.linalg.norm(b - a) * turn for a, b, _, _, turn in edges)
     area = flat + bend * rounding + 4 * np.pi * rounding**2
