@@ -5,6 +5,7 @@
 | lanczos | one term | bounded |
 | greedy | several terms, a magnetic field or an environment | bounded |
 | sampled | several terms, if the medium is large and irregular | measured |
+| interpolated | one term over a substrate whose image changes little with the frequency | measured |
 | complete | a small medium whose spectrum is too rough for a small basis | bounded |
 | direct | the same at very few energies; also the reference | measured |
 
@@ -17,9 +18,10 @@ from typing import NamedTuple
 from ..base import checks
 from ..base.errors import InputError
 from .complete import working_memory
+from .interpolated import spread
 from .request import Request
 
-ROUTES = ("lanczos", "greedy", "sampled", "complete", "direct")
+ROUTES = ("lanczos", "greedy", "sampled", "interpolated", "complete", "direct")
 METHODS = ("auto", "reduced", *ROUTES)
 
 # Growing a basis costs as much as diagonalising in full once it holds about this share of the sources.
@@ -36,6 +38,9 @@ _LARGEST_AT_ONCE = 700
 # A basis of residuals that passes this size, or half of it for one drive, is far from done, and sampling takes over.
 # In a medium that is hardly larger than the basis, it may as well go on.
 _MOST_RESIDUALS, _SMALLEST_SAMPLED = 600, 2000
+# A few runs of Lanczos beat a basis of residuals that passes the first size, if the strength stays within the
+# second figure of its middle. They serve a spectrum, and not a handful of frequencies.
+_RESIDUALS_BEFORE_RUNS, _WIDEST_SPREAD, _FEWEST_INTERPOLATED = 40, 0.15, 10
 # Keeping Lanczos vectors orthogonal saves some products with T, and gives the sources without a second pass. Beyond so
 # many sources it costs more than it saves. The second figure holds if the sources or the basis itself are wanted.
 _LARGEST_KEPT, _LARGEST_KEPT_FOR_SOURCES = 2000, 20_000
@@ -62,6 +67,11 @@ def attempts(request: Request, method: str, max_basis: int | None, *, for_basis:
     if (method == "lanczos" and not one_space) or (method == "sampled" and not medium.reciprocal):
         needs = "one term, no magnetic field and no environment" if method == "lanczos" else "no magnetic field"
         raise InputError(f"the route {method} needs a medium with {needs}; use method='auto'")
+    interpolable = medium.reciprocal and len(sizes) == len(request.operators) == 1 and not request.keep_sources
+    if method == "interpolated" and not interpolable:
+        raise InputError(
+            "the route interpolated needs one term and one operator, and gives no sources; use method='auto'"
+        )
     if method in ROUTES and (plain or method != "complete"):
         return [Attempt(method, limit)]
 
@@ -78,12 +88,21 @@ def attempts(request: Request, method: str, max_basis: int | None, *, for_basis:
         return [first, Attempt("complete", limit)]
     if one_space:
         return [Attempt("lanczos", limit)]
+    start = []
+    if (
+        interpolable
+        and not for_basis
+        and max_basis is None
+        and len(request.omega) >= _FEWEST_INTERPOLATED
+        and spread(request)[1] < _WIDEST_SPREAD
+    ):
+        start = [Attempt("greedy", _RESIDUALS_BEFORE_RUNS), Attempt("interpolated", limit)]
     if medium.reciprocal and not medium.coulomb.stored:
-        return [Attempt("sampled", limit)]
+        return [*start, Attempt("sampled", limit)]
     if medium.reciprocal and limit > _MOST_RESIDUALS and medium.size >= _SMALLEST_SAMPLED:
         residuals = _MOST_RESIDUALS * min(request.drive.shape[1] + 1, 4) // 4
-        return [Attempt("greedy", residuals), Attempt("sampled", limit)]
-    return [Attempt("greedy", limit)]
+        return [*start, Attempt("greedy", residuals), Attempt("sampled", limit)]
+    return [*start, Attempt("greedy", limit)]
 
 
 def fallback(route: str, request: Request) -> str:

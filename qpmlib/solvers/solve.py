@@ -88,7 +88,8 @@ def solve(
         sources: whether to return u as well.
         method: "auto" grows a basis, and changes to a complete one if that becomes cheaper; "reduced" never changes.
             "complete" diagonalises once, and is exact; it reduces too in a magnetic field or an environment. "direct"
-            factorises the full matrix at each energy. "lanczos", "greedy" and "sampled" name a way to grow the basis.
+            factorises the full matrix at each energy. "lanczos", "greedy", "sampled" and "interpolated" name a way to
+            grow the basis.
         max_basis: the most vectors that the basis may hold.
         extrapolate: whether to go beyond the energies at which the materials are known without a `RangeWarning`.
         progress: whether a run of more than two seconds shows a bar on standard error.

@@ -13,6 +13,7 @@ from . import policy
 from .complete import CompleteBasis, complete
 from .direct import direct
 from .greedy import greedy
+from .interpolated import interpolated
 from .lanczos import lanczos
 from .reduced import Projection
 from .request import Answers, Request
@@ -43,6 +44,8 @@ def sweep(request: Request, method: str, max_basis: int | None) -> tuple[Answers
                     routes[pending] = route = policy.fallback(route, part) if step else route
                     if route in ("complete", "direct"):
                         answers[pending] = complete(part) if route == "complete" else direct(part)
+                    elif route == "interpolated":
+                        answers[pending] = interpolated(part, _by_lanczos)
                     else:
                         answers[pending] = _grow(part, route, limit, final=step == len(plan) - 1)[0]
                     pending = pending[answers.excess(request.tol)[pending] > 1]
@@ -88,6 +91,10 @@ def _grow(request: Request, route: str, limit: int, final: bool, for_basis: bool
         if route == "lanczos":
             return lanczos(request, limit, policy.keeps_vectors(request, for_basis))
         return greedy(request, limit, final) if route == "greedy" else sampled(request, limit)
+
+
+def _by_lanczos(request: Request) -> Answers:
+    return _grow(request, *policy.attempts(request, "lanczos", None)[0], final=True)[0]
 
 
 def _warn_if_missed(request: Request, answers: Answers) -> None:

@@ -213,3 +213,17 @@ def test_what_cannot_include_a_substrate_says_so(material):
             job(held)
     with pytest.raises(qpm.InputError, match="fills all space"):
         qpm.on_substrate(example("iefpcm"), material, gap=3.0)
+
+
+@pytest.mark.parametrize("material", ["glass", "SiO2", "Au"])
+@pytest.mark.parametrize("relaxation_time", [4.0, pytest.param(170.0, marks=pytest.mark.slow)])
+def test_interpolating_in_the_images_strength_meets_the_tolerance(material, relaxation_time):
+    """With sharp lines it converges only between them, and another route takes the rest."""
+    disk = qpm.build("wfq", lying(perturb(graphene_disk(12), 0.02)), relaxation_time=relaxation_time)
+    held, energies = qpm.on_substrate(disk, material, gap=3.0), np.linspace(0.2, 1.2, 26)
+    solution = qpm.solve(held, qpm.UniformField(), energies, 1e-6)
+    errors = list(map(error, solution.response, alpha_of(held, energies, method="direct")))
+    assert "interpolated" in solution.route
+    assert max(errors) < solution.error <= 1e-6
+    with pytest.raises(qpm.InputError, match="one operator"):
+        alpha_of(disk, energies, method="interpolated")
