@@ -78,7 +78,10 @@ def sharp_resonances(name: str) -> Iterator[Measurement]:
 
 def routes(_: str) -> Iterator[Measurement]:
     """For each route of the solver, a job in which it beats every other route that could come near."""
+    flat = graphene_disk(50)
+    flat.rotate(90, "y")
     cases = [
+        ("interpolated", flat, GRAPHENE_ENERGIES[200::2], TOLERANCE, ["greedy", "sampled"]),
         ("lanczos", graphene_disk(50), GRAPHENE_ENERGIES, TOLERANCE, ["greedy", "sampled"]),
         ("greedy", icosahedron("Ag", 5), SILVER_ENERGIES, TOLERANCE, ["sampled", "complete"]),
         ("sampled", perturb(sphere("Ag", 18), 0.08), SILVER_ENERGIES, 1e-4, ["greedy"]),
@@ -86,7 +89,9 @@ def routes(_: str) -> Iterator[Measurement]:
         ("direct", perturb(icosahedron("Ag", 3), 0.08), [3.5], TOLERANCE, ["greedy", "sampled", "complete"]),
     ]
     for route, atoms, energies, tol, rivals in cases:
-        job = partial(qpm.polarizability, qpm.build(qpm.default_model(atoms), atoms), energies, tol, progress=False)
+        medium = qpm.build(qpm.default_model(atoms), atoms)
+        medium = qpm.on_substrate(medium, "glass", gap=3.0) if route == "interpolated" else medium
+        job = partial(qpm.polarizability, medium, energies, tol, progress=False)
         job(method=route)
         times = {name: seconds(partial(job, method=name)) for name in (route, *rivals)}
         rival = min(rivals, key=times.__getitem__)

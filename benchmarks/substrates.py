@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from timing import Measurement, main, median_seconds, seconds
+from timing import Measurement, median_seconds, seconds
 
 import qpmlib as qpm
 from qpmlib.builders import graphene_disk, icosahedron, perturb
@@ -69,6 +69,3 @@ JOBS = {
         ("Ag2057-held", partial(icosahedron, "Ag", 8), _PLASMON, 3.0, 1e-3, ["ε = 2.25", "gold"]),
     ]
 }
-
-if __name__ == "__main__":
-    main("bench", JOBS)

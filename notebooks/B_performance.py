@@ -84,7 +84,7 @@ plt.show()
 # `tol`.*
 #
 # Silver has two terms, conduction and interband, and no single space of this kind. Nor has a particle on a substrate or
-# in a magnetic field. So `qpm.solve` has five routes. It chooses for itself, and its `Solution` says which it took and
+# in a magnetic field. So `qpm.solve` has six routes. It chooses for itself, and its `Solution` says which it took and
 # how large the error is.
 #
 # | Route | Chosen for | Its basis | How the error is known |
@@ -92,10 +92,11 @@ plt.show()
 # | `lanczos` | One term | As above. In a large medium the vectors are not kept, and are made again if sources are wanted. | The bound |
 # | `greedy` | Several terms, an environment or a magnetic field | One for each term, grown from the residuals where the error is largest | The bound, at every frequency |
 # | `sampled` | Several terms in a large, irregular medium | Solutions at sampled frequencies, each found by iteration | Measured at each new sample before it joins the basis |
+# | `interpolated` | One term over a substrate whose ε changes little | A few runs of Lanczos, each with a fixed strength of the image | Measured by what the last run has changed |
 # | `complete` | A small medium with a rough spectrum | All the eigenvectors of its largest term | The bound |
 # | `direct` | Very few frequencies | None: one LU factorisation for each | Measured from the residual |
 #
-# The sampled route is the only one without a proof. It takes over when $T$ is not stored, or when a few hundred
+# The sampled and interpolated routes have no proof. Sampling takes over when $T$ is not stored, or when a few hundred
 # residuals have not been enough. Disorder wakes thousands of modes, and the bound, which lets them all err with one
 # sign, would ask for thousands of vectors. So this route splits each gap between samples until the error found in its
 # middle is below `tol`. A line much narrower than the gaps could escape it. The bound, too, becomes an estimate where

@@ -47,7 +47,7 @@ class _System:
     """u − χ·(d − T·u) = 0 at one frequency.
 
     A conductor at rest has an infinite χ. Its rows say instead that d − Tu is a constant on each piece. Those constants
-    are further unknowns, and the further equations are that each piece is neutral.
+    are further unknowns, and the further equations are that each piece is neutral, but for what a coat puts on it.
     """
 
     def __init__(self, medium: Medium, omega: complex) -> None:
@@ -71,14 +71,15 @@ class _System:
             self._turning = in_powers_of_turn(1 / polarized_impedances(medium, request.omega)[:, 0])[1:].T
 
     def matrix(self) -> ComplexArray:
-        matrix = self._respond(self._coulomb)
+        matrix, coats = self._respond(self._coulomb)
         matrix[np.diag_indices_from(matrix)] += self._moving[:, 0]
-        pieces = len(self._border)
-        return np.block([[matrix, self._border.T], [self._border, np.zeros((pieces, pieces))]]) if pieces else matrix
+        pieces, totals = len(self._border), self._border + coats
+        return np.block([[matrix, self._border.T], [totals, np.zeros((pieces, pieces))]]) if pieces else matrix
 
     def residual(self, drive: RealArray, sources: Array) -> ComplexArray:
         felt = drive - self._coulomb @ sources.real - 1j * (self._coulomb @ sources.imag)
-        return np.vstack([self._respond(felt) - self._moving * sources, -self._border @ sources])
+        response, coats = self._respond(felt)
+        return np.vstack([response - self._moving * sources, coats - self._border @ sources])
 
     def solve(self, drive: RealArray) -> tuple[ComplexArray, ComplexArray]:
         """The sources (n, p), and the last correction to them."""
@@ -90,17 +91,27 @@ class _System:
                 break
         return sources, correction
 
-    def _respond(self, potentials: Array) -> ComplexArray:
-        """χ times each column, except that a conductor at rest passes on how far it is from an equipotential."""
-        result = np.zeros(potentials.shape, dtype=complex)
+    def _respond(self, potentials: Array) -> tuple[ComplexArray, ComplexArray]:
+        """χ times each column, except that a conductor at rest passes on how far it is from an equipotential.
+
+        The second array is the charge that the other terms put on each piece of such a conductor.
+        """
+        result, at_rest = np.zeros(potentials.shape, dtype=complex), []
         for term, impedance, turning in zip(self._medium.terms, self._impedances, self._turning, strict=True):
             own, times_b = potentials[term.sources], partial(_times_coupling, term, impedance != 0)
             own = on_complex(times_b, own) if np.iscomplexobj(own) else times_b(own)
-            result[term.sources] += own / (impedance or 1)
+            if impedance == 0:
+                at_rest.append((term.sources, own))
+                continue
+            result[term.sources] += own / impedance
             for factor in turning if has_dipoles(self._medium, term) else ():
                 own = turn(self._medium, term.sources, own.T).T
                 result[term.sources] += factor * own
-        return result
+        coats = self._border @ result
+        result[self._moving[:, 0] == 0] = 0
+        for sources, own in at_rest:
+            result[sources] += own
+        return result, coats
 
 
 def _times_coupling(term: Term, moving: bool, columns: RealArray) -> RealArray:

@@ -88,14 +88,8 @@ def attempts(request: Request, method: str, max_basis: int | None, *, for_basis:
         return [first, Attempt("complete", limit)]
     if one_space:
         return [Attempt("lanczos", limit)]
-    start = []
-    if (
-        interpolable
-        and not for_basis
-        and max_basis is None
-        and len(request.omega) >= _FEWEST_INTERPOLATED
-        and spread(request)[1] < _WIDEST_SPREAD
-    ):
+    start, may_interpolate = [], interpolable and not for_basis and max_basis is None
+    if may_interpolate and len(request.omega) >= _FEWEST_INTERPOLATED and spread(request)[1] < _WIDEST_SPREAD:
         start = [Attempt("greedy", _RESIDUALS_BEFORE_RUNS), Attempt("interpolated", limit)]
     if medium.reciprocal and not medium.coulomb.stored:
         return [*start, Attempt("sampled", limit)]

@@ -68,7 +68,7 @@ def test_routes_and_modes_agree_where_terms_share_a_surface():
         exact[:, 2, 2], abs=1e-5 * abs(exact).max()
     )
     at_rest = layered_sphere([100, 130], [1e9, 2.25], [0])
-    for method in ["greedy"]:
+    for method in ["greedy", "direct"]:
         assert alpha(medium, [0.0], method=method)[:, 2, 2] == pytest.approx(at_rest, rel=0.01)
 
 
