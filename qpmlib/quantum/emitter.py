@@ -77,10 +77,6 @@ class Emitter(Drive):
         missed = self.beyond_points(theirs) @ others + other.beyond_points(ours) @ own
         return float(own @ interaction(ours, theirs) @ others + missed)
 
-    def beyond_points(self, sites: Sites) -> RealArray:
-        """What `as_points` misses of the energy in vacuum with each unit source on `sites`, in hartree."""
-        return np.zeros(len(sites.charge_positions) + 3 * len(sites.dipole_positions))
-
     def _weights(self) -> RealArray:
         """What multiplies the potential and the field at each point to give minus the energy, (k, 4)."""
         return np.column_stack([-self.charges, self.dipoles * DEBYE])

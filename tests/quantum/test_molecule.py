@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 import qutip
+from ase import Atoms
 from every_model import NAMES, example
 from pyscf import dft, gto, scf
 from pyscf.scf import jk
@@ -185,6 +186,19 @@ def test_a_perfect_mirror_is_a_twin():
     assert molecule.rates(held).decay[0] * EV == pytest.approx(2 * (response[0, 0] - response[0, 1]).imag, rel=1e-3)
     with pytest.raises(qpm.InputError, match="in the substrate"):
         molecule.moved(to=[9, 0, 2]).rates(held)
+
+
+@slow
+def test_a_dark_state_decays_into_a_substrate_by_its_own_image():
+    speck = qpm.build("ipd", Atoms("He", [[60, 0, 3]]), polarizability=1e-6)
+    td, held = excited("H2CO", (0, 0, 3)), qpm.on_substrate(speck, "Au", surface=0)
+    molecule, below = qpm.Molecule(td, 1), mole("H2CO", (0, 0, -3), np.diag([1, 1, -1]))
+    density = molecule._excitations.density(0, 1)
+    signs = np.array([-1 if "pz" in label else 1 for label in below.ao_labels()])
+    felt = jk.get_jk((td.mol, td.mol, below, below), density * np.outer(signs, signs), "ijkl,lk->ij", intor="int2e")
+    epsilon = qpm.permittivity("Au", molecule.energies)[0]
+    expected = 2 * ((epsilon - 1) / (epsilon + 1)).imag * np.vdot(density, felt)
+    assert molecule.rates(held).decay[0] * EV == pytest.approx(expected, rel=0.02)  # as between two molecules
 
 
 @slow
