@@ -138,6 +138,10 @@ class DensityEmitter(Emitter, Rigid):
     exact `moment`. Between two such emitters, only the coupling of one's atomic octupoles with the other's is left out.
     `moved` and `turned` give a copy in another place.
 
+    Args:
+        densities: several around the same atoms, which share their integrals.
+        index: the one that this emitter is.
+
     Example:
         >>> from pyscf import gto, scf
         >>> hydrogen = scf.RHF(gto.M(atom="H 0 0 0; H 0 0 0.74", verbose=0)).run()
