@@ -22,7 +22,7 @@ _DAMPINGS = np.geomspace(1e-5, 10, 1400) * EV  # the candidates, 1% apart
 _CHECKED, _FITTED = 1500, 40  # frequencies
 # Drude's loss may exceed the measured one by this share of |ε|, or a table with a lossless row would allow no carriers.
 _SLACK = 1e-3
-_HIGHEST_RESONANCE = 7 * EV  # of most metals; aluminium's lie higher
+_FIT_UP_TO = 7 * EV  # oscillators follow the remainder at least so far; aluminium's resonances lie higher
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Remainder(Permittivity):
 
     whole: Permittivity
     drude: DrudeLorentz
-    highest_resonance: float
+    fitted_up_to: float
 
     def known_range(self) -> Range:
         return overlap([self.whole.known_range(), _USED])
@@ -48,12 +48,12 @@ class Remainder(Permittivity):
 
 
 class Split(NamedTuple):
-    """ε = remainder − plasma²/(ω² + i·damping·ω). Particles resonate below `highest_resonance`."""
+    """ε = remainder − plasma²/(ω² + i·damping·ω). Re ε is negative, and particles resonate, below `metal_ends`."""
 
     plasma: float
     damping: float
     remainder: Permittivity
-    highest_resonance: float
+    metal_ends: float
 
 
 @lru_cache(maxsize=64)  # so that equal materials share one remainder, and its oscillator fit
@@ -86,13 +86,13 @@ def split_off_carriers(whole: Permittivity) -> Split:
     errors -= np.maximum(errors.real @ weights, 0)[:, None]
     best = np.argmin(abs(errors) ** 2 @ weights)
 
-    top = min(high, max(_HIGHEST_RESONANCE, metal_ends))
+    top = min(high, max(_FIT_UP_TO, metal_ends))
     remainder = Remainder(whole, DrudeLorentz.drude(squares[best], _DAMPINGS[best]), top)
-    return Split(math.sqrt(squares[best]), float(_DAMPINGS[best]), remainder, top)
+    return Split(math.sqrt(squares[best]), float(_DAMPINGS[best]), remainder, float(metal_ends))
 
 
 @lru_cache(maxsize=64)
 def _fitted(remainder: Remainder, count: int) -> DrudeLorentz:
-    high = remainder.highest_resonance
+    high = remainder.fitted_up_to
     omega = np.linspace(max(remainder.known_range()[0], high / 30) ** 0.5, high**0.5, 140) ** 2
     return fit_bound_part(omega, remainder(omega), remainder.drude(omega), count)

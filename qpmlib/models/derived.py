@@ -23,7 +23,9 @@ from ..coulomb import Sources, coulomb_of
 from ..geometry.spacing import check_geometry
 from ..materials.contrast import Contrast
 from ..materials.crystal import self_field
+from ..materials.database import find
 from ..materials.free_carriers import Split, split_off_carriers
+from ..materials.metals import is_conductor
 from ..materials.packing import is_bulk_metal, missing_neighbours, natural_packing, volume_per_atom
 from ..materials.parameters import QUANTITIES, as_recorded, default_charge_width, per_element, quantity
 from ..materials.permittivity import Constant, Permittivity, as_permittivity
@@ -40,7 +42,7 @@ from .links import check_conduction, conduction, find_links, link_weight
 CHARGE_WIDTH, DIPOLE_WIDTH = 0.35, 0.7
 _STEEPNESS, _REACH = 12.0, 1.1  # of a link's Fermi function, as published for silver, gold and sodium
 _FEWEST_BONDS = 3  # an atom with fewer has its links strengthened no further, so that a gap stays a gap
-_LATE_START = 1.8 * EV
+_LATE_START = 1.8 * EV  # data that begin above this show too little of Drude's law
 _INSTANT, _INSTANT_DAMPING = 10.0, 0.1  # of the fast oscillator that stands for a constant
 _KEYWORDS = ("permittivity", "dead_layer", "columns", "materials", "host", "oscillators", "parameter_set", "derived")
 
@@ -115,6 +117,9 @@ def permittivities(elements: list[str], given: dict[str, Any]) -> dict[str, Perm
             "hcp or bcc metal; remove those atoms, or give materials= a TOML file with a table for each element"
         )
     chosen = per_element("permittivity", given.get("permittivity"), elements)
+    for element in elements:
+        if chosen.get(element) is None and not is_conductor(element, given.get("materials")) and not find(element):
+            raise InputError(f"there are no parameters for {element}, and no measured ε; give permittivity= a table")
     names = {element: element if chosen.get(element) is None else chosen[element] for element in elements}
     # What is given for all elements is read once, so that they share one term.
     distinct = {id(name): name for name in names.values()}
@@ -180,4 +185,4 @@ def _dipoles(bound: Permittivity, host: float, volumes: RealArray) -> list[Term]
 
 
 def _spectral_range(splits: Collection[Split]) -> tuple[float, float]:
-    return 0.5, float(np.ceil(max(split.highest_resonance for split in splits) / EV - 1e-6))
+    return 0.5, max(5.0, float(np.ceil(max(split.metal_ends for split in splits) / EV)))

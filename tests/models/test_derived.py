@@ -209,6 +209,7 @@ def test_a_measured_response_is_refused_where_oscillators_are_needed():
         ("wfqfmu", sphere("Cu", 3), {"parameter_set": "published"}, "no parameters for Cu"),
         ("wfqfmu", alloy(SMALL, "S", 0.1), {"permittivity": "Ag"}, "no parameters for S"),
         ("wfqfmu", alloy(sphere("Cu", 3), "O", 0.1), {}, "no parameters for O"),
+        ("wfqfmu", icosahedron("Tc", 1, 2.7), {}, "no measured ε"),
         ("wfq", SMALL, {"permittivity": "Ag"}, "use the model wfqfmu"),
     ],
 )
