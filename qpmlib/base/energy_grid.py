@@ -92,6 +92,12 @@ def energy_grid(description: Any) -> RealArray:
     return checks.energies(to_electronvolts(values, unit))
 
 
+def is_wavelength(description: Any) -> bool:
+    """Whether a description for `energy_grid` gives wavelengths."""
+    match = isinstance(description, str) and _UNIT_AT_END.fullmatch(normalise_spelling(description).strip())
+    return match[2] in WAVELENGTH_UNITS if match else False
+
+
 def inclusive_range(text: str) -> RealArray:
     """The numbers of START:STOP:STEP, with STOP included."""
     parts = text.replace(",", ".").split(":")

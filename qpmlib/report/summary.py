@@ -6,11 +6,13 @@ Everything is read from the results, so stored ones can be summarised too. Older
 import json
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from ase.symbols import Symbols
 
 from ..base.units import FEMTOSECOND
 from ..io.results import Contents, spectrum_arrays
 from ..response.spectrum import find_peaks
+from .peaks import absorbs, enhancements_of, measured, wavelengths
 from .tables import Table, residual
 
 if TYPE_CHECKING:
@@ -24,8 +26,9 @@ def summary_table(results: "xr.Dataset") -> Table:
         results: a dataset from `spectrum`, `spectrum_of_file` or `load_results`.
 
     Returns:
-        A table of the structure, the model, the energies, the main resonance, the relaxation times that were used,
-        the solver's route and estimated error, and every warning.
+        A table of the structure, the model, the energies, the main resonance, the light and the substrate, the source
+        of each material's data, the relaxation times that were used, the solver's route and estimated error, and every
+        warning.
 
     Example:
         >>> results = qpm.spectrum(qpm.build("wfq", qpm.builders.graphene_disk(6)), "0.5:2:0.5")
@@ -35,10 +38,10 @@ def summary_table(results: "xr.Dataset") -> Table:
     energy, attrs = spectrum_arrays(results)["energy"], results.attrs
     chosen = "request" in attrs and json.loads(attrs["request"]).get("model") is None
     rows = {
-        "file": attrs.get("structure"),
+        "input": attrs.get("structure"),
         "structure": _subject(results),
         "model": attrs["model"] + (" (chosen from the file's type and its elements)" if chosen else ""),
-        "energies": f"{len(energy)}, from {energy.min():.4g} to {energy.max():.4g} eV",
+        "energies": f"{len(energy)}, from {_at(results, energy.min())} to {_at(results, energy.max())}",
         "result": main_resonance(results)[1],
     } | _details(results)
     shown = [(item, value) for item, value in rows.items() if value]
@@ -55,14 +58,19 @@ def summary_text(results: "xr.Dataset | Contents") -> str:
 def main_resonance(results: "xr.Dataset | Contents") -> tuple[float, str]:
     """The energy in eV at which the structure responds most, and a phrase that says what happens there."""
     arrays = spectrum_arrays(results)
-    energy, absorption = arrays["energy"], arrays["absorption"].mean(axis=1)
-    if abs(arrays["alpha_im"]).max() <= 1e-12 * abs(arrays["alpha_re"]).max():
+    energy, absorption = arrays["energy"], measured(results)
+    if not absorbs(results):
         lowest, mean = energy.min(), arrays["alpha_re"][energy.argmin()].trace() / 3
         return lowest, f"no absorption; the mean polarizability at {lowest:.4g} eV is {mean:.6g} a.u."
     if peaks := find_peaks(energy, absorption):
-        return peaks[0]["energy"], f"main resonance at {peaks[0]['energy']:.4g} eV"
+        return peaks[0]["energy"], f"main resonance at {_at(results, peaks[0]['energy'])}"
     strongest = energy[absorption.argmax()]
-    return strongest, f"no peak in this range; absorption is largest at {strongest:.4g} eV"
+    return strongest, f"no peak in this range; absorption is largest at {_at(results, strongest)}"
+
+
+def _at(results: "xr.Dataset | Contents", energy: float) -> str:
+    in_nm = "wavelength" in results.variables
+    return f"{wavelengths(energy):.4g} nm ({energy:.4g} eV)" if in_nm else f"{energy:.4g} eV"
 
 
 def _subject(results: "xr.Dataset | Contents") -> str:
@@ -84,11 +92,15 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
     if "route" in attrs:
         accuracy = f"route '{attrs['route']}', estimated error {residual(attrs['error'], 1e-12)}, {accuracy}"
     return {
+        **_largest_enhancements(results),
+        "light": _light(json.loads(attrs["light"])) if "light" in attrs else "",
+        "substrate": _substrate(parameters["substrate"]) if "substrate" in parameters else "",
         "enclosed volume": f"{attrs['mesh_volume']:.4g} nm³" if "mesh_volume" in attrs else "",
         "static polarization energy": f"{attrs['polarization_energy']:.6g} eV"
         if "polarization_energy" in attrs
         else "",
         "parameters": _parameter_set(parameters),
+        **_sources(parameters),
         "relaxation time": ", ".join(f"{name} {fs:.3g} fs ({fs * FEMTOSECOND:.0f} a.u.)" for name, fs in times.items()),
         "Fermi energy": ", ".join(f"{name} {level:.4g} eV" for name, level in levels.items()),
         "solve": accuracy,
@@ -97,10 +109,55 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
 
 
 def _parameter_set(parameters: dict[str, Any]) -> str:
-    """Where a conductor's parameters come from. A database's citation is left to the table of parameters."""
+    """Which route a conductor's parameters took."""
     if parameters.get("parameter_set") == "derived":
         sources = (f"{name} ({table['source'].partition(': ')[0]})" for name, table in parameters["derived"].items())
         return f"derived from the permittivity of {' and '.join(sources)}"
     if parameters.get("parameter_set") == "published":
-        return "; ".join(f"{name} from {table['source']}" for name, table in parameters["materials"].items())
+        sources = (f"{name} from {table['source']}" for name, table in parameters["materials"].items())
+        return f"published: {'; '.join(sources)}"
     return ""
+
+
+def _sources(parameters: dict[str, Any]) -> dict[str, str]:
+    """The citation of each permittivity. A number that the user gave needs none."""
+    sources = {f"data for {name}": table["source"] for name, table in (parameters.get("derived") or {}).items()}
+    if "permittivity" in parameters:
+        sources["data for the particle"] = parameters.get("source")
+    sources["data for the host"] = parameters.get("host_source")
+    *films, below = parameters.get("substrate_sources", [None])
+    sources |= {f"data for film {number}": source for number, source in enumerate(films, 1)}
+    sources["data for the substrate"] = below
+    return {item: source for item, source in sources.items() if source and source != "the user"}
+
+
+def _largest_enhancements(results: "xr.Dataset | Contents") -> dict[str, str]:
+    energy, rows = results.variables["energy"].values, {}
+    for name, variable in enhancements_of(results).items():
+        place, top = ", ".join(f"{part:g}" for part in variable.attrs["position"]), np.argmax(variable.values)
+        rows[f"field at {name}"] = (
+            f"|E|/|E₀| at ({place}) Å reaches {variable.values[top]:.3g}, at {_at(results, energy[top])}"
+        )
+    return rows
+
+
+def _light(light: dict[str, Any]) -> str:
+    kind, angle, azimuth = light["polarization"], light["angle"], light["azimuth"]
+    if not isinstance(kind, str):
+        kind = f"amplitudes (p, s) = ({kind[0]}, {kind[1]})"
+    elif kind.lower() != "unpolarized":
+        kind += "-polarized"
+    words = f"{kind}, {angle:.4g}° from straight down, at an azimuth of {azimuth:.4g}°"
+    if light["polarization"] != "p" or angle > 90:
+        return words
+    tilt, turn = np.radians([angle, azimuth])
+    field = np.round([np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)], 2) + 0
+    return f"{words}; its field is along ({', '.join(f'{part:g}' for part in field)})"
+
+
+def _substrate(record: dict[str, Any]) -> str:
+    def named(material: Any) -> str:
+        return "a table" if isinstance(material, list) else material if isinstance(material, str) else f"ε = {material}"
+
+    films = [f"{thickness / 10:g} nm of {named(material)}" for material, thickness in record["layers"]]
+    return f"{' on '.join([*films, named(record['material'])])}, below z = {record['surface']:.5g} Å"

@@ -88,6 +88,8 @@ _OTHER_UNITS = {
     "mass_density": "g/cm³",
     "molar_mass": "g/mol",
     "fit_focus": "eV",
+    "surface": "Å",
+    "fermi_velocity": "Å/fs",
 }
 _UNIT_OF = {key: quantity.unit for key, quantity in QUANTITIES.items()} | _OTHER_UNITS
 

@@ -7,13 +7,22 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .. import __version__
 from ..base.errors import InputError
+from . import options
 
 # Each command imports what it needs when it runs, so that `qpm --help` waits for nothing.
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_EXAMPLES = """
+examples:
+  qpm spectrum ag147.xyz --out silver
+  qpm spectrum rod:diameter=10nm,length=40nm --permittivity Au --host water \\
+      --substrate glass --energies 450:1000:2nm --out rod
+  qpm spectrum sphere:diameter=30nm,shell=1nm --permittivity Au SiO2 \\
+      --substrate Au --angle 60 --polarization p --probes gap=0,0,-15.5nm --out gap
+"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,31 +31,19 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="qpm", description="Optical spectra of atomistic nanostructures.")
+    parser = _Parser(prog="qpm", description="Optical spectra of nanostructures, from atoms, meshes or shapes.")
     parser.add_argument("--version", action="version", version=f"qpmlib {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     spectrum = commands.add_parser(
         "spectrum",
         help="compute one structure's spectrum and write a report",
         description="Write report.html, report.ipynb, results.nc and spectrum.csv for one structure.",
+        usage="qpm spectrum STRUCTURE --out DIR [options]",
+        epilog=options.STRUCTURES + _EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    spectrum.add_argument("structure", metavar="STRUCTURE", help="XYZ, or any format that ASE reads, in Å")
-    spectrum.add_argument("--out", metavar="DIR", required=True, help="the folder for the results")
-    spectrum.add_argument("--model", metavar="M", help="such as wfq or wfqfmu (default: chosen from the elements)")
-    spectrum.add_argument(
-        "--energies",
-        metavar="START:STOP:STEP",
-        help="in eV, with STOP included; it may end in nm, cm-1 or THz (default: chosen from the elements)",
-    )
-    spectrum.add_argument(
-        "-p",
-        dest="parameters",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="a parameter of the notebook or the material, such as -p fermi_energy 0.15; may be repeated",
-    )
+    options.add_medium_options(spectrum)
+    options.add_light_options(spectrum)
     spectrum.add_argument(
         "--no-report", action="store_true", help="write only results.nc and spectrum.csv, which is much quicker"
     )
@@ -62,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
         "batch",
         help="run a notebook for a list or a grid of parameters",
         description="Run the jobs that are missing or have changed; then write report.html, results.nc and "
-        "summary.csv for all of them.",
+        "summary.csv for all of them. The flags of qpm spectrum are parameters of the same names here.",
     )
     batch.add_argument("jobs", metavar="JOBS.yaml", help="the notebook, and its parameters as a list or a grid")
     batch.add_argument("--out", metavar="DIR", required=True, help="the folder for the results")
@@ -98,15 +95,9 @@ def _without_garbage_collection() -> Iterator[None]:
 
 def _spectrum(arguments: argparse.Namespace) -> int:
     with _without_garbage_collection():
-        from .parameters import parse_value
         from .spectrum_job import write_spectrum
 
-    given: dict[str, Any] = {name: parse_value(value) for name, value in arguments.parameters}
-    for name in ("structure", "out"):
-        if name in given:
-            raise InputError(f"{name} is given on the command line itself, not with -p")
-    given |= {name: value for name in ("model", "energies") if (value := getattr(arguments, name)) is not None}
-    results = write_spectrum({"structure": arguments.structure, "progress": True} | given, arguments.out)
+    results = write_spectrum({"progress": True} | options.given_parameters(arguments), arguments.out)
     print(results.attrs["summary"], flush=True)
     if arguments.no_report:
         print(f"results: {Path(arguments.out, 'spectrum.csv')} and results.nc")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,62 +9,71 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..base import checks
-from ..base.arrays import RealArray
-from ..base.energy_grid import energy_grid
-from ..base.errors import ApproximationWarning, InputError, RangeWarning, warn
+from ..base.arrays import ComplexArray, RealArray
+from ..base.energy_grid import energy_grid, is_wavelength
+from ..base.errors import ApproximationWarning, RangeWarning, warn
 from ..base.progress import Progress
 from ..base.units import ANGSTROM
 from ..io.results import Contents, Variable, output_folder, save_results
 from ..medium.medium import Medium
-from ..models.registry import build, read_for_model
+from ..report.peaks import wavelengths
 from ..report.summary import main_resonance, summary_text
 from ..response.equilibrium import equilibrium
 from ..response.polarizability import induced_sources
 from ..response.spectrum import spectrum_contents
+from . import scene
+from .light import LIGHT, enhancements, light_of, probes_of, waves_at
 from .parameters import parse_value, with_overrides
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_READING = ("element", "unit", "frame", "volume", "columns", "rejoin", "pieces")
+_KEYWORDS = (*scene.READING, *scene.SUBSTRATE, *LIGHT, "probes")
 # These are the spectrum notebook's parameters, but for the two that name its input and output folders.
-PARAMETERS = ("structure", "model", "energies", "tol", "overrides", "progress", *_READING)
+PARAMETERS = ("structure", "model", "energies", "tol", "overrides", "progress", *_KEYWORDS)
 _PICTURE_TOLERANCE = 1e-2  # the eye cannot tell finer steps of colour
 
 
 def spectrum_of_file(
-    structure: str | os.PathLike[str] | None = None,
+    structure: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     model: str | None = None,
     energies: Any = None,
     tol: float = 1e-6,
     overrides: Mapping[str, Any] | None = None,
     *,
     progress: bool = True,
-    **reading: Any,
+    **options: Any,
 ) -> "xr.Dataset":
     """Do what `qpm spectrum` does: read a file, build its model, and solve for all that the report shows.
 
     Args:
-        structure: a structure, mesh or potential file. None takes the paper's Ag147.
+        structure: a structure, mesh or potential file; or a shape, as the text for `shape_mesh` or as a mapping such
+            as {"shape": "sphere", "diameter": "20nm"}. None takes the paper's Ag147.
         model: a model's name. None chooses one from the file's type and its elements.
         energies: anything that `energy_grid` takes. None suits the material.
         tol: the relative error allowed in the polarizability.
         overrides: keywords for `build`, such as {"host": "water"}.
         progress: whether a long run shows its progress on standard error.
-        **reading: keywords for `read_structure` or `read_mesh`, such as `unit` and `frame`.
+        **options: the command's other flags. Lengths are in Å, or are text with a unit, such as "2nm".
+            `unit`, `frame` and the other keywords of `read_structure` or `read_mesh` say how to read the file.
+            `substrate`, `layers`, and `gap` or `surface` are as for `on_substrate`; the gap is by default 0 under a
+            mesh and 3 Å under atoms. `angle`, `azimuth` and `polarization` are as for `spectrum`, and the last may
+            instead be the field's direction: "x", "y", "z" or three numbers. `probes` maps names to points.
 
     Returns:
         The dataset of `spectrum`, in order of energy. It also has `induced` (source,), the charges or dipoles that a
         unit field induces at the main resonance, in atomic units and to 1%; their `source_positions` in Å; a mesh's
-        `vertices` and `triangles`; and the attributes `summary` and `warnings`.
+        `vertices` and `triangles`; and the attributes `summary` and `warnings`. If the energies were given as
+        wavelengths, it has `wavelength` in nm. For each probe, `enhancement_NAME` (energy,) is |E|/|E₀| there, as a
+        root mean square over the polarizations or orientations that the light leaves open.
 
     Example:
         >>> print(qpm.spectrum_of_file(energies="3:4:0.01").attrs["summary"].splitlines()[0])
         Ag147, wfqfmu: main resonance at 3.63 eV
     """
-    checks.keywords(reading, _READING)
+    checks.keywords(options, _KEYWORDS)
     request = {"structure": structure, "model": model, "energies": energies, "tol": tol, "overrides": overrides or {}}
-    results, caught = _solve(with_overrides(request | reading, PARAMETERS), progress)
+    results, caught = _solve(with_overrides(request | options, PARAMETERS), progress)
     for warning in caught:
         warn(str(warning.message), warning.category)
     return results.dataset()
@@ -94,22 +102,31 @@ def _solve(request: dict[str, Any], progress: bool) -> tuple[Contents, list[warn
     """The results, and each distinct warning about them."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        # Mistakes in these two are found before a large model is built.
+        # Mistakes in these are found before a large model is built.
         energies = None if request.get("energies") is None else np.sort(energy_grid(request["energies"]))
         tol = checks.relative_error("tol", request.get("tol", 1e-6))
+        light, probes = light_of(request), probes_of(request.get("probes"))
         with Progress("model", progress):
-            medium = _medium(request)
-        results = spectrum_contents(medium, energies, tol, progress=progress)
+            medium = scene.medium_of(request)
+        results = spectrum_contents(medium, energies, tol, progress=progress, **light)
+        energies, light = results.variables["energy"].values, json.loads(results.attrs.get("light", "{}"))
+        waves = waves_at(medium, energies, light)
+        if is_wavelength(request.get("energies")):
+            results.variables["wavelength"] = Variable(("energy",), wavelengths(energies), {"units": "nm"})
+        results.variables.update(enhancements(medium, energies, probes, waves, tol, progress))
         if medium.permanent is not None:
             results.attrs["polarization_energy"] = equilibrium(medium, progress=progress).polarization_energy
-        results.variables.update(_picture(medium, results, progress))
+        results.variables.update(_picture(medium, results, waves if light else None, progress))
     distinct = {" ".join(str(each.message).split()): each for each in caught if issubclass(each.category, UserWarning)}
 
     if medium.mesh is not None:
         results.variables["vertices"] = Variable(("vertex", "component"), medium.mesh.vertices, {"units": "angstrom"})
         results.variables["triangles"] = Variable(("triangle", "corner"), medium.mesh.triangles, {})
         results.attrs["mesh_volume"] = medium.mesh.volume / 1000  # nm³
-    results.attrs["structure"] = "built-in Ag147" if request.get("structure") is None else str(request["structure"])
+    structure = request.get("structure")
+    results.attrs["structure"] = (
+        "built-in Ag147" if structure is None else scene.shape_text(structure) or str(structure)
+    )
     results.attrs["request"] = json.dumps(request, default=_plain)
     results.attrs["warnings"] = "\n".join(distinct)
     results.attrs["summary"] = summary_text(results)
@@ -120,33 +137,18 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _medium(request: dict[str, Any]) -> Medium:
-    structure, model, overrides = request.get("structure"), request.get("model"), request["overrides"]
-    if not all(isinstance(name, str) for name in overrides) or overrides.keys() & {"model", "structure"}:
-        raise InputError(f"overrides must name parameters of the model, not {list(overrides)}")
-    if structure is None:
-        from ..builders import icosahedron  # ASE's builders are slow to import
-
-        return build(model or "wfqfmu", icosahedron("Ag", 3), **overrides)
-    reading = {name: request[name] for name in _READING if request.get(name) is not None}
-    # A permittivity table has columns too. Those of a structure can be told by their x, y and z.
-    names = set(re.findall(r"\w+", str(reading.get("columns", "")).lower()))
-    if names and "permittivity" in overrides and not {"x", "y", "z"} <= names:
-        overrides = {"columns": reading.pop("columns")} | overrides
-    model, source = read_for_model(str(structure), model, overrides.get("materials"), **reading)
-    if model == "amoeba" and "frame" in reading:  # this model reads its file itself
-        overrides = {"frame": reading["frame"]} | overrides
-    return build(model, source, **overrides)
-
-
-def _picture(medium: Medium, results: Contents, progress: bool) -> dict[str, Variable]:
+def _picture(medium: Medium, results: Contents, waves: ComplexArray | None, progress: bool) -> dict[str, Variable]:
     """The induced charges at the main resonance, or the dipoles along the field if the model has no charges."""
     energy, _ = main_resonance(results)
     index = np.searchsorted(results.variables["energy"].values, energy)
     real, imaginary = (results.variables[name].values[index] for name in ("alpha_re", "alpha_im"))
     # A resonant source lags the field by a quarter period. At 0 eV, or without loss, it follows the field.
     lags = abs(imaginary).max() > 1e-12 * abs(real).max()
-    field = _strongest_field(imaginary if lags else real)
+    tensor = imaginary if lags else real
+    if waves is not None:  # the picture shows what this light excites, and not a band that it cannot reach
+        intensity = (waves[index] @ waves[index].conj().T).real
+        tensor = intensity @ tensor @ intensity
+    field = _strongest_field(tensor)
     with warnings.catch_warnings():
         for category in (RangeWarning, ApproximationWarning):  # the spectrum has given these for all its energies
             warnings.simplefilter("ignore", category)

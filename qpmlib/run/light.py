@@ -1,0 +1,91 @@
+"""A job's incident light, and the enhancement of its field at named points."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..base import checks
+from ..base.arrays import ComplexArray, RealArray
+from ..base.errors import InputError
+from ..io.results import Variable
+from ..medium.medium import Medium
+from ..report.peaks import ENHANCEMENT
+from ..response.illumination import local_field
+from ..response.near_field import near_field
+from .scene import as_point
+
+LIGHT = ("angle", "polarization", "azimuth")
+_MOST_PROBES = 100
+_FINEST_FIELD = 1e-5  # sources cost more than α, and nobody needs an enhancement to six digits
+
+
+def light_of(request: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords for `spectrum`. A field's direction becomes the angles of a p-polarized wave that has it."""
+    light = {name: request[name] for name in LIGHT if request.get(name) is not None}
+    light |= {name: checks.number(name, light[name]) for name in ("angle", "azimuth") if name in light}
+    given = light.get("polarization", "p")
+    if isinstance(given, str):
+        given = checks.choice("polarization", given.lower(), ["p", "s", "unpolarized", "x", "y", "z"])
+    if given not in tuple("xyz") if isinstance(given, str) else np.size(np.array(given, dtype=object)) != 3:
+        return light
+    if len(light) > 1:
+        raise InputError(f"the polarization {given} fixes the light's direction; with an angle, choose p or s")
+    x, y, z = checks.direction("polarization", given)
+    if z and request.get("substrate") is not None:
+        raise InputError(
+            "over a substrate, no light has a field along z alone, nor a tilted one that stays fixed; give an angle "
+            "instead, as in --angle 60 --polarization p"
+        )
+    x, y, z = (x, y, z) if z >= 0 else (-x, -y, -z)
+    return {"polarization": "p", "angle": math.degrees(math.asin(z)), "azimuth": math.degrees(math.atan2(y, x))}
+
+
+def probes_of(given: Any) -> dict[str, RealArray]:
+    """Points in Å by name, from a mapping or from lines such as "tip=21nm,0,0"."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        lines = [] if given is None else given if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(line, str) and "=" in line for line in lines):
+            raise InputError(f"each probe has a name and a place, as tip=21nm,0,0 or {{tip: [210, 0, 0]}}: {given!r}")
+        pairs = [tuple(part.strip() for part in line.split("=", 1)) for line in lines]
+    if len(pairs) > _MOST_PROBES:
+        raise InputError(f"there may be at most {_MOST_PROBES} probes; near_field takes any number of points")
+    probes: dict[str, RealArray] = {}
+    for name, place in pairs:
+        if not re.fullmatch(r"\w{1,40}", str(name), re.ASCII):  # it becomes the name of a variable and a column
+            raise InputError(f"a probe's name is up to 40 letters, digits and underscores, not {name!r}")
+        if str(name) in probes:
+            raise InputError(f"two probes are called {name}")
+        probes[str(name)] = as_point(place, f"the probe {name}")
+    return probes
+
+
+def waves_at(medium: Medium, energies: RealArray, light: Mapping[str, Any]) -> ComplexArray:
+    """The fields (len(energies), 3, waves) of unit waves whose intensities are averaged: x, y and z without `light`."""
+    if not light:
+        return np.tile(np.eye(3, dtype=complex), (len(energies), 1, 1))
+    kinds = ["p", "s"] if str(light["polarization"]).lower() == "unpolarized" else [light["polarization"]]
+    return np.dstack([local_field(medium, energies, light["angle"], kind, light["azimuth"]) for kind in kinds])
+
+
+def enhancements(
+    medium: Medium, energies: RealArray, probes: dict[str, RealArray], waves: ComplexArray, tol: float, progress: bool
+) -> dict[str, Variable]:
+    """|E|/|E₀| at each probe: the root of its mean square over the `waves`."""
+    if not probes:
+        return {}
+    points, tol = np.array(list(probes.values())), max(tol, _FINEST_FIELD)
+    fields = np.zeros((len(energies), len(points), 3, waves.shape[2]), dtype=complex)
+    for axis, amplitudes in zip("xyz", waves.transpose(1, 0, 2), strict=True):
+        if abs(amplitudes).max() > tol * abs(waves).max():
+            field = near_field(medium, energies, points, axis, tol, progress=progress)
+            fields += field[..., None] * amplitudes[:, None, None]
+    sizes = np.sqrt((abs(fields) ** 2).sum(axis=2).mean(axis=2))
+    return {
+        ENHANCEMENT + name: Variable(("energy",), values, {"long_name": f"|E|/|E0| at {name}", "position": point})
+        for name, point, values in zip(probes, points, sizes.T, strict=True)
+    }

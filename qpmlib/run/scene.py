@@ -1,0 +1,149 @@
+"""From a job's parameters to its medium: a file or a shape, its materials, and what it lies on."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..base import checks
+from ..base.arrays import RealArray
+from ..base.errors import InputError
+from ..environments.substrate import on_substrate
+from ..io.fields import ANGSTROMS_PER_UNIT, as_number, as_unit
+from ..materials.permittivity import as_permittivity, is_table
+from ..medium.medium import Medium
+from ..models.registry import build, read_for_model
+
+READING = ("element", "unit", "frame", "volume", "columns", "rejoin", "pieces")
+SUBSTRATE = ("substrate", "layers", "gap", "surface")
+PARAMETERS = ("structure", "model", "overrides", *READING, *SUBSTRATE)
+_GAP_UNDER_ATOMS = 3.0  # Å, about the distance at which two atoms touch
+
+
+def medium_of(request: Mapping[str, Any]) -> Medium:
+    """The medium that the `PARAMETERS` among `request` describe. Its `overrides` are keywords for `build`."""
+    placing = _placing(request)  # its mistakes are found before a large model is built
+    medium = _free_medium(request)
+    if not placing:
+        return medium
+    if "surface" not in placing:
+        placing.setdefault("gap", _GAP_UNDER_ATOMS if medium.mesh is None else 0.0)
+    sources = placing.pop("sources")
+    held = on_substrate(medium, request["substrate"], **placing)
+    held.parameters["substrate_sources"] = sources
+    return held
+
+
+def split_length(text: Any) -> tuple[float, str] | None:
+    """The number and the unit of text such as "2 nm"."""
+    parts = isinstance(text, str) and re.fullmatch(r"\s*([-+−]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\D\S*)\s*", text)
+    number, unit = (as_number(parts[1]), as_unit(parts[2])) if parts else (None, None)
+    return None if number is None or unit is None else (number, unit)
+
+
+def as_length(value: Any, name: str = "a length") -> float:
+    """In Å, from a number in Å or from text such as "2nm"."""
+    if parts := split_length(value):
+        return checks.number(name, parts[0]) * ANGSTROMS_PER_UNIT[parts[1]]
+    try:
+        return checks.number(name, value)
+    except InputError:
+        raise InputError(f"{name} must be a number in Å, or have its unit as in 2nm, not {value!r}") from None
+
+
+def as_point(value: Any, name: str = "a point") -> RealArray:
+    """(3,) in Å, from three lengths or from text such as "21nm,0,0"."""
+    parts = value.strip("[]() ").split(",") if isinstance(value, str) else value
+    if not isinstance(parts, list | tuple | np.ndarray) or np.shape(np.array(parts, dtype=object)) != (3,):
+        raise InputError(f"{name} must be x, y and z, as in 21nm,0,0, not {value!r}")
+    point = np.array([as_length(part, f"each coordinate of {name}") for part in parts])
+    if len({split_length(part) is None for part, length in zip(parts, point, strict=True) if length}) > 1:
+        raise InputError(f"give a unit to each coordinate of {name} that is not zero, or to none (Å), not {value!r}")
+    return point
+
+
+def _placing(request: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `on_substrate`, and the `sources` of its materials from the top down. Empty without one."""
+    given = {name: request[name] for name in SUBSTRATE if request.get(name) not in (None, [], ())}
+    if "substrate" not in given:
+        if given:
+            raise InputError(f"{next(iter(given))} is for a substrate; name its material too, as in --substrate glass")
+        return {}
+    films = _films(given.get("layers", []))
+    sources = [
+        "a perfect conductor" if str(material).strip().lower() == "mirror" else as_permittivity(material).source
+        for material in (*(film for film, _ in films), given["substrate"])
+    ]
+    heights = {name: as_length(given[name], name) for name in ("gap", "surface") if name in given}
+    return {"layers": films, "sources": sources} | heights
+
+
+def _films(layers: Any) -> list[tuple[Any, float]]:
+    """A film is a pair or a mapping, whose items a batch can vary by name. A lone mapping needs no list around it."""
+    films = []
+    for film in layers if isinstance(layers, list | tuple) else [layers]:
+        if isinstance(film, Mapping) and film.keys() == {"material", "thickness"}:
+            film = film["material"], film["thickness"]
+        if not isinstance(film, list | tuple) or len(film) != 2:
+            raise InputError(f"layers must be as [[SiO2, 2nm]] or {{material: SiO2, thickness: 2nm}}, not {layers!r}")
+        films.append((film[0], as_length(film[1], "a layer's thickness")))
+    return films
+
+
+def _free_medium(request: Mapping[str, Any]) -> Medium:
+    structure, model, overrides = request.get("structure"), request.get("model"), request["overrides"]
+    if not all(isinstance(name, str) for name in overrides) or overrides.keys() & {"model", "structure"}:
+        raise InputError(f"overrides must name parameters of the model, not {list(overrides)}")
+    if structure is None:
+        from ..builders import icosahedron  # ASE's builders are slow to import
+
+        return build(model or "wfqfmu", icosahedron("Ag", 3), **overrides)
+    reading = {name: request[name] for name in READING if request.get(name) is not None}
+    # A permittivity table has columns too. Those of a structure can be told by their x, y and z.
+    names = set(re.findall(r"\w+", str(reading.get("columns", "")).lower()))
+    if names and "permittivity" in overrides and not {"x", "y", "z"} <= names:
+        overrides = {"columns": reading.pop("columns")} | overrides
+    if text := shape_text(structure):
+        if reading:
+            raise InputError(f"{next(iter(reading))} says how to read a file, but {text} is a built-in shape")
+        return _shape(text, model or "bem", overrides)
+    model, source = read_for_model(str(structure), model, overrides.get("materials"), **reading)
+    if model == "amoeba" and "frame" in reading:  # this model reads its file itself
+        overrides = {"frame": reading["frame"]} | overrides
+    return build(model, source, **overrides)
+
+
+def shape_text(structure: Any) -> str:
+    """The line that `shape_mesh` takes, from that line or from {shape: rod, length: 40nm, ...}. Empty for a file."""
+    if isinstance(structure, Mapping):
+        if "shape" not in structure:
+            raise InputError(f"a structure is a file or a shape, as in {{shape: sphere, diameter: 5nm}}: {structure}")
+        sizes = {key: "+".join(map(str, one)) if isinstance(one, list) else one for key, one in structure.items()}
+        pairs = (f"{key}={value}" for key, value in sizes.items() if key != "shape" and value is not None)
+        return f"{structure['shape']}:{','.join(pairs)}"
+    if not isinstance(structure, str) or (":" not in structure and "." in structure):
+        return ""  # a plain file's name need not wait for the builders
+    from ..builders.shape_text import is_shape_text
+
+    return structure if is_shape_text(structure) else ""
+
+
+def _shape(text: str, model: str, overrides: dict[str, Any]) -> Medium:
+    """The two particles of a dimer may share one list of materials."""
+    from ..builders.shape_text import shape_mesh
+
+    mesh, overrides = shape_mesh(text), dict(overrides)
+    surfaces, particles = len(mesh.parents), int((mesh.parents < 0).sum())
+    materials = overrides.get("permittivity")
+    count = len(materials) if isinstance(materials, list | tuple) and not is_table(materials) else 1
+    if materials is not None and count not in (surfaces // particles, surfaces):
+        raise InputError(
+            f"{text} needs {surfaces // particles} of permittivity, not {count}: one for the core and one for each "
+            "shell, as in --permittivity Au SiO2, with 'host' for a hollow"
+        )
+    for name in ("permittivity", "surface_damping"):
+        values = overrides.get(name)
+        if isinstance(values, list | tuple) and not is_table(values) and len(values) * particles == surfaces:
+            overrides[name] = list(values) * particles
+    return build(model, mesh, **overrides)
