@@ -100,7 +100,7 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
         if "polarization_energy" in attrs
         else "",
         "parameters": _parameter_set(parameters),
-        **_sources(parameters),
+        **data_sources(parameters),
         "relaxation time": ", ".join(f"{name} {fs:.3g} fs ({fs * FEMTOSECOND:.0f} a.u.)" for name, fs in times.items()),
         "Fermi energy": ", ".join(f"{name} {level:.4g} eV" for name, level in levels.items()),
         "solve": accuracy,
@@ -119,8 +119,8 @@ def _parameter_set(parameters: dict[str, Any]) -> str:
     return ""
 
 
-def _sources(parameters: dict[str, Any]) -> dict[str, str]:
-    """The citation of each permittivity. A number that the user gave needs none."""
+def data_sources(parameters: dict[str, Any]) -> dict[str, str]:
+    """The citation of each permittivity among a medium's `parameters`. A number that the user gave needs none."""
     sources = {f"data for {name}": table["source"] for name, table in (parameters.get("derived") or {}).items()}
     if "permittivity" in parameters:
         sources["data for the particle"] = parameters.get("source")

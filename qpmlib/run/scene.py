@@ -11,6 +11,7 @@ from ..base.arrays import RealArray
 from ..base.errors import InputError
 from ..environments.substrate import on_substrate
 from ..io.fields import ANGSTROMS_PER_UNIT, as_number, as_unit
+from ..materials.parameters import per_element
 from ..materials.permittivity import as_permittivity, is_table
 from ..medium.medium import Medium
 from ..models.registry import build, read_for_model
@@ -25,6 +26,8 @@ def medium_of(request: Mapping[str, Any]) -> Medium:
     """The medium that the `PARAMETERS` among `request` describe. Its `overrides` are keywords for `build`."""
     placing = _placing(request)  # its mistakes are found before a large model is built
     medium = _free_medium(request)
+    if medium.model == "dim":
+        medium.parameters.setdefault("source", _sources_of_dipoles(medium, request["overrides"]))
     if not placing:
         return medium
     if "surface" not in placing:
@@ -33,6 +36,17 @@ def medium_of(request: Mapping[str, Any]) -> Medium:
     held = on_substrate(medium, request["substrate"], **placing)
     held.parameters["substrate_sources"] = sources
     return held
+
+
+def _sources_of_dipoles(medium: Medium, overrides: Mapping[str, Any]) -> str:
+    """The model dim records the permittivities as they were given, without their citations."""
+    elements = list(medium.parameters["materials"])
+    given = dict(zip(elements, elements, strict=True)) | per_element(
+        "permittivity", overrides.get("permittivity"), elements
+    )
+    reading = overrides.get("materials"), medium.parameters["columns"]
+    sources = (as_permittivity(name if one is None else one, *reading).source for name, one in given.items())
+    return "; ".join(dict.fromkeys(sources))
 
 
 def split_length(text: Any) -> tuple[float, str] | None:

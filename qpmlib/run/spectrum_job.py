@@ -122,7 +122,7 @@ def _solve(request: dict[str, Any], progress: bool) -> tuple[Contents, list[warn
     if medium.mesh is not None:
         results.variables["vertices"] = Variable(("vertex", "component"), medium.mesh.vertices, {"units": "angstrom"})
         results.variables["triangles"] = Variable(("triangle", "corner"), medium.mesh.triangles, {})
-        results.attrs["mesh_volume"] = medium.mesh.volume / 1000  # nm³
+        results.attrs["mesh_volume"] = getattr(medium, "volume", medium.mesh.volume) / 1000  # nm³, cores included
     structure = request.get("structure")
     results.attrs["structure"] = (
         "built-in Ag147" if structure is None else scene.shape_text(structure) or str(structure)

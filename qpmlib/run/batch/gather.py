@@ -15,13 +15,23 @@ from ... import __version__
 from ...base import checks
 from ...base.progress import Progress
 from ...io.results import FORMAT_VERSION, load_results, storable
+from ...report.peaks import absorbs, enhancements_of, measured, wavelengths
+from ...report.summary import data_sources
 from ...report.tables import parameter_table
 from ...response.spectrum import find_peaks
+from ..scene import split_length
 from .jobs import Batch, Job, as_text
+from .store import RECORDED
 
 RELAXATION_TIME = "relaxation_time_of_"  # the name of a variable, once an element's symbol follows
 _TEXT = ("label", "status", "cause", "warnings", "folder", "parameters")
 _LENGTHS = ("radius", "length", "width", "side", "gap", "displacement")
+_SUBSTRATE_LENGTHS = ("gap", "surface", "layers.thickness")
+_HEADINGS = {
+    "peak_energy": "main peak (eV)",
+    "peak_wavelength": "main peak (nm)",
+    "peak_absorption": "its height (nm²)",
+}
 _COPIES = 4  # of the gathered arrays, alive at once while they are joined and written
 _FORMULA = re.compile(r"\s*(?!-\d+(\.\d+)?(e[+-]\d+)?\Z)[=+\-@]")  # a negative number is none
 
@@ -37,27 +47,35 @@ class Outcome:
     results: xr.Dataset | None = None  # what `comparable` gave its worker; without it, the job's file is read
 
 
-def absorbs(results: xr.Dataset) -> bool:
-    """Whether Im α is more than rounding noise."""
-    imaginary, real = (np.nan_to_num(abs(results[name].values)).max() for name in ("alpha_im", "alpha_re"))
-    return bool(imaginary > 1e-12 * real)
-
-
 def comparable(results: xr.Dataset) -> xr.Dataset:
-    """The part of one job's results that can be set beside another's, with its main peak and its damping."""
+    """The part of one job's results that can be set beside another's, with the numbers that sum it up."""
     found: dict[str, Any] = {}
     if "atom" in results.dims:
         found["atoms"] = results.sizes["atom"]
     if "absorption" in results:
-        peaks = find_peaks(results["energy"], results["absorption"].mean("field")) if absorbs(results) else []
+        peaks = find_peaks(results["energy"], measured(results)) if absorbs(results) else []
         for name, part, unit in (("peak_energy", "energy", "eV"), ("peak_absorption", "height", "nm^2")):
             found[name] = ((), peaks[0][part] if peaks else np.nan, {"units": unit})
+        if "wavelength" in results:
+            found["peak_wavelength"] = ((), wavelengths(peaks[0]["energy"]) if peaks else np.nan, {"units": "nm"})
+    for name, field in enhancements_of(results).items():
+        top = results["energy"].values[field.values.argmax()]
+        found[f"largest_enhancement_{name}"] = (
+            (),
+            field.values.max(),
+            {"heading": f"largest |E|/|E₀| at {name}", "trend": 1},
+        )
+        found[f"energy_of_enhancement_{name}"] = ((), top, {"heading": "reached at (eV)", "units": "eV"})
+        found[f"enhancement_{name}"] = (field.dims, field.values)  # without its position, which may vary
+    if results.attrs.get("retardation"):
+        found["retarded"] = ((), 1, {"heading": "with retardation"})
     materials = json.loads(results.attrs.get("parameters", "{}")).get("materials")
     for element, table in materials.items() if isinstance(materials, dict) else ():
         if table.get("relaxation_time"):
             found[RELAXATION_TIME + element] = ((), float(table["relaxation_time"]), {"units": "fs"})
     # Arrays over atoms, sources or triangles differ in length from job to job, so they stay in each job's own file.
-    return results.drop_dims(set(results.dims) - set(results.indexes)).assign(found).drop_duplicates(...)
+    shared = results.drop_dims(set(results.dims) - set(results.indexes)).drop_vars("wavelength", errors="ignore")
+    return shared.assign(found).drop_duplicates(...)
 
 
 def gather(batch: Batch, outcomes: list[Outcome], root: Path, progress: bool) -> xr.Dataset:
@@ -79,9 +97,10 @@ def gather(batch: Batch, outcomes: list[Outcome], root: Path, progress: bool) ->
         if key not in batch.grid
     }
     attributes = {"format_version": FORMAT_VERSION, "qpmlib_version": __version__, "notebook": batch.notebook}
-    results = xr.Dataset(variables, {**flat.coords, **axes, **listed}, attributes)
+    results = xr.Dataset(variables, {**flat.coords, **axes, **listed}, attributes | flat.attrs)
     for key, name in names.items():
-        if unit := _unit(key):
+        values = batch.grid.get(key) or [_value(job, key) for job in first_of_each_entry]
+        if unit := _shared_unit(values) if any(map(split_length, values)) else _unit(key):
             results[name].attrs["units"] = unit
     return results
 
@@ -95,6 +114,13 @@ def summary_table(results: xr.Dataset) -> pd.DataFrame:
     table = results[[*_TEXT, *numbers]].to_dataframe(dims).reset_index()
     table[varied] = table[varied].replace("null", "")  # a parameter that only other jobs set
     return table[["label", "status", *varied, *numbers, "cause", "warnings", "folder"]]
+
+
+def heading(results: xr.Dataset, name: str) -> str:
+    """For a column of the table, or an axis."""
+    attrs = results[name].attrs
+    words = name.replace("_", " ") if name.startswith(RELAXATION_TIME) else name
+    return attrs.get("heading") or _HEADINGS.get(name, f"{words} ({attrs['units']})" if "units" in attrs else words)
 
 
 def warning_counts(results: xr.Dataset) -> Counter[str]:
@@ -119,6 +145,8 @@ def _along_jobs(outcomes: list[Outcome], root: Path, progress: bool) -> xr.Datas
         for index, outcome in enumerate(outcomes):
             if not outcome.cause and (outcome.folder / "results.nc").exists():
                 parts[index] = outcome.results or comparable(load_results(outcome.folder))
+            if not outcome.cause and (outcome.folder / RECORDED).exists():
+                parts[index] = _with_records(parts.get(index, xr.Dataset()), outcome.folder / RECORDED)
             bar.advance(index / len(outcomes))
     flat = xr.Dataset()
     if parts:
@@ -137,7 +165,22 @@ def _along_jobs(outcomes: list[Outcome], root: Path, progress: bool) -> xr.Datas
         "folder": ["" if outcome.cause else outcome.folder.relative_to(root).as_posix() for outcome in outcomes],
         "parameters": [json.dumps(outcome.job.parameters) for outcome in outcomes],
     }
+    if "retarded" in flat:
+        flat["retarded"] = flat["retarded"].where(flat["retarded"].notnull() | (np.array(columns["cause"]) != ""), 0)
+    recorded = (json.loads(part.attrs.get("parameters", "{}")) for part in parts.values())
+    # Each particle's own surface damping would make a new citation of the same data.
+    sources = (text.partition(", with a surface damping")[0] for one in recorded for text in data_sources(one).values())
+    flat.attrs = {"sources": storable("\n".join(dict.fromkeys(sources)))}
     return flat.assign({name: ("job", _strings(column)) for name, column in columns.items()})
+
+
+def _with_records(part: xr.Dataset, file: Path) -> xr.Dataset:
+    """A recorded number whose name is in use gets an underscore."""
+    for name, number in json.loads(file.read_bytes()).items():
+        while name in ("job", *_TEXT) or name in part.variables:
+            name += "_"
+        part = part.assign({name: ((), number, {"trend": 1, "heading": name})})
+    return part
 
 
 def _check_memory(parts: list[xr.Dataset], jobs: int) -> None:
@@ -165,6 +208,8 @@ def _coordinate_names(batch: Batch, flat: xr.Dataset) -> dict[str, str]:
 def _unit(key: str) -> str:
     """The unit of a builder's length or a material's parameter; empty for any other."""
     *parents, name = key.split(".")
+    if key in ("angle", "azimuth", *_SUBSTRATE_LENGTHS):
+        return "Å" if key in _SUBSTRATE_LENGTHS else "degrees"
     return "Å" if parents[:1] == ["structure"] and name.endswith(_LENGTHS) else parameter_table({name: 0}).rows[0][2]
 
 
@@ -176,7 +221,15 @@ def _value(job: Job, key: str) -> Any:
     return value
 
 
+def _shared_unit(values: list[Any]) -> str:
+    """The unit of lengths such as 10nm and 20nm, if all the values have the same one."""
+    units = {parts[1] if (parts := split_length(value)) else "" for value in values}
+    return units.pop().replace("angstrom", "Å") if len(units) == 1 else ""
+
+
 def _coordinate(values: list[Any]) -> np.ndarray:
+    if _shared_unit(values):
+        values = [parts[0] for parts in map(split_length, values) if parts]
     if all(type(value) in (int, float) for value in values):
         return np.array(values)
     return _strings([as_text(value) for value in values])

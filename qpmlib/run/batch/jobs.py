@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from ...base import checks
 from ...base.energy_grid import inclusive_range
 from ...base.errors import InputError
+from ...io.fields import as_unit
 from .plain_yaml import MAX_DEPTH, Section, load
 
 SPECTRUM = "spectrum"  # the default notebook, whose numbers the library can compute without running it
@@ -125,14 +127,16 @@ def _describe(parameters: dict[str, Any]) -> str:
 
 
 def _axis(values: Any, what: str) -> list[Any]:
-    """The values along one axis of the grid, from a list or a range."""
+    """The values along one axis of the grid, from a list or a range. A range of lengths may end in their unit."""
     if isinstance(values, str) and values.count(":") == 2:
+        unit = match[0] if (match := re.search(r"[^\W\d]+$", values.strip())) and as_unit(match[0]) else ""
         try:
-            numbers = inclusive_range(values)
+            numbers = inclusive_range(values.replace(unit, ""))
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
         _check_count(len(numbers), what)
         values = [int(number) if number.is_integer() else number for number in numbers.tolist()]
+        values = [f"{value}{unit}" for value in values] if unit else values
     if not isinstance(values, list) or not values:
         raise InputError(f"{what} must be a list, such as [1, 2.5], or a range START:STOP:STEP")
     counts = Counter(float(value) if isinstance(value, int | float) else as_text(value) for value in values)

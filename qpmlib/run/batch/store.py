@@ -17,6 +17,7 @@ from ...io.results import flush, output_folder
 from .keys import file_digest
 
 RECORD = "job.json"
+RECORDED = "recorded.json"  # the numbers that a job's notebook recorded
 REPORTS = ("report.ipynb", "report.html")
 
 

@@ -7,6 +7,7 @@ module for the messages alone, which is why the functions import what they need 
 
 import gc
 import inspect
+import json
 import sys
 import uuid
 import warnings
@@ -20,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 from ... import __version__
 from ...base.errors import InputError
 from .jobs import SPECTRUM, Job
-from .store import REPORTS
+from .store import RECORDED, REPORTS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,6 +100,7 @@ def _run_notebook(parameters: dict[str, Any], setting: Setting, folder: Path) ->
     from nbclient.exceptions import DeadKernelError
 
     from ..notebook import own_parameters, read_notebook, route_parameters, run_notebook
+    from ..records import recorded_numbers
     from .recipes import with_built_files
 
     notebook = read_notebook(setting.notebook)
@@ -109,6 +111,8 @@ def _run_notebook(parameters: dict[str, Any], setting: Setting, folder: Path) ->
         run_notebook(setting.notebook, route_parameters(notebook, given), folder)
     except DeadKernelError:
         raise ChildProcessError("the kernel died; if it ran out of memory, use fewer workers") from None
+    if numbers := recorded_numbers(json.loads((folder / "report.ipynb").read_bytes())):
+        (folder / RECORDED).write_text(json.dumps(numbers, indent=1))
     if not setting.report:
         for name in REPORTS:
             (folder / name).unlink()
