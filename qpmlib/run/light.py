@@ -17,7 +17,7 @@ from ..response.illumination import local_field
 from ..response.near_field import near_field
 from .scene import as_point
 
-LIGHT = ("angle", "polarization", "azimuth")
+LIGHT: tuple[str, ...] = ("angle", "polarization", "azimuth")
 _MOST_PROBES = 100
 _FINEST_FIELD = 1e-5  # sources cost more than α, and nobody needs an enhancement to six digits
 

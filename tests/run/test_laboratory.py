@@ -96,7 +96,7 @@ def test_films_and_lengths_reach_the_substrate():
 
 @pytest.mark.slow
 def test_the_particles_of_a_coated_dimer_share_their_materials():
-    shape = {"shape": "sphere", "diameter": "4nm", "shell": ["1nm"], "gap": "4nm", "triangles": 80}
+    shape = {"shape": "sphere", "diameter": "4nm", "shell": ["1nm"], "gap": "4nm", "triangles": 180}
     short, whole = (
         qpm.spectrum_of_file(shape, energies=[3.0], overrides={"permittivity": ["Ag", 2] * count}) for count in (1, 2)
     )

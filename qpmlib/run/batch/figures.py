@@ -64,7 +64,7 @@ def _scan(results: xr.Dataset, table: pd.DataFrame) -> Scan | None:
     if along is None:
         return None
     others = [dim for dim in dims if dim != results[along].dims[0]]
-    names = results["status"].to_dataframe(dims).reset_index()
+    names = results["status"].to_dataframe(dim_order=dims).reset_index()
     done, series = table[table["status"] == "done"].sort_values(along), {}
     for point, rows in done.groupby([names[dim] for dim in others], sort=False) if others else [((), done)]:
         words = (
@@ -195,7 +195,9 @@ def _draw(ax: Axes, curves: list[Curve], *, marked: bool = False, joined: bool =
         if len(curves) <= _MOST_NAMED:
             style = {"color": colours[index % len(colours)], "linestyle": _DASHES[turn]}
         style["marker"] = _MARKERS[turn] if marked else "." if len(x) < 30 else ""
-        ax.plot(x, y, **style | ({} if joined else {"linestyle": ""}))
+        if not joined:
+            style["linestyle"] = ""
+        ax.plot(x, y, **style)
     ax.set(**settings)
 
 
