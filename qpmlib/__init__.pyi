@@ -64,6 +64,7 @@ from .quantum.cube_emitter import emitter_from_cube
 from .quantum.densities import DensityEmitter
 from .quantum.molecule import Molecule
 from .quantum.raman import RamanSpectrum, raman
+from .report.peaks import peak_table
 from .response.illumination import local_field
 
 __all__ = [
@@ -143,6 +144,7 @@ __all__ = [
     "on_substrate",
     "parameter_table",
     "parse_parameters",
+    "peak_table",
     "permittivity",
     "plots",
     "polarizability",
