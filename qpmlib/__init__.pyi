@@ -66,6 +66,7 @@ from .quantum.molecule import Molecule
 from .quantum.raman import RamanSpectrum, raman
 from .report.peaks import peak_table
 from .response.illumination import local_field
+from .run.records import record
 
 __all__ = [
     "DATA",
@@ -154,6 +155,7 @@ __all__ = [
     "raman",
     "read_mesh",
     "read_structure",
+    "record",
     "repaired_transform",
     "residual",
     "rod_mesh",
