@@ -3,7 +3,7 @@
 # make check         lint, types and the quick tests
 # make renew         store the executed notebooks in notebooks/; CHAPTERS="04_spectra" renews only those
 # make lower-bounds  run pytest in an environment with the oldest versions that pyproject.toml allows
-# make setup | lab | bench | bench-large | clean
+# make setup | lab | bench | bench-large | bench-metals | clean
 # The benchmarks take JOBS="GD10 Ag147" to run some of them, and RECORD=1 to store the results for the report.
 
 PYTHON ?= python3
@@ -22,7 +22,7 @@ CHAPTERS := $(basename $(notdir $(wildcard notebooks/*.py)))
 EXECUTED := $(CHAPTERS:%=_build/notebooks/%.ipynb)
 LIBRARY := $(shell find qpmlib data -type f -not -path '*/__pycache__/*')
 
-.PHONY: report setup test check renew lower-bounds lint types pairing pytest nbval lab bench bench-large clean
+.PHONY: report setup test check renew lower-bounds lint types pairing pytest nbval lab bench bench-large bench-metals clean
 # Each step uses every core by itself.
 .NOTPARALLEL:
 
@@ -82,6 +82,9 @@ bench: $(READY)
 
 bench-large: $(READY)
 	$(RUN) benchmarks/large.py $(JOBS) $(if $(RECORD),--record)
+
+bench-metals: $(READY)
+	$(RUN) benchmarks/metals.py $(JOBS) $(if $(RECORD),--record)
 
 clean:
 	rm -rf _build
