@@ -1,28 +1,32 @@
-"""How light of finite wavelength couples to a medium: through its electric multipoles, up to a chosen order.
+"""How light of finite wavelength couples to a medium: through a few smooth patterns of polarization.
 
-The drives Δ (n, p) are the fields ∇(rˡYₗₘ), made orthonormal in the inner product of Σ B. Each has a pattern of
-polarization P: the one that it would give the bare medium. Sources u stand for the polarization Σ P·(Δᵀu), which is
-the smoothest one with their multipole moments. Charges alone do not fix it, as a current round a loop moves none.
+The drives Δ (n, p) are polynomial fields, made orthonormal. Each has a pattern of polarization P: the one that it would
+give the bare medium. Sources u stand for the polarization Σ P·(Δᵀu), which is the smoothest one with their multipole
+moments. Charges alone do not fix it, as a current round a loop moves none. Each body of a mesh has patterns of its own,
+with such loops among them. Any other medium has one set, the electric multipoles ∇(rˡYₗₘ).
 """
 
-import math
-from itertools import combinations_with_replacement
+from functools import partial
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.linalg import block_diag
 
-from ..base.arrays import ComplexArray, IntArray, RealArray
+from ..base.arrays import Array, ComplexArray, IntArray, RealArray
+from ..base.units import ANGSTROM
 from ..medium.couplings import Laplacian
-from ..medium.medium import Medium, extent
+from ..medium.medium import Medium, Term, extent, impedances
+from .body_currents import Currents, Map, currents_in
+from .polynomials import harmonic_orders, orthonormal_by_group, solid_harmonics
+from .retarded_series import last_power, retarded_field, retarded_series
 
 # Retardation is smooth on the scale of the medium, so beyond this many sites neighbours are lumped into cells.
-_MOST_SITES = 1400
-# Relative to the strongest: a flat or small medium cannot tell some multipoles apart.
-_DEPENDENT = 1e-10
-# The mean of 1/r over a site's own cell, times the spacing. Lattice sums give 3.2 (fcc) and 3.4 (honeycomb).
-_OWN_CELL = 3.3
-# The series in kr ends where its terms are this small beside the first that radiates.
-_LAST_TERM = 1e-13
+_MOST_SITES, _MOST_CELLS_OF_BODY = 1400, 730
+_ROUGH_SHARE = 0.2  # of those, for a correction that is itself a few per cent
+_DEPENDENT = 1e-10  # relative to the strongest multipole
+# Each pattern is a drive to solve for, so the more bodies there are, the lower is their order.
+_MOST_BODIES = {1: 48, 2: 14, 3: 6}
+_MOST_AT_HIGHER_ORDERS = 2
+_PAIRS_AT_ONCE = 200_000
 
 
 class MultipoleCoupling:
@@ -30,31 +34,57 @@ class MultipoleCoupling:
 
     Attributes:
         drives: Δ, (n, p).
-        orders: of each drive, (p,), rising from 1 for the dipoles.
-        sites: (N, 3), from the medium's centre.
+        rows: None, unless two bodies share a surface. Each then needs its own charges there, and these are the indices
+            in u of the rows of `drives`, which lists the sources of each term in turn.
+        order: the highest that was kept. It is lower than was asked if there are many bodies.
+        orders: of each drive, (p,), rising from 1 for the dipoles. A magnetic dipole has 2, as a quadrupole does.
+        sites: (N, 3), from the medium's `centre`.
         patterns: the dipole on each site for each drive, (N, 3, p).
+        reaches: the radius of each part that has patterns of its own.
+        volumes: of those parts, if they are bodies.
+        materials: the terms of those parts, if they are bodies; or else none, and there is no magnetic response.
     """
 
-    def __init__(self, medium: Medium, order: int, largest: float) -> None:
-        centre, self._radius = extent(medium)
-        charges, dipoles = medium.charge_positions - centre, medium.dipole_positions - centre
-        potentials = _solid_harmonics(charges / self._radius, order)[0] * self._radius
-        fields = _solid_harmonics(dipoles / self._radius, order)[1]
-        drives = np.vstack([potentials, fields.reshape(-1, potentials.shape[1])])
-        patterns, gram = _patterns(medium, drives)
-        mixtures, self.orders = _orthonormal_by_order(gram, order)
-        self.drives = drives @ mixtures
-        self.sites, lumped = _lump(np.vstack([charges, dipoles]), patterns)
-        self.patterns = lumped @ mixtures
+    def __init__(self, medium: Medium, order: int, largest: float, *, rough: bool = False) -> None:
+        self.centre, self._radius = extent(medium)
+        bodies, most = bodies_of(medium), int(_MOST_SITES * (_ROUGH_SHARE if rough else 1))
+        self.materials, self.rows = tuple(term for term, _ in bodies), None
+        if bodies:
+            while len(bodies) > _MOST_BODIES.get(order, _MOST_AT_HIGHER_ORDERS):
+                order -= 1
+            cells = max(min(_MOST_CELLS_OF_BODY, most // len(bodies)), 27)
+            parts = [_of_body(medium, term, own, order, cells) for term, own in bodies]
+            self.drives = block_diag(*(part.drives for part in parts))
+            rows = np.concatenate([term.sources[own] for term, own in bodies])
+            if len(np.unique(rows)) < len(rows):
+                self.rows = rows
+            else:
+                self.drives, listed = np.zeros((medium.size, self.drives.shape[1])), self.drives
+                self.drives[rows] = listed
+        else:
+            parts = [_of_whole(medium, order, most)]
+            self.drives = parts[0].drives
+        self.order, self.orders = order, np.concatenate([part.orders for part in parts])
+        self.sites = np.vstack([part.sites for part in parts]) - self.centre
+        self.patterns = np.stack([block_diag(*(part.patterns[:, axis] for part in parts)) for axis in range(3)], axis=1)
+        self.reaches = np.array([np.linalg.norm(one.sites - one.sites.mean(axis=0), axis=1).max() for one in parts])
+        self.volumes = np.array([(one.patterns[..., :3].sum(axis=0) ** 2).sum() / 3 for one in parts])
+        self._radii, self._loops = np.concatenate([part.radii for part in parts]), [part.loops for part in parts]
 
-        powers = np.arange(4, 200)
-        sizes = (powers - 3) * math.log(max(2 * largest * self._radius, 1e-300)) - gammaln(powers - 1)
-        self.degree = int(powers[np.argmax(sizes < math.log(_LAST_TERM))])
-        self._series = _retarded_series(self.sites / self._radius, self.patterns, self.degree) / self._radius**3
+        self.degree, unit = last_power(2 * largest * self._radius), self._radius
+        self._series = retarded_series(self.sites / unit, self._radii / unit, self.patterns, self.degree) / unit**3
 
     def kernel(self, wavenumbers: RealArray) -> ComplexArray:
         """Π(ω) − Π(0), (len(wavenumbers), p, p): the field that retardation adds to the Coulomb field in T."""
         return np.tensordot(self._powers(1j * wavenumbers), self._series, 1)
+
+    def loops(self, omega: Array) -> ComplexArray:
+        """The moments of the eddy currents per unit field, (len(omega), p, p). They move no charge."""
+        responses = np.zeros((len(omega), len(self.orders)), dtype=complex)
+        if self.materials:
+            inverses = impedances(self.materials, omega).repeat(list(map(len, self._loops)), axis=1)
+            np.divide(1, inverses, out=responses, where=(inverses != 0) & (omega != 0)[:, None])
+        return responses[..., None] * block_diag(*self._loops)
 
     def plane_waves(self, wavenumbers: RealArray, directions: RealArray) -> ComplexArray:
         """Σ P(r)·exp(ik n·r) for unit vectors n (directions, 3), as (len(wavenumbers), directions, 3, p)."""
@@ -65,36 +95,53 @@ class MultipoleCoupling:
             term *= along / (power + 1)
         return np.tensordot(self._powers(1j * wavenumbers), np.array(moments), 1)
 
+    def field(self, wavenumber: float, points: RealArray, moments: Array) -> ComplexArray:
+        """What retardation adds at `points` (m, 3) to the Coulomb field of the `moments` (p, c), as (m, 3, c)."""
+        pieces = np.array_split(points - self.centre, 1 + len(points) * len(self.sites) // _PAIRS_AT_ONCE)
+        dipoles = self.patterns @ moments
+        return np.vstack([retarded_field(wavenumber, piece, self.sites, self._radii, dipoles) for piece in pieces])
+
     def _powers(self, wavenumbers: ComplexArray) -> ComplexArray:
         return np.vander(wavenumbers * self._radius, self.degree + 1, increasing=True)
 
 
-def _solid_harmonics(points: RealArray, order: int) -> tuple[RealArray, RealArray]:
-    """Harmonic polynomials (N, p) that span the degrees 1 to `order`, and their gradients (N, 3, p).
-
-    (v·r)ˡ is harmonic if v·v = 0, and 2l + 1 such vectors around a cone give all those of degree l.
-    """
-    degrees = np.repeat(np.arange(1, order + 1), 2 * np.arange(1, order + 1) + 1)
-    angles = 2 * np.pi * np.arange(len(degrees)) / (2 * degrees + 1)
-    null = np.array([1j * np.cos(angles), 1j * np.sin(angles), np.ones(len(angles))])
-    along = points @ null
-    lowered = (1 - 1j) * along ** (degrees - 1)  # the real part is then the sum of both parts
-    return (lowered * along).real / degrees, lowered.real[:, None] * null.real - lowered.imag[:, None] * null.imag
+def bodies_of(medium: Medium) -> list[tuple[Term, IntArray]]:
+    """The term of each solid body of a mesh, and its places in that term's sources. Too many count as none."""
+    if medium.model != "bem" or medium.mesh is None:
+        return []
+    bodies = [(term, own) for term in medium.terms for own in term.coupling.null_space().tolil().rows]
+    return [(term, np.array(own)) for term, own in bodies] if len(bodies) <= _MOST_BODIES[1] else []
 
 
-def _orthonormal_by_order(gram: RealArray, order: int) -> tuple[RealArray, IntArray]:
-    """Combinations, as columns, that mix no higher multipole into a lower one, and the order of each."""
-    mixtures, orders = np.empty((len(gram), 0)), []
-    for degree in range(1, order + 1):
-        new = np.eye(len(gram))[:, degree**2 - 1 : (degree + 1) ** 2 - 1]
-        for floor in (_DEPENDENT * gram.max(), 0):  # the second pass removes what normalising magnified
-            new = new - mixtures @ (mixtures.T @ gram @ new)
-            squares, directions = np.linalg.eigh(new.T @ gram @ new)
-            kept = squares > floor
-            new = new @ directions[:, kept] / np.sqrt(squares[kept])
-        mixtures = np.hstack([mixtures, new])
-        orders += [degree] * new.shape[1]
-    return mixtures, np.array(orders)
+def _of_body(medium: Medium, term: Term, own: IntArray, order: int, cells: int) -> Currents:
+    assert medium.mesh is not None
+    triangles = term.sources[own]
+    flux = partial(_on_part, term.coupling.apply, len(term.sources), own)
+    potential = partial(_on_part, medium.coulomb.within(1e-3).apply, medium.size, triangles)
+    # The flux of a uniform field is the outward area, which shows the triangles that face into this body.
+    corners, outward = medium.mesh.corners[triangles] * ANGSTROM, flux(medium.dipole_map[triangles].T).T
+    turned = np.vecdot(outward, medium.mesh.vector_areas[triangles]) < 0
+    corners[turned] = corners[turned, ::-1]
+    return currents_in(corners, order, cells, flux, potential)
+
+
+def _on_part(product: Map, size: int, places: IntArray, rows: RealArray) -> RealArray:
+    padded = np.zeros((len(rows), size))
+    padded[:, places] = rows
+    return np.asarray(product(padded)[:, places], dtype=float)
+
+
+def _of_whole(medium: Medium, order: int, most: int) -> Currents:
+    centre, radius = extent(medium)
+    charges, dipoles = medium.charge_positions - centre, medium.dipole_positions - centre
+    potentials = solid_harmonics(charges / radius, order)[0] * radius
+    fields = solid_harmonics(dipoles / radius, order)[1]
+    drives = np.vstack([potentials, fields.reshape(-1, potentials.shape[1])])
+    patterns, gram = _patterns(medium, drives)
+    mixtures, orders = orthonormal_by_group(gram, harmonic_orders(order), _DEPENDENT * gram.max())
+    sites, lumped = _lump(np.vstack([charges, dipoles]), patterns, most)
+    no_loops = np.zeros((len(orders), len(orders)))
+    return Currents(drives @ mixtures, orders, centre + sites, np.zeros(len(sites)), lumped @ mixtures, no_loops)
 
 
 def _patterns(medium: Medium, drives: RealArray) -> tuple[RealArray, RealArray]:
@@ -119,45 +166,15 @@ def _patterns(medium: Medium, drives: RealArray) -> tuple[RealArray, RealArray]:
     return patterns, gram
 
 
-def _lump(positions: RealArray, patterns: RealArray) -> tuple[RealArray, RealArray]:
+def _lump(positions: RealArray, patterns: RealArray, most: int) -> tuple[RealArray, RealArray]:
     """Merge the sites in each cell of the finest grid that leaves few enough. Coincident sites always merge."""
     span = np.ptp(positions, axis=0).max() or 1.0
-    for across in [2**20, *np.geomspace(_MOST_SITES, 8, 24)]:
+    for across in [2**20, *np.geomspace(most, 5, 26)]:
         cells = np.rint(positions * (across / span)).astype(np.int64)
         _, labels, members = np.unique(cells @ 2 ** np.array([0, 21, 42]), return_inverse=True, return_counts=True)
-        if len(members) <= _MOST_SITES:
+        if len(members) <= most:
             break
     centres, lumped = np.zeros((len(members), 3)), np.zeros((len(members), *patterns.shape[1:]))
     np.add.at(centres, labels, positions)
     np.add.at(lumped, labels, patterns)
     return centres / members[:, None], lumped
-
-
-def _retarded_series(sites: RealArray, patterns: RealArray, degree: int) -> RealArray:
-    """The coefficients of (ik)ⁿ in Σ P·G·P, (degree + 1, p, p), for G = (k² + ∇∇)·exp(ikr)/r − ∇∇(1/r).
-
-    That of G is (n − 1)/n!·rⁿ⁻³·[(n − 3)·r̂r̂ − (n − 1)]. A closed form would lose radiation to rounding.
-    """
-    units = sites.T[:, :, None] - sites.T[:, None, :]
-    r = np.sqrt(np.einsum("aij,aij->ij", units, units))
-    inverse = np.divide(1, r, out=np.zeros_like(r), where=r > 0)
-    units *= inverse
-    # Only the term in 1/r is singular. On a site it takes its mean over a cell, whose shape the nearest sites give.
-    nearness = np.square(np.square(np.square(inverse)))
-    nearness /= np.maximum(nearness.sum(axis=1, keepdims=True), 1e-300)
-    own = _OWN_CELL * np.einsum("ij,ij->i", nearness, inverse)
-    shapes = np.eye(3) + np.einsum("aij,bij->iab", nearness * units, units)
-    series = np.zeros((degree + 1, patterns.shape[2], patterns.shape[2]))
-    series[2] = -np.einsum("i,iap,iab,ibq->pq", own / 2, patterns, shapes, patterns, optimize=True)
-
-    for a, b in combinations_with_replacement(range(3), 2):
-        along, isotropic = units[a] * units[b] * inverse, inverse  # both hold rⁿ⁻³
-        for n in range(2, degree + 1):
-            fields = (n - 3) * (along @ patterns[:, b])
-            along *= r
-            if a == b:
-                fields -= (n - 1) * (isotropic @ patterns[:, b])
-                isotropic = np.ones_like(r) if n == 2 else np.multiply(isotropic, r, out=isotropic)
-            block = (n - 1) / math.factorial(n) * patterns[:, a].T @ fields
-            series[n] += block if a == b else block + block.T
-    return series

@@ -4,6 +4,7 @@ A potential cos(kx)·exp(kz) that falls on the stack comes back as −r(k)·cos(
 plane at the depth d returns c·exp(−2kd), so a short sum of exponentials for r is a short list of images.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ _CHARGE_WEIGHT = 0.1  # only the statics of a charged body has the first of thes
 _STEP = 0.01  # in log k; the plasmon of a silver film is a few steps wide
 _MOST_IMAGES = 12
 _RIDGE = 1e-6  # it keeps the strengths from growing so large that they would magnify the error of a product
+_FEWEST_ANGLES, _MOST_ANGLES = 16, 1000
 IMAGE_ERROR = 1e-3
 
 
@@ -94,6 +96,27 @@ class Stack:
             return np.stack([index * magnetic * normal[0], s, -index * magnetic * along], axis=-1)
         s, magnetic, crossed = 1 + rises[0] * rise**2, 1 + p_rises[0] * rise**2, 1 - p_rises[0] * rise**2
         return np.stack([crossed * normal[0], s, magnetic * along], axis=-1) / rise[..., None]
+
+    def ways_out(self, omega: RealArray, height: float) -> Iterator[tuple[bool, RealArray, RealArray]]:
+        """A quadrature over each side that light can leave by, for sources up to `height` above the surface.
+
+        Yields:
+            Whether the side is below, and sines and weights (len(omega), angles). With them, the squares of `light`
+            sum to 1 for each axis in the host alone, once they are averaged over the azimuth.
+        """
+        epsilon = self.permittivities(omega).real
+        indices = np.sqrt(np.where((epsilon > 0) & (epsilon < 1e10), epsilon, 0))  # nothing enters a mirror
+        path = height + np.dot(self.thicknesses, np.minimum(indices[1:-1].max(axis=(1, 2)), 5))
+        fringes = np.sqrt(self.host) * omega.max() * path / SPEED_OF_LIGHT
+        nodes, shares = np.polynomial.legendre.leggauss(int(min(_FEWEST_ANGLES + 4 * fringes, _MOST_ANGLES)))
+        # The nodes crowd at the ends of each range of angles, where the field has a branch point.
+        nodes, shares = np.sin(np.pi / 4 * (nodes + 1)) ** 2, 3 * np.pi / 16 * shares * np.cos(np.pi / 2 * nodes)
+        below = indices[-1]
+        for from_below in (False, True)[: 1 + below.any()]:
+            critical = np.arcsin(np.minimum(1 / np.maximum(below, 1e-12) if from_below else below, 1))
+            angles = np.hstack([critical * nodes, critical + (np.pi / 2 - critical) * nodes])
+            weights = np.hstack([critical * shares, (np.pi / 2 - critical) * shares]) * np.sin(angles)
+            yield from_below, np.minimum(np.sin(angles), 1 - 1e-15), weights * (below if from_below else 1)
 
 
 def _waves(admittances: ComplexArray, round_trips: list[Array]) -> tuple[list[ComplexArray], list[ComplexArray]]:

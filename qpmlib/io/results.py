@@ -25,7 +25,6 @@ _SPECTRUM_DIMENSIONS = {
     "absorption": ("energy", "field"),
     "scattering": ("energy", "field"),
 }
-_LIT = ("lit_absorption", "lit_scattering")
 
 
 class Variable(NamedTuple):
@@ -138,7 +137,7 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
     Args:
         results: a dataset from `spectrum` or `spectrum_of_file`. results.nc holds all of it. spectrum.csv holds the
             energy in eV, the diagonal of α in atomic units, and the cross-sections in nm², averaged over orientations,
-            and then those in the incident light if the results have them.
+            and then any other variable along the energy, such as the cross-sections in the incident light.
         folder: where the files go. It is made if need be.
 
     Example:
@@ -154,9 +153,12 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
     for index, axis in enumerate("xyz"):
         for part in ("re", "im"):
             columns[f"alpha_{axis}{axis}_{part}"] = arrays[f"alpha_{part}"][:, index, index]
-    for name in ("absorption", "scattering"):
+    for name in ("absorption", "scattering", "extinction"):
         columns[f"{name}_nm2"] = arrays[name].mean(axis=1)
-    columns |= {f"{name}_nm2": results.variables[name].values for name in _LIT if name in results.variables}
+    for label, variable in results.variables.items():
+        if variable.dims == ("energy",) and label != "energy" and variable.values.dtype.kind == "f":
+            unit = str(variable.attrs.get("units", "")).replace("^", "")
+            columns[f"{label}_{unit}" if unit.isalnum() else str(label)] = variable.values
     with staging(folder) as scratch:
         write_netcdf(results, scratch / "results.nc")
         table = np.column_stack(list(columns.values())) + 0.0  # turns −0 into 0
@@ -166,12 +168,14 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
 def spectrum_arrays(results: "xr.Dataset | Contents") -> dict[str, Array]:
     """The energies, α and the cross-sections of one spectrum, with the energy first and the axes in the order xyz."""
     if isinstance(results, Contents):
-        return {name: results.variables[name].values for name in _SPECTRUM_DIMENSIONS}
-    try:
-        ordered = results.sel(component=list("xyz"), field=list("xyz"))
-        return {name: ordered[name].transpose(*dims).values for name, dims in _SPECTRUM_DIMENSIONS.items()}
-    except (AttributeError, KeyError, ValueError):
-        raise InputError("expected the whole dataset of one spectrum, as qpmlib.spectrum returns it") from None
+        arrays = {name: results.variables[name].values for name in _SPECTRUM_DIMENSIONS}
+    else:
+        try:
+            ordered = results.sel(component=list("xyz"), field=list("xyz"))
+            arrays = {name: ordered[name].transpose(*dims).values for name, dims in _SPECTRUM_DIMENSIONS.items()}
+        except (AttributeError, KeyError, ValueError):
+            raise InputError("expected the whole dataset of one spectrum, as qpmlib.spectrum returns it") from None
+    return arrays | {"extinction": arrays["absorption"] + arrays["scattering"]}  # not every stored file has it
 
 
 def load_results(path: str | os.PathLike[str]) -> "xr.Dataset":

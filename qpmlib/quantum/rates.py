@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from ..base import checks
 from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM, DEBYE, EV, SPEED_OF_LIGHT
+from ..environments.size import includes_retardation
 from ..medium.medium import Medium, extent
 from ..medium.validity import warn_if_extrapolated
 from ..response.illumination import radiated_squares
@@ -56,18 +57,19 @@ class EmitterRates:
     _bath: Bath = field(repr=False)
     _shift_route: str = field(default="fitted", repr=False)
     _chosen: int | slice = field(default=0, repr=False)  # among the bath's emitters
+    _delay_shift: RealArray | float = field(default=0.0, repr=False)  # what retardation adds to the resonant part
 
     @cached_property
     def shift(self) -> RealArray:
         """Of the transition, S(ω) − S(−ω), in eV. It is computed on first use, which may take as long again."""
         warn_of_misfit("the shift", _worst(self.shift_misfit), SHIFT_ROUTES[self._shift_route], self.energies)
-        return self._of_transition(self._bath.shifts)
+        return self._of_transition(self._bath.shifts) + self._delay_shift
 
     @cached_property
     def shift_misfit(self) -> RealArray:
         """The error that an oscillator fit leaves in `shift`, over the shift or half the decay rate if that is more."""
         errors = self._of_transition(self._bath.shift_errors)
-        true_shift = self._of_transition(self._bath.shifts) - errors
+        true_shift = self._of_transition(self._bath.shifts) + self._delay_shift - errors
         return relative(errors, np.maximum(abs(true_shift), (self.decay - self._decay_errors) / 2))
 
     @cached_property
@@ -98,6 +100,7 @@ def emitter_rates(
     *,
     charges: ArrayLike | None = None,
     shifts: str = "fitted",
+    retardation: bool | str = False,
     tol: float = 1e-5,
     progress: bool = True,
 ) -> EmitterRates:
@@ -115,6 +118,8 @@ def emitter_rates(
         charges: a transition charge at each position, in units of e.
         shifts: "fitted" takes the whole shift from the medium's oscillator fit. "unfitted" takes its resonant part from
             the medium as it is, which is more accurate near a plasmon.
+        retardation: True, False or "auto", as for `spectrum`, but not over a substrate. It enters the rates and the
+            resonant part of the shift, and the emitter may then be any distance away.
         tol: the relative error allowed in the field that the medium sends back.
         progress: whether to show a progress bar on a long run.
 
@@ -130,7 +135,7 @@ def emitter_rates(
     if isinstance(position, Emitter) and (dipole is not None or charges is not None):
         raise InputError("an Emitter has its own dipoles and charges; pass None for the dipole")
     emitter = position if isinstance(position, Emitter) else Emitter(position, dipole, charges)
-    return rates_of_each(medium, [emitter], energies, temperature, shifts, tol, progress, chosen=0)
+    return rates_of_each(medium, [emitter], energies, temperature, shifts, tol, progress, 0, retardation)
 
 
 def rates_of_each(
@@ -142,6 +147,7 @@ def rates_of_each(
     tol: float,
     progress: bool,
     chosen: int | slice = slice(None),
+    retardation: bool | str = False,
 ) -> EmitterRates:
     """`emitter_rates` for p emitters, each alone, from shared solves. The arrays are (F, p), unless one is `chosen`."""
     energies, route = checks.energies(energies), checks.choice("shifts", shifts, SHIFT_ROUTES)
@@ -152,8 +158,16 @@ def rates_of_each(
 
     sampled = np.maximum(omega, SLOWEST)
     beside = _just_above(sampled)
-    reaction, nudged = np.split(_own(bath.reaction(np.concatenate([sampled, beside]))), 2)
-    bath.reaction.warn_if_retarded(sampled)
+    both, retarded = np.concatenate([sampled, beside]), None
+    reaction, nudged = np.split(_own(bath.reaction(both)), 2)
+    instant = reaction
+    if includes_retardation(retardation, medium, energies, partial(bath.reaction.expected_change, sampled)):
+        from .retarded_rates import retarded_rates  # a small medium need not wait for its import
+
+        retarded = retarded_rates(bath.medium, emitters, both, tol, progress)
+        reaction, nudged = np.split(retarded.reaction, 2)
+    else:
+        bath.reaction.warn_if_retarded(sampled)
     memory = abs(nudged - reaction) / (beside - sampled)[:, None]
     warn_if_not_markovian(memory.max(), f" at {energies[_worst(memory).argmax()]:.4g} eV")
 
@@ -166,6 +180,9 @@ def rates_of_each(
         own = np.tile(moment[:, None], (len(sampled), 1, 1)), emitter.positions[:, 2].mean() * ANGSTROM
         squares.append(radiated_squares(medium, sampled, own, (induced[:, :, [index]], level)))
     radiated, free = emission * np.hstack(squares), emission * (moments**2).sum(axis=1) / host**2
+    if retarded is not None:
+        absorbed = np.maximum(retarded.absorbed[: len(sampled)], 0)
+        radiated = np.maximum(free + retarded.radiated[: len(sampled)], 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         purcell, quantum_yield = (absorbed + radiated) / free, radiated / (absorbed + radiated)
 
@@ -179,8 +196,9 @@ def rates_of_each(
         values[:, chosen]
         for values in (decay, excitation, light * radiated, light * free, purcell, quantum_yield, memory)
     )
+    delay = (((down + up) * (omega >= SLOWEST))[:, None] * (instant - reaction).real)[:, chosen]
     rates = EmitterRates(
-        energies, decay, excitation, radiated, free, purcell, quantum_yield, memory, bath, route, chosen
+        energies, decay, excitation, radiated, free, purcell, quantum_yield, memory, bath, route, chosen, delay
     )
     warn_of_rate_misfit(medium, _worst(rates.decay_misfit), omega)
     return rates

@@ -16,7 +16,7 @@ from ..medium.environment import refuse_environments
 from ..medium.fitted import unfitted
 from ..medium.medium import Medium, check_medium, source_positions
 from ..medium.validity import warn_if_extrapolated
-from ..response.caveats import warn_if_too_large
+from ..response.caveats import change_in_uniform_field, warn_if_too_large
 from ..response.images import full_response
 from ..solvers.solve import solve
 from .emitter import Emitter
@@ -66,15 +66,26 @@ class Reaction:
             alpha = solve(medium, UniformField(), omega / EV, _ROUGH, extrapolate=True, progress=False).response
         warn_if_too_large(medium, omega / EV, alpha)
 
-        # Retardation changes a dipole's intensity at the distance r by about (kr)².
-        sites = source_positions(medium)
-        distance = max(np.linalg.norm(sites - one.positions[0] * ANGSTROM, axis=1).min() for one in self.emitters)
-        if medium.ambient * (omega.max() * distance / SPEED_OF_LIGHT) ** 2 > LARGEST_MISFIT:
+        distance = self._farthest()
+        if self._change_with_distance(omega) > LARGEST_MISFIT:
             warn(
                 f"this result is quasi-static, but an emitter is {distance / ANGSTROM:.0f} Å from the medium, where "
-                f"retardation changes the intensity of its field by more than 5% at {omega.max() / EV:.4g} eV",
+                f"retardation changes the intensity of its field by more than 5% at {omega.max() / EV:.4g} eV; "
+                "emitter_rates includes it with retardation=True",
                 ApproximationWarning,
             )
+
+    def expected_change(self, omega: RealArray) -> float:
+        """That retardation would make, through the medium's size or an emitter's distance."""
+        return max(self._change_with_distance(omega), change_in_uniform_field(self.medium, omega / EV))
+
+    def _change_with_distance(self, omega: RealArray) -> float:
+        """Retardation changes a dipole's intensity at the distance r by about (kr)²."""
+        return float(self.medium.ambient * (omega.max() * self._farthest() / SPEED_OF_LIGHT) ** 2)
+
+    def _farthest(self) -> float:
+        sites = source_positions(self.medium)
+        return float(max(np.linalg.norm(sites - one.positions[0] * ANGSTROM, axis=1).min() for one in self.emitters))
 
     def _response(self, frequencies: Array) -> ComplexArray:
         missing = np.unique([z for z in frequencies.tolist() if z not in self._solved])

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import ApproximationWarning, warn
-from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
+from ..base.units import NANOMETRE
+from ..environments.size import expected_change, highest_energy
 from ..medium.drive import UniformField
 from ..medium.fitted import unfitted
 from ..medium.medium import Medium, extent
@@ -16,6 +17,7 @@ from ..medium.validity import known_energies
 from ..solvers.solve import solve
 
 _TOLERATED = 0.05
+_ROUGH = 0.1  # the tolerance of a polarizability that only decides on retardation
 _COMPARED_ENERGIES, _COMPARISON_TOL = 150, 2e-3
 
 
@@ -47,20 +49,18 @@ def fit_misfit(medium: Medium, polarization: ArrayLike | None, energies: ArrayLi
 
 
 def warn_if_too_large(medium: Medium, energies: RealArray, alpha: ComplexArray) -> None:
-    """Warn if retardation would change a quasi-static result. `alpha` is (len(energies), p, p), at `energies` in eV.
-
-    A dipole in a body of radius a feels its own retarded field, about 0.8·k²/a + (2/3)·ik³ times itself (the factor 0.8
-    is a sphere's at resonance). The incident wave's phase also varies across the body, which costs about (ka)²/10.
-    """
-    k, radius = np.sqrt(medium.ambient) * energies * EV / SPEED_OF_LIGHT, extent(medium)[1]
-    sizes = abs(alpha).max(axis=(1, 2))
-    changes = sizes * np.hypot(0.8 * k**2 / radius, 2 / 3 * k**3) + (k * radius) ** 2 / 10
-    strengths = k * sizes  # a change matters less where little happens
+    """Warn if retardation would change a quasi-static result. `alpha` is (len(energies), p, p), at `energies` in eV."""
     retarded = any(one.channels is not None for one in medium.environments)
-    if not retarded and (changes * strengths > _TOLERATED * strengths.max()).any():
+    if not retarded and expected_change(medium, energies, alpha) > _TOLERATED:
         warn(
-            f"this result is quasi-static, but the medium is {2 * radius / NANOMETRE:.3g} nm across: at that size "
-            "retardation shifts and broadens its resonances by enough to change the result by more than 5%; "
-            "radiative_cross_sections includes it",
+            f"this result is quasi-static, but the medium is {2 * extent(medium)[1] / NANOMETRE:.3g} nm across: at "
+            "that size retardation shifts and broadens its resonances by enough to change the result by more than 5%; "
+            f"up to {highest_energy(medium):.3g} eV, spectrum, near_field and emitter_rates take retardation=True",
             ApproximationWarning,
         )
+
+
+def change_in_uniform_field(medium: Medium, energies: RealArray) -> float:
+    """`expected_change`, from a rough α."""
+    alpha = solve(medium, UniformField(), energies, _ROUGH, extrapolate=True, progress=False).response
+    return expected_change(medium, energies, alpha)

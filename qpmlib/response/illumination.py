@@ -14,7 +14,6 @@ from ..environments.substrate import substrate_of
 from ..medium.medium import Medium, check_medium, extent
 
 _OPAQUE = 0.01  # a loss tangent; light cannot come through a substrate that has more
-_FEWEST_ANGLES, _MOST_ANGLES = 16, 1000
 _WAVES_AT_ONCE = 200_000
 
 
@@ -45,7 +44,7 @@ def local_field(
     omega, (p, s) = checks.energies(energies) * EV, _amplitudes(polarization)
     if not 0 <= (angle := checks.number("angle", angle)) <= 180:
         raise InputError(f"angle is in degrees from the downward normal, and must be from 0 to 180, not {angle:g}")
-    stack, surface = _stack_of(medium)
+    stack, surface = stack_of(medium)
     if angle > 90:
         epsilon = stack.permittivities(omega)[-1]
         if stack.materials[-1] == Instant(0.0) or (epsilon.imag >= _OPAQUE * epsilon.real).any():
@@ -66,11 +65,16 @@ def incident_fields(
 
     A `polarization` of "unpolarized" gives two waves, p and s, with half of the intensity each.
     """
+    fields = np.dstack([local_field(medium, energies, angle, wave, azimuth) for wave in "ps"])
+    return fields @ unit_intensity(medium, energies, angle, polarization)
+
+
+def unit_intensity(medium: Medium, energies: RealArray, angle: float, polarization: Any) -> ComplexArray:
+    """The amplitudes (p, s) of the waves that together have unit intensity, (len(energies), 2, waves)."""
     unpolarized = isinstance(polarization, str) and polarization.lower() == "unpolarized"
-    waves = ["p", "s"] if unpolarized else [polarization]
-    fields = np.dstack([local_field(medium, energies, angle, wave, azimuth) for wave in waves])
-    index = np.sqrt(_stack_of(medium)[0].permittivities(energies * EV)[-1 if float(angle) > 90 else 0].real)
-    return fields / np.sqrt(index * len(waves))[..., None]
+    amplitudes = np.eye(2) / np.sqrt(2) if unpolarized else _amplitudes(polarization)[:, None]
+    index = np.sqrt(stack_of(medium)[0].permittivities(energies * EV)[-1 if float(angle) > 90 else 0].real)
+    return amplitudes / np.sqrt(index)[..., None]
 
 
 def cross_sections_in(medium: Medium, energies: RealArray, alpha: ComplexArray, fields: Array) -> tuple[RealArray, ...]:
@@ -94,34 +98,22 @@ def radiated_squares(medium: Medium, omega: RealArray, *parts: tuple[ComplexArra
     """
     if substrate_of(medium) is None:
         return (abs(np.sum([dipole for dipole, _ in parts], axis=0)) ** 2).sum(axis=1)
-    stack, surface = _stack_of(medium)
-    indices = np.sqrt(np.maximum(stack.permittivities(omega)[:, :, 0].real, 0))
-    indices[-1] *= stack.permittivities(omega)[-1, :, 0].real < 1e10  # nothing enters a perfect mirror
-    path = max(z for _, z in parts) - surface + np.dot(stack.thicknesses, np.minimum(indices[1:-1].max(axis=1), 5))
-    fringes = np.sqrt(stack.host) * omega.max() * path / SPEED_OF_LIGHT
-    nodes, shares = np.polynomial.legendre.leggauss(int(min(_FEWEST_ANGLES + 4 * fringes, _MOST_ANGLES)))
-    # The nodes crowd at the ends of each range of angles, where the field has a branch point.
-    nodes, shares = np.sin(np.pi / 4 * (nodes + 1)) ** 2, shares * np.pi / 4 * np.cos(np.pi / 2 * nodes)
+    stack, surface = stack_of(medium)
     total = np.zeros((len(omega), parts[0][0].shape[2]))
-    for own in np.array_split(np.arange(len(omega)), 1 + len(omega) * len(nodes) // _WAVES_AT_ONCE):
-        below = indices[-1, own, None]
-        ratios = (below, 1 / np.maximum(below, 1e-12))
-        for from_below, ratio in zip((False, True)[: 1 + below.any()], ratios, strict=False):
-            critical = np.arcsin(np.minimum(ratio, 1))
-            angles = np.hstack([critical * nodes, critical + (np.pi / 2 - critical) * nodes])
-            weights = np.hstack([critical * shares, (np.pi / 2 - critical) * shares]) * np.sin(angles)
-            sines = np.minimum(np.sin(angles), 1 - 1e-15)
-            waves = np.stack([stack.light(omega[own], sines, z - surface, from_below=from_below) for _, z in parts])
-            overlaps = np.einsum("afwx,bfwx->abfx", waves.conj() * weights[..., None], waves)
+    for from_below, sines, weights in stack.ways_out(omega, max(z for _, z in parts) - surface):
+        for own in np.array_split(np.arange(len(omega)), 1 + sines.size // _WAVES_AT_ONCE):
+            waves = np.stack(
+                [stack.light(omega[own], sines[own], z - surface, from_below=from_below) for _, z in parts]
+            )
+            overlaps = np.einsum("afwx,bfwx->abfx", waves.conj() * weights[own, :, None], waves)
             # Over the azimuth, each horizontal field meets each horizontal part of the dipole half of the time.
             overlaps[..., :2] = overlaps[..., :2].mean(axis=-1, keepdims=True)
             dipoles = np.stack([dipole[own] for dipole, _ in parts])
-            power = np.einsum("afxc,abfx,bfxc->fc", dipoles.conj(), overlaps, dipoles).real
-            total[own] += 3 / 4 * power * (below if from_below else 1)
+            total[own] += np.einsum("afxc,abfx,bfxc->fc", dipoles.conj(), overlaps, dipoles).real
     return total
 
 
-def _stack_of(medium: Medium) -> tuple[Stack, float]:
+def stack_of(medium: Medium) -> tuple[Stack, float]:
     """The substrate and its surface. Without one, more of the host stands in for it."""
     if (substrate := substrate_of(medium)) is None:
         return Stack((Instant(1e300),), (), medium.ambient), float(extent(medium)[0][2])

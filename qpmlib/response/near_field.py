@@ -1,6 +1,8 @@
 """The field and the induced charge around a medium in a uniform oscillating field."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -13,9 +15,11 @@ from ..base.errors import InputError
 from ..base.progress import Progress
 from ..base.units import ANGSTROM, EV
 from ..coulomb.field_sum import density_sum
+from ..environments.size import includes_retardation
 from ..environments.substrate import Substrate, substrate_of
 from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium
+from .caveats import change_in_uniform_field, fit_misfit
 from .polarizability import sources_in_uniform_field
 
 # Pairs of a point and a source between two steps of the progress bar: about a second, and a chance to interrupt.
@@ -30,13 +34,15 @@ def near_field(
     polarization: ArrayLike = "z",
     tol: float = 1e-5,
     *,
+    retardation: bool | str = False,
+    direction: ArrayLike | None = None,
     progress: bool = True,
 ) -> ComplexArray:
     """The total field around a medium in uniform light, per unit incident field.
 
-    The field is finite everywhere, on the atoms too. It is quasi-static, so it holds well within a wavelength of the
-    medium. The field of permanent sources is left out. Over a substrate, the unit is the field that would be at the
-    medium without it, which `local_field` gives for a plane wave. The points may then lie in the substrate too.
+    The field is finite everywhere, on the atoms too. Without retardation it holds for a small medium, and well within a
+    wavelength of it. The field of permanent sources is left out. Over a substrate, the unit is the field that would be
+    at the medium without it, which `local_field` gives for a plane wave. The points may then lie in the substrate too.
 
     Args:
         medium: from `build`.
@@ -45,6 +51,9 @@ def near_field(
         points: (..., 3), in Å.
         polarization: "x", "y", "z" or three numbers, whose length is ignored. (1, 1j, 0) turns from x to y.
         tol: the relative error of the induced sources, as for `induced_sources`.
+        retardation: True, False or "auto", as for `spectrum`, but not over a substrate. With it the light is a plane
+            wave, whose phase is zero at the medium's centre.
+        direction: in which that wave travels, as for `PlaneWave`.
         progress: whether a run of more than two seconds shows a bar on standard error.
 
     Returns:
@@ -55,14 +64,23 @@ def near_field(
         >>> abs(qpm.near_field(silver, 3.63, [0, 0, 12], "z")).round(1)
         array([0. , 0. , 2.4])
     """
-    incident = unit_polarization(polarization)
+    incident, (grid, energies) = unit_polarization(polarization), _checked(medium, energy, points)
+    if direction is not None and abs(checks.direction("direction", direction) @ incident) > 1e-6:
+        raise InputError("light is a transverse wave: direction must be at right angles to polarization")
+    if includes_retardation(retardation, medium, energies, partial(change_in_uniform_field, medium, energies)):
+        from .retarded import retarded_near_field  # a small medium need not wait for its import
 
-    def field(omega: float, places: RealArray, sources: ComplexArray) -> ComplexArray:
-        if (substrate := substrate_of(medium)) is None:
-            return incident + medium.field(places, sources)
-        return substrate.field(omega, places, sources, incident)
+        sources, rest = retarded_near_field(medium, energies, incident, direction, tol, progress)
+        fit_misfit(medium, incident, energies)
+    else:
+        sources, rest = sources_in_uniform_field(medium, energies, incident, tol, progress), None
 
-    return _at_points(field, (3,), medium, energy, points, incident, tol, progress)
+    def field(index: int, places: RealArray) -> ComplexArray:
+        if (substrate := substrate_of(medium)) is not None:
+            return substrate.field(energies[index] * EV, places, sources[index], incident)
+        return medium.field(places, sources[index]) + (incident if rest is None else rest(index, places))
+
+    return _at_points(field, (3,), medium, np.shape(energy), grid, progress)
 
 
 def induced_density(
@@ -88,13 +106,15 @@ def induced_density(
         >>> np.sign(qpm.induced_density(sodium, 0, [[0, 0, -3], [0, 0, 3]]).real)
         array([-1.,  1.])
     """
+    grid, energies = _checked(medium, energy, points)
+    sources = sources_in_uniform_field(medium, energies, polarization, tol, progress)
 
-    def density(_: float, places: RealArray, sources: ComplexArray) -> ComplexArray:
-        charges, dipoles = medium.split(sources)
+    def density(index: int, places: RealArray) -> ComplexArray:
+        charges, dipoles = medium.split(sources[index])
         of_charges = density_sum(places, medium.charge_positions, medium.charge_widths, charges)
         return of_charges + density_sum(places, medium.dipole_positions, medium.dipole_widths, dipoles)
 
-    return _at_points(density, (), medium, energy, points, polarization, tol, progress)
+    return _at_points(density, (), medium, np.shape(energy), grid, progress)
 
 
 def real_quantity(
@@ -113,32 +133,32 @@ def unit_polarization(value: Any) -> ComplexArray:
     return checks.direction("polarization", value, real=False)
 
 
-def _at_points(
-    quantity: Callable[[float, RealArray, ComplexArray], ComplexArray],
-    components: tuple[int, ...],
-    medium: Medium,
-    energy: ArrayLike,
-    points: ArrayLike,
-    polarization: ArrayLike,
-    tol: float,
-    progress: bool,
-) -> ComplexArray:
+def _checked(medium: Medium, energy: ArrayLike, points: ArrayLike) -> tuple[RealArray, RealArray]:
     check_medium(medium)
     refuse_environments(medium, "a near field", but=Substrate)
     grid, energies = checks.real_array("points", points), checks.energies(energy)
     if grid.shape[-1:] != (3,):
         raise InputError(f"points must have shape (..., 3), with x, y and z last, not {grid.shape}")
+    job = f"a field at {grid.size // 3:,} points and {len(energies):,} energies"
+    checks.memory(job, 32.0 * len(energies) * grid.size, "use fewer of either")
+    return grid, energies
+
+
+def _at_points(
+    quantity: Callable[[int, RealArray], ComplexArray],
+    components: tuple[int, ...],
+    medium: Medium,
+    shape: tuple[int, ...],
+    grid: RealArray,
+    progress: bool,
+) -> ComplexArray:
+    """The `quantity` for each index into energies of that `shape`, on the points of a `grid` in Å."""
     flat = grid.reshape(-1, 3)
-    job = f"a field at {len(flat):,} points and {len(energies):,} energies"
-    checks.memory(job, 96.0 * len(energies) * len(flat), "use fewer of either")
-    sources = sources_in_uniform_field(medium, energies, polarization, tol, progress)
-    values = np.empty((len(energies), len(flat), *components), dtype=complex)
+    values = np.empty((math.prod(shape), len(flat), *components), dtype=complex)
     step = int(np.clip(_PAIRS_AT_ONCE / medium.size, _FEWEST_POINTS, _MOST_POINTS))
-    chunks = list(product(range(len(energies)), range(0, len(flat), step)))
+    chunks = list(product(range(len(values)), range(0, len(flat), step)))
     with Progress("points", progress) as bar:
         for done, (index, start) in enumerate(chunks, 1):
-            values[index, start : start + step] = quantity(
-                energies[index] * EV, flat[start : start + step] * ANGSTROM, sources[index]
-            )
+            values[index, start : start + step] = quantity(index, flat[start : start + step] * ANGSTROM)
             bar.advance(done / len(chunks))
-    return values.reshape(np.shape(energy) + grid.shape[:-1] + components)
+    return values.reshape(shape + grid.shape[:-1] + components)

@@ -8,14 +8,13 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
-from ..base.units import EV, NANOMETRE
+from ..base.units import NANOMETRE
 from ..environments.multipole_coupling import MultipoleCoupling
-from ..environments.retardation import PlaneWave, Retardation
-from ..medium.drive import Given, Pattern
+from ..environments.retardation import PlaneWave
 from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium
-from ..solvers.solve import solve
 from .caveats import fit_misfit
+from .retarded import Retarded
 
 _ENTRIES_AT_ONCE = 4_000_000
 
@@ -34,18 +33,18 @@ def radiative_cross_sections(
     polarization: ArrayLike = "z",
     direction: ArrayLike | None = None,
     *,
-    order: int = 3,
+    order: int | None = None,
     tol: float = 1e-6,
     progress: bool = True,
 ) -> CrossSections:
-    """The cross-sections of a plane wave, with retardation and radiation damping. See `Retardation` for the range.
+    """The cross-sections of a plane wave, with retardation and radiation damping. `spectrum` states the range.
 
     Args:
         medium: from `build`.
         energies: photon energies in eV.
         polarization, direction: as for `PlaneWave`.
-        order: the highest electric multipole that couples to light: 1 is the dipole. The Coulomb coupling is always
-            complete.
+        order: the highest electric multipole that couples to light: 1 is the dipole. By default it is 3, and for a
+            large mesh 4 or 5. A mesh has magnetic multipoles up to one less. The Coulomb coupling is always complete.
         tol, progress: as for `solve`.
 
     Returns:
@@ -58,13 +57,9 @@ def radiative_cross_sections(
         >>> np.allclose(extinction, absorption + scattering)
         True
     """
-    wave, (omega, retardation) = PlaneWave(polarization, direction), _retardation(medium, energies, order)
-    solution = solve(medium.within(retardation), [wave, _channels(retardation)], energies, tol, progress=progress)
+    problem = Scattering.of(medium, energies, polarization, direction, order=order, tol=tol, progress=progress)
     fit_misfit(medium, polarization, energies)
-    wavenumbers, multipoles = retardation.wavenumbers(omega), retardation.multipoles
-    incident, moments = wave.on_multipoles(retardation, omega), solution.response[:, 1:, 0] / retardation.weakening
-    local = incident + (multipoles.kernel(wavenumbers) @ moments[..., None])[..., 0]
-    return _cross_sections(multipoles, wavenumbers, incident, local, moments)
+    return problem.cross_sections(problem.local_field())
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +70,7 @@ class Scattering:
         coupling: the multipoles.
         wavenumbers: (frequencies,), in the medium's host.
         incident: e₀, (frequencies, p).
-        response: α, (frequencies, p, p), with the Coulomb coupling already in it.
+        response: α, (frequencies, p, p), with the Coulomb coupling already in it, and a mesh's eddy currents.
         kernel: Π(ω) − Π(0), (frequencies, p, p).
 
     Example:
@@ -99,16 +94,16 @@ class Scattering:
         polarization: ArrayLike = "z",
         direction: ArrayLike | None = None,
         *,
-        order: int = 3,
+        order: int | None = None,
         tol: float = 1e-6,
         progress: bool = False,
     ) -> "Scattering":
         """The equation for a medium. The arguments are those of `radiative_cross_sections`."""
-        wave, (omega, retardation) = PlaneWave(polarization, direction), _retardation(medium, energies, order)
-        response = solve(medium, _channels(retardation), energies, tol, progress=progress).response
-        response /= np.outer(retardation.weakening, retardation.weakening)
-        multipoles, k = retardation.multipoles, retardation.wavenumbers(omega)
-        return cls(multipoles, k, wave.on_multipoles(retardation, omega), response, multipoles.kernel(k))
+        check_medium(medium)
+        refuse_environments(medium, "radiative_cross_sections")
+        wave, problem = PlaneWave(polarization, direction), Retarded(medium, checks.energies(energies), order)
+        multipoles, k = problem.multipoles, problem.wavenumbers
+        return cls(multipoles, k, wave.on_multipoles(multipoles, k), problem.response(tol, progress), problem.kernel)
 
     def local_field(self) -> ComplexArray:
         """e = (1 − Πα)⁻¹e₀, (frequencies, p): the sum of all orders, whether or not their series converges."""
@@ -119,17 +114,6 @@ class Scattering:
         """The cross-sections if the field on the multipoles is `field`, (frequencies, p)."""
         moments = (self.response @ field[..., None])[..., 0]
         return _cross_sections(self.coupling, self.wavenumbers, self.incident, field, moments)
-
-
-def _retardation(medium: Medium, energies: ArrayLike, order: int) -> tuple[RealArray, Retardation]:
-    check_medium(medium)
-    refuse_environments(medium, "radiative_cross_sections")
-    energies = checks.energies(energies)
-    return energies * EV, Retardation(medium, energies.max(), order)
-
-
-def _channels(retardation: Retardation) -> Given:
-    return Given(Pattern(retardation.channels, np.eye(len(retardation.weakening))[None]))
 
 
 def _cross_sections(

@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..base.arrays import RealArray
 from ..base.energy_grid import energy_grid
 from ..base.errors import InputError
 from ..base.units import EV, NANOMETRE, SPEED_OF_LIGHT
-from ..environments.substrate import substrate_of
+from ..environments.size import expected_change, includes_retardation
+from ..environments.substrate import Substrate, substrate_of
 from ..io.results import FORMAT_VERSION, Contents, Variable
 from ..materials.parameters import as_recorded
 from ..materials.solvents import host_permittivity
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _DEFAULT_POINTS = 400  # at least; the step is then rounded down to 1, 2 or 5
+_DIPOLES_SUFFICE = 0.04  # if retardation changes less than this, the higher multipoles add well under 1%
 
 
 def cross_sections(energies: ArrayLike, alpha: ArrayLike, host: float | str = 1.0) -> tuple[RealArray, RealArray]:
@@ -91,11 +94,13 @@ def spectrum(
     angle: float | None = None,
     polarization: Any = None,
     azimuth: float | None = None,
+    retardation: bool | str = "auto",
     progress: bool = True,
 ) -> "xr.Dataset":
-    """The quasi-static spectrum of a medium, with its units, its structure and every parameter used.
+    """The spectrum of a medium, with its units, its structure and every parameter used.
 
-    An `ApproximationWarning` says when the medium is so large that retardation would matter.
+    With retardation, gold spheres in water have Mie's cross-sections to 0.5% of their peaks up to 100 nm across, and to
+    3% up to 300 nm, which is a wavelength in the water. An `ApproximationWarning` says when a medium is beyond that.
 
     Args:
         medium: from `build`.
@@ -103,21 +108,24 @@ def spectrum(
         tol, progress: as for `solve`.
         angle, polarization, azimuth: of a plane wave, as for `local_field`. By default it falls straight down and is
             "unpolarized".
+        retardation: whether the cross-sections include the finite speed of light, and for a mesh the magnetic response.
+            "auto" includes it if it would change one by more than about 1% of its peak. α is always quasi-static.
 
     Returns:
-        A dataset with `alpha_re` and `alpha_im` in atomic units, and `absorption` and `scattering` in nm². Its
-        attributes hold the solver's `route` and `error`. `save_results` writes it. The cross-sections are for a field
-        along x, y and z at the medium. Over a substrate, or if the plane wave is described, `lit_absorption` and
-        `lit_scattering` are those for that wave, with what the substrate reflects: they are the ones to measure.
+        A dataset with `alpha_re` and `alpha_im` in atomic units, and `absorption`, `scattering` and `extinction` in
+        nm². Its attributes hold the `route` and the `error` of α, and `retardation`, which is 1 if that was included.
+        `save_results` writes it. The cross-sections are for a field along x, y and z at the medium; with retardation,
+        each is the mean over light that travels along the other two axes. Over a substrate, or if the plane wave is
+        described, `lit_absorption`, `lit_scattering` and `lit_extinction` are those for that wave, with what the
+        substrate reflects: they are the ones to measure.
 
     Example:
         >>> results = qpm.spectrum(qpm.build("wfqfmu", qpm.builders.icosahedron("Ag", 3)), "3:4:0.01")
         >>> float(results["absorption"].mean("field").idxmax())
         3.63
     """
-    return spectrum_contents(
-        medium, energies, tol, angle=angle, polarization=polarization, azimuth=azimuth, progress=progress
-    ).dataset()
+    light = {"angle": angle, "polarization": polarization, "azimuth": azimuth}
+    return spectrum_contents(medium, energies, tol, **light, retardation=retardation, progress=progress).dataset()
 
 
 def spectrum_contents(
@@ -128,6 +136,7 @@ def spectrum_contents(
     angle: float | None = None,
     polarization: Any = None,
     azimuth: float | None = None,
+    retardation: bool | str = "auto",
     progress: bool = True,
 ) -> Contents:
     """What `spectrum` holds, without xarray."""
@@ -142,16 +151,27 @@ def spectrum_contents(
             "azimuth": checks.number("azimuth", 0 if azimuth is None else azimuth),
         }
         fields = np.dstack([fields, incident_fields(medium, energies, **light)])
-    solution = solve(medium, UniformField(), energies, tol, progress=progress)
-    alpha = solution.response
-    warn_if_too_large(medium, energies, alpha)
-    absorption, scattering = cross_sections_in(medium, energies, alpha, fields)
+    solved = cache(partial(solve, medium, UniformField(), energies, tol, progress=progress))  # after the refusals
+    change = cache(lambda: expected_change(medium, energies, solved().response))
+    retarded = includes_retardation(retardation, medium, energies, change, but=Substrate)
+    alpha = (solution := solved()).response
+    if retarded:
+        from .retarded_spectrum import retarded_cross_sections  # a small medium need not wait for its import
+
+        dipoles = alpha if retardation == "auto" and change() < _DIPOLES_SUFFICE else None
+        absorption, scattering, order = retarded_cross_sections(medium, energies, light, tol, progress, dipoles)
+    else:
+        warn_if_too_large(medium, energies, alpha)
+        (absorption, scattering), order = cross_sections_in(medium, energies, alpha, fields), 0
+    areas = {"absorption": absorption, "scattering": scattering, "extinction": absorption + scattering}
     tensor, by_field = ("energy", "component", "field"), ("energy", "field")
     variables = {
         "alpha_re": Variable(tensor, alpha.real, {"units": "bohr^3", "long_name": "polarizability, real part"}),
         "alpha_im": Variable(tensor, alpha.imag, {"units": "bohr^3", "long_name": "polarizability, imaginary part"}),
-        "absorption": Variable(by_field, absorption[:, :3], {"units": "nm^2", "long_name": "absorption cross-section"}),
-        "scattering": Variable(by_field, scattering[:, :3], {"units": "nm^2", "long_name": "scattering cross-section"}),
+        **{
+            name: Variable(by_field, values[:, :3], {"units": "nm^2", "long_name": f"{name} cross-section"})
+            for name, values in areas.items()
+        },
         "positions": Variable(("atom", "component"), medium.atoms.positions, {"units": "angstrom"}),
         "atomic_numbers": Variable(("atom",), medium.atoms.numbers, {}),
         "energy": Variable(("energy",), energies, {"units": "eV"}),
@@ -165,13 +185,15 @@ def spectrum_contents(
         "tolerance": float(tol),
         "route": solution.route,
         "error": solution.error,
+        "retardation": int(order > 0),
+        "retardation_order": order,
         "fit_misfit": fit_misfit(medium, None, energies),
         "ambient_permittivity": float(medium.ambient),
         "convention": "fields vary as exp(-i omega t); polarizabilities are in atomic units",
     }
     if light:
         attributes["light"] = json.dumps(as_recorded(light))
-        for name, values in ("absorption", absorption), ("scattering", scattering):
+        for name, values in areas.items():
             labels = {"units": "nm^2", "long_name": f"{name} cross-section in the incident light"}
             variables[f"lit_{name}"] = Variable(("energy",), values[:, 3:].sum(axis=1), labels)
     return Contents(variables, attributes)

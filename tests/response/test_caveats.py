@@ -29,7 +29,9 @@ def test_the_size_warning_comes_when_mie_theory_differs_by_five_per_cent(diamete
     too_large = abs(extinction - scattering - static).max() > 0.05 * static.max()
     assert too_large == (diameter >= 30)
     medium = gold_sphere(diameter)
-    assert (qpm.ApproximationWarning in categories(lambda: qpm.spectrum(medium, VISIBLE))) == too_large
+    assert (
+        qpm.ApproximationWarning in categories(lambda: qpm.spectrum(medium, VISIBLE, retardation=False))
+    ) == too_large
     assert (qpm.ApproximationWarning in categories(lambda: qpm.near_field(medium, 2.35, [0, 0, 2000]))) == too_large
 
 

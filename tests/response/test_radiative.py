@@ -72,9 +72,9 @@ def test_a_continuum_sphere_against_mie(element, radius, host):
     )
     extinction, scattering, static = mie(epsilon, radius, host)
     found = qpm.radiative_cross_sections(ball, ENERGIES)
-    # The mesh errs by up to 1% of the peak, and the missing magnetic dipole by as much.
-    assert abs(found.extinction - extinction).max() < 0.02 * extinction.max()
-    assert abs(found.scattering - scattering).max() < 0.02 * scattering.max()
+    # The mesh errs by up to 1% of the peak.
+    assert abs(found.extinction - extinction).max() < 0.01 * extinction.max()
+    assert abs(found.scattering - scattering).max() < 0.01 * scattering.max()
     assert radiative_change(ball) == pytest.approx(line(extinction) - line(static), rel=0.05)
 
 
@@ -157,8 +157,8 @@ def test_one_atom():
 
 def test_bad_input():
     ball = qpm.build("bem", qpm.sphere_mesh(500, 80), permittivity=2)
-    with pytest.warns(qpm.InputWarning, match="magnetic response"):
-        qpm.radiative_cross_sections(ball, 3)
+    with pytest.warns(qpm.ApproximationWarning, match="up to order 1"):
+        qpm.radiative_cross_sections(ball, 3, order=1)
     for options, cause in [
         ({"energies": 20}, "Maxwell"),
         ({"direction": "z"}, "right angles"),
