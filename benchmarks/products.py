@@ -16,7 +16,8 @@ from qpmlib.base.arrays import RealArray
 from qpmlib.base.jit import kernel
 from qpmlib.base.threads import split_range
 from qpmlib.builders import graphene_disk, perturb, sphere, water_shell
-from qpmlib.coulomb import DenseCoulomb, GaussianSources, MatrixFreeCoulomb, probe
+from qpmlib.coulomb import DenseCoulomb, GaussianSources, MatrixFreeCoulomb
+from qpmlib.coulomb.blocks import Group, assemble
 from qpmlib.materials.metals import load_materials
 from qpmlib.units import ANGSTROM
 
@@ -38,17 +39,12 @@ def _sources(element: str, count: float) -> GaussianSources:
 
 def _direct_sums(sources: GaussianSources, site: int, vector: RealArray) -> tuple[list[int], RealArray]:
     """One site's entries of T·vector, by a sum over all the others."""
-    positions, sites = sources.positions, len(sources.positions)
-    kinds = [(probe.charge_rows, sources.charge_widths), (probe.dipole_rows, sources.dipole_widths)]
-    kinds = [(rows, widths) for rows, widths in kinds if widths is not None]
-    own = [site] if len(kinds) == 1 else [site, *(sites + 3 * site + np.arange(3))]
+    groups, one = sources.groups(), slice(site, site + 1)
+    own = [site] if len(groups) == 1 else [site, *(len(sources.positions) + 3 * site + np.arange(3))]
     others = vector.copy()
     others[own] = 0
-    felt = [
-        np.hstack([rows(positions[site], positions, np.hypot(widths, target[site])) for rows, widths in kinds]) @ others
-        for _, target in kinds
-    ]
-    return own, np.append(felt[0][0] + sources.hardness[site] * vector[site], -felt[-1][1 : len(own)])
+    rows = assemble([Group(rank, positions[one], smearing.of(one)) for rank, positions, smearing in groups], groups)
+    return own, rows @ others + sources.diagonal()[own] * vector[own]
 
 
 def _product(element: str, count: float) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Names for the array types in signatures, and products of real operators with complex arrays."""
+"""Names for the array types in signatures, unit vectors, and products of real operators with complex arrays."""
 
 import math
 from collections.abc import Callable
@@ -13,6 +13,11 @@ RealArray = NDArray[Any]
 ComplexArray = NDArray[Any]
 IntArray = NDArray[Any]
 BoolArray = NDArray[Any]
+
+
+def unit_vectors(vectors: RealArray) -> RealArray:
+    """Each vector along the last axis, divided by its length. A zero vector stays zero."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), np.finfo(float).tiny)
 
 
 def on_complex(linear_map: Callable[[RealArray], RealArray], array: ComplexArray) -> ComplexArray:

@@ -47,10 +47,13 @@ def relative_error(name: str, value: Any) -> float:
     return float(value)
 
 
-def integer(name: str, value: Any, minimum: int = 1) -> int:
+def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf, advice: str = "") -> int:
+    """Return a whole number within these limits. `advice` ends the message about one that is too large."""
     result = number(name, value)
     if result != int(result) or result < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    if result > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, not {int(result):,}{advice and '; '}{advice}")
     return int(result)
 
 

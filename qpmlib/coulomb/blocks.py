@@ -44,6 +44,16 @@ def interaction(rows: Sites, columns: Sites) -> RealArray:
     return assemble(rows.groups(), columns.groups())
 
 
+def potentials_and_fields_at(points: RealArray, sources: Sites) -> RealArray:
+    """The potential and the field (x, y, z) of each of n unit sources at `points` (m, 3), as (m, 4, n)."""
+    places = np.reshape(points, (-1, 3))
+    count, widths = len(places), np.zeros(len(places))
+    # The row of T for a point charge is the potential, and those for a point dipole are minus the field.
+    block = interaction(Sites(places, widths, places, widths), sources)
+    block[count:] *= -1
+    return np.concatenate([block[:count, None], block[count:].reshape(count, 3, block.shape[1])], axis=1)
+
+
 def assemble(rows: list[Group], columns: list[Group]) -> RealArray:
     """The block of T between the sources of several groups, in their order."""
     row_edges, column_edges = (np.cumsum([0, *(group.size for group in groups)]) for groups in (rows, columns))

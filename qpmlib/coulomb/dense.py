@@ -85,6 +85,33 @@ class DenseCoulomb:
         checks.memory(f"the Coulomb matrix of {self.size:,} sources", per_entry * self.size**2, "use fewer atoms")
 
 
+class Composite:
+    """The common part of every T that is made of other products, its `parts`.
+
+    It is as accurate as the worst of them. A subclass adds `size`, `within`, `apply` and `_assemble`, which makes the
+    whole matrix when that is first asked for.
+    """
+
+    parts: tuple[Coulomb, ...]
+    size: int
+    _assemble: Callable[[], RealArray]
+
+    @property
+    def accuracy(self) -> float:
+        return max(part.accuracy for part in self.parts)
+
+    @property
+    def stored(self) -> bool:
+        return all(part.stored for part in self.parts)
+
+    def matrix(self) -> RealArray:
+        return self._dense.matrix()
+
+    @cached_property
+    def _dense(self) -> DenseCoulomb:
+        return DenseCoulomb(self.size, self._assemble)
+
+
 class _RoundedCoulomb:
     """Products with a stored T in single precision, which halves what they read. `exact` keeps the arrays."""
 

@@ -61,8 +61,11 @@ def image_coulomb(sites: Sites, plane: float, stored: bool) -> Coulomb:
             return coulomb_of(Sources(positions, math.sqrt(2 / np.pi) / widths, widths))
         if depth > _SOFTENED_DEPTHS[0] and (stored or depth < _SOFTENED_DEPTHS[1]):
             return _of_sheet(positions, widths, depth)
-    dense = DenseCoulomb(len(parities(sites)), partial(_assemble, sites, plane))
-    return dense if stored else matrix_free_images(sites, plane, dense)
+    return _stored_images(sites, plane) if stored else matrix_free_images(sites, plane)
+
+
+def _stored_images(sites: Sites, plane: float) -> DenseCoulomb:
+    return DenseCoulomb(len(parities(sites)), partial(_assemble, sites, plane))
 
 
 def _assemble(sites: Sites, plane: float) -> RealArray:
@@ -86,8 +89,8 @@ def _of_sheet(positions: RealArray, widths: RealArray, depth: float) -> Coulomb:
     return CorrectedCoulomb(points, half + half.T)
 
 
-def matrix_free_images(sites: Sites, plane: float, dense: DenseCoulomb | None = None) -> Coulomb:
-    """T′ as a procedure. `dense` serves those who ask for its matrix."""
+def matrix_free_images(sites: Sites, plane: float) -> Coulomb:
+    """T′ without its matrix: one product among the sites and their images, fed at the sites and read at the images."""
     charges, dipoles = len(sites.charge_positions), len(sites.dipole_positions)
     places, owners = np.unique(np.vstack([sites.charge_positions, sites.dipole_positions]), axis=0, return_inverse=True)
     count, (of_charges, of_dipoles) = len(places), np.split(owners.ravel(), [charges])
@@ -105,7 +108,7 @@ def matrix_free_images(sites: Sites, plane: float, dense: DenseCoulomb | None = 
         _WithImages(both),
         sparse.csr_array((np.ones(len(slots)), (rows, slots)), shape),
         sparse.csr_array((parities(sites), (rows, of_images)), shape),
-        dense or DenseCoulomb(len(slots), partial(_assemble, sites, plane)),
+        _stored_images(sites, plane),
     )
 
 
@@ -140,23 +143,10 @@ class _Across:
 class _WithImages(MatrixFreeCoulomb):
     """The product among sites and their images, planned to be right only between the one half and the other."""
 
-    def __reduce__(self) -> tuple:
-        return _WithImages, (self.sources, self.accuracy)
-
-    def within(self, accuracy: float) -> "_WithImages":
-        offered = MatrixFreeCoulomb(self.sources).within(accuracy).accuracy
-        if offered not in self._variants:
-            self._variants[offered] = _WithImages(self.sources, offered)
-            self._variants[offered]._variants = self._variants
-        variant = self._variants[offered]
-        assert isinstance(variant, _WithImages)
-        return variant
-
     @cached_property
     def plan(self) -> Plan:
-        longest, accuracy = max(group.smearing.longest() for group in self.sources.groups()), self._stage_accuracy
-        reach = longest * range_of(GAUSSIAN, accuracy)
-        plan = _ImagePlanner(self._centred.positions, accuracy, reach, self._dipoles, per_pair=5.0).plan()
+        positions = self._centred.positions
+        plan = _ImagePlanner(positions, self._stage_accuracy, self._reach, self._dipoles, per_pair=5.0).plan()
         return replace(plan, meshes=tuple(map(_symmetric, plan.meshes)))
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -51,15 +51,15 @@ class MatrixFreeCoulomb:
         self._dense = DenseCoulomb(sources.size, sources.assemble)
         self._dipoles = sources.dipole_widths is not None
         self._stage_accuracy = accuracy / (10 if self._dipoles else 1)  # a field varies faster than a potential
-        self._variants = {accuracy: self}
+        self._variants: dict[float, Self] = {accuracy: self}  # one for each accuracy, shared between them all
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return MatrixFreeCoulomb, (self.sources, self.accuracy)
+        return type(self), (self.sources, self.accuracy)
 
-    def within(self, accuracy: float) -> "MatrixFreeCoulomb":
+    def within(self, accuracy: float) -> Self:
         offered = max((option for option in _ACCURACIES if option <= accuracy * 1.001), default=_ACCURACIES[-1])
         if offered not in self._variants:
-            variant = MatrixFreeCoulomb(self.sources, offered)
+            variant = type(self)(self.sources, offered)
             variant._variants, variant._dense = self._variants, self._dense
             self._variants[offered] = variant
         return self._variants[offered]
@@ -83,15 +83,20 @@ class MatrixFreeCoulomb:
 
     @cached_property
     def plan(self) -> Plan:
-        form, accuracy = self.sources.form, self._stage_accuracy
-        longest = max(group.smearing.longest() for group in self.sources.groups())
-        reach = longest * range_of(GAUSSIAN if form == OHNO else form, accuracy)
+        """The meshes and near pairs that make up the product. Charges alone keep their pairs' kernels if they fit."""
+        accuracy, reach = self._stage_accuracy, self._reach
         per_pair = _PER_ROUGH_PAIR if precision(accuracy) is np.float32 else _PER_PAIR
         channels = len(self._channels[1]) if self._channels else 1
         planner = Planner(self._centred.positions, accuracy, reach, self._dipoles, per_pair, channels)
         if not self._dipoles and _can_keep(plan := replace(planner, per_pair=_PER_KEPT_PAIR).plan()):
             return plan
         return planner.plan()
+
+    @property
+    def _reach(self) -> float:
+        """The distance beyond which smeared sites act as points. Ohno's never do, so their meshes soften as well."""
+        longest, form = max(group.smearing.longest() for group in self.sources.groups()), self.sources.form
+        return longest * range_of(GAUSSIAN if form == OHNO else form, self._stage_accuracy)
 
     @cached_property
     def _centred(self) -> Sources:

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from ..base.arrays import IntArray, RealArray
 from ..base.jit import kernel
@@ -15,7 +14,7 @@ from .corrected import CorrectedCoulomb
 from .dense import DenseCoulomb
 from .images import matrix_free_images, mirrored
 from .interface import Coulomb
-from .panels import _NEAR, _TOUCHING, Panels, _fill_near
+from .panels import Panels
 from .radial import gaussian
 
 # Of the shortest side. A point on the plane would meet its own image, so points this close to it get this width.
@@ -26,7 +25,7 @@ def panel_images(panels: Panels, plane: float, stored: bool) -> Coulomb:
     """T′ for the plane z = `plane`, as a matrix if `stored`."""
     if stored:
         return DenseCoulomb(len(panels), partial(_assemble, panels, plane))
-    (points, spread), width = panels._sites, _CONTACT * panels.sides.min()
+    (points, spread), width = panels.edge_sites, _CONTACT * panels.sides.min()
     width *= points[:, 2].min() - plane < width
     base = matrix_free_images(Sites(points, np.full(len(points), width), points[:0], np.empty(0)), plane)
     (rows, columns), values = _near_entries(panels, plane)
@@ -48,20 +47,9 @@ def _assemble(panels: Panels, plane: float) -> RealArray:
 
 def _near_entries(panels: Panels, plane: float) -> tuple[IntArray, RealArray]:
     """Each near pair of a triangle and an image once, (2, pairs), and its entry: a mean over the smaller of the two."""
-    count, radii, images = len(panels), panels.radii, mirrored(panels.centres, plane)
-    found = KDTree(panels.centres).query_ball_point(images, 2 * _NEAR * radii)
-    large, small = np.arange(count).repeat(list(map(len, found))), np.concatenate(found).astype(int)
-    gaps = np.linalg.norm(images[large] - panels.centres[small], axis=1) / (radii[large] + radii[small])
-    ranks = np.argsort(np.argsort(radii))
-    near = (gaps <= _NEAR) & (ranks[large] >= ranks[small])
-    small, large = small[near], large[near]
-    both, (values, unused) = (
-        Panels(np.vstack([panels.corners, mirrored(panels.corners, plane)])),
-        np.empty((2, len(small))),
-    )
-    shapes = (gaps[near] <= _TOUCHING, both.corners, both.normals, both.areas)
-    if len(small):
-        split_range(_fill_near, len(small), values, unused, np.stack([small, large + count]), *shapes, least=256)
+    large, small, touching = panels.near_pairs(mirrored(panels.centres, plane))
+    both = Panels(np.vstack([panels.corners, mirrored(panels.corners, plane)]))
+    values, _ = both.exact_entries(np.stack([small, large + len(panels)]), touching)
     return np.stack([small, large]), values
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..base.arrays import IntArray, RealArray
+from ..base.arrays import BoolArray, IntArray, RealArray
 from ..base.jit import kernel
 from ..base.threads import split_range
-from ..geometry.mesh import side_lengths
+from ..geometry.mesh import side_lengths, vector_areas_of
 from ..geometry.triangles import charged_triangle, dot, vector_from
 from .corrected import CorrectedCoulomb
 from .matrix_free import MatrixFreeCoulomb
@@ -49,7 +49,7 @@ class Panels:
 
     def __init__(self, corners: RealArray) -> None:
         self.corners, self.centres = corners, corners.mean(axis=1)
-        self.vector_areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+        self.vector_areas = vector_areas_of(corners)
         self.areas = np.linalg.norm(self.vector_areas, axis=1)
         self.normals = self.vector_areas / self.areas[:, None]
         self.radii = np.linalg.norm(corners - self.centres[:, None], axis=2).max(axis=1)
@@ -84,10 +84,30 @@ class Panels:
         np.fill_diagonal(double, -double.sum(axis=1))
         return single, double
 
+    def near_pairs(self, centres: RealArray) -> tuple[IntArray, IntArray, BoolArray]:
+        """The near pairs of a triangle that is placed at its entry of `centres` (n, 3) and one that stays in place.
+
+        The `centres` are the triangles' own, or their mirror images. Each pair is listed once. The results are the
+        index of its larger triangle, that of its smaller one, and whether the two may touch.
+        """
+        found = KDTree(self.centres).query_ball_point(centres, 2 * _NEAR * self.radii)
+        large, small = np.arange(len(self)).repeat(list(map(len, found))), np.concatenate(found).astype(int)
+        gaps = np.linalg.norm(centres[large] - self.centres[small], axis=1) / (self.radii[large] + self.radii[small])
+        ranks = np.argsort(np.argsort(self.radii))  # these break ties between triangles of one size
+        near = (gaps <= _NEAR) & (ranks[large] >= ranks[small])
+        return large[near], small[near], gaps[near] <= _TOUCHING
+
+    def exact_entries(self, pairs: IntArray, touching: BoolArray) -> tuple[RealArray, RealArray]:
+        """The entries of S and of M at the indices `pairs` (2, m). Pairs that are `touching` get a finer rule."""
+        single, double = np.empty((2, len(touching)))
+        shapes = (touching, self.corners, self.normals, self.areas)
+        split_range(_fill_near, len(single), single, double, pairs, *shapes, least=256)
+        return single, double
+
     @cached_property
     def single_layer(self) -> CorrectedCoulomb:
         """S without its matrix: the product among the middles of the edges, plus a sparse correction for near pairs."""
-        sites, spread = self._sites
+        sites, spread = self.edge_sites
         zeros = np.zeros(len(sites))  # of the hardness and the widths
         points = MatrixFreeCoulomb(Sources(sites, zeros, zeros))
         return CorrectedCoulomb(points, self._corrections[0], spread)
@@ -108,7 +128,7 @@ class Panels:
         return of_dipoles @ as_charges + densities @ correction.T, of_charges @ as_dipoles + charges @ correction
 
     @cached_property
-    def _sites(self) -> tuple[RealArray, sparse.csr_array]:
+    def edge_sites(self) -> tuple[RealArray, sparse.csr_array]:
         """The middles of the edges, and each triangle's share in each of them."""
         sites, labels = np.unique(self.middles.reshape(-1, 3), axis=0, return_inverse=True)
         spread = sparse.csr_array((np.full(labels.size, 1 / 3), (labels.ravel(), np.arange(labels.size) // 3)))
@@ -117,7 +137,7 @@ class Panels:
     @cached_property
     def _with_dipoles(self) -> tuple[MatrixFreeCoulomb, sparse.csr_array, sparse.csr_array]:
         """The product among charges and dipoles on the sites, and the maps to its sources from those of triangles."""
-        sites, spread = self._sites
+        sites, spread = self.edge_sites
         zeros = np.zeros(len(sites))  # of the hardness and the widths
         shares = spread.tocoo()
         rows, shape = len(sites) + 3 * shares.row[:, None] + np.arange(3), (4 * len(sites), len(self))
@@ -141,19 +161,10 @@ class Panels:
 
     def _near_entries(self) -> tuple[IntArray, RealArray, RealArray]:
         """The indices (2, pairs) of the near entries of S and M, and their values. M's diagonal is left at zero."""
-        found = KDTree(self.centres).query_ball_point(self.centres, 2 * _NEAR * self.radii)
-        own, ranks = np.arange(len(self)), np.argsort(np.argsort(self.radii))
-        large, small = own.repeat(list(map(len, found))), np.concatenate(found)
-        gaps = np.linalg.norm(self.centres[large] - self.centres[small], axis=1) / (
-            self.radii[large] + self.radii[small]
-        )
-        near = (gaps <= _NEAR) & (ranks[large] > ranks[small])
-        large, small = large[near], small[near]
-
-        pairs = np.hstack([[large, small], [small, large]])
-        single, double = np.empty((2, pairs.shape[1]))
-        shapes = (np.tile(gaps[near] <= _TOUCHING, 2), self.corners, self.normals, self.areas)
-        split_range(_fill_near, len(single), single, double, pairs, *shapes, least=256)
+        large, small, touching = self.near_pairs(self.centres)
+        large, small, touching = (column[large != small] for column in (large, small, touching))
+        pairs, own = np.hstack([[large, small], [small, large]]), np.arange(len(self))
+        single, double = self.exact_entries(pairs, np.tile(touching, 2))
         # S is symmetric in theory. Of its two entries, the mean over the smaller triangle is the more accurate.
         trust = self.radii[small] ** 4 / (self.radii[large] ** 4 + self.radii[small] ** 4)
         single = trust * single[: len(large)] + (1 - trust) * single[len(large) :]
@@ -187,7 +198,7 @@ def _fill_near(
     single: RealArray,
     double: RealArray,
     pairs: IntArray,
-    touching: np.ndarray,
+    touching: BoolArray,
     corners: RealArray,
     normals: RealArray,
     areas: RealArray,

@@ -1,48 +1,25 @@
 """A weighted sum of products, such as T with the images of a plain dielectric."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from ..base.arrays import RealArray
-from .dense import DenseCoulomb
+from .dense import Composite
 from .interface import Coulomb
 
 
-@dataclass(frozen=True, eq=False)
-class SummedCoulomb:
+class SummedCoulomb(Composite):
     """Σ `factors`·`parts`."""
 
-    parts: tuple[Coulomb, ...]
-    factors: tuple[float, ...]
-
-    @property
-    def size(self) -> int:
-        return self.parts[0].size
-
-    @property
-    def accuracy(self) -> float:
-        return max(part.accuracy for part in self.parts)
-
-    @property
-    def stored(self) -> bool:
-        return all(part.stored for part in self.parts)
+    def __init__(self, parts: tuple[Coulomb, ...], factors: tuple[float, ...]) -> None:
+        self.parts, self.factors, self.size = parts, factors, parts[0].size
 
     def within(self, accuracy: float) -> Coulomb:
-        if self.stored and len(self.parts) > 2:
+        if self.stored and len(self.parts) > 2:  # one summed matrix is then read in place of many
             return self._dense.within(accuracy)
         return SummedCoulomb(tuple(part.within(accuracy) for part in self.parts), self.factors)
 
     def apply(self, vectors: RealArray) -> RealArray:
         return np.sum([factor * part.apply(vectors) for factor, part in zip(self.factors, self.parts, strict=True)], 0)
-
-    def matrix(self) -> RealArray:
-        return self._dense.matrix()
-
-    @cached_property
-    def _dense(self) -> DenseCoulomb:
-        return DenseCoulomb(self.size, self._assemble)
 
     def _assemble(self) -> RealArray:
         total = np.zeros((self.size, self.size))

@@ -21,7 +21,7 @@ from ..materials.ranges import overlap
 from ..materials.susceptibility import Susceptibility, about
 from ..medium.drive import Drive
 from ..medium.environment import Environment, refuse_environments
-from ..medium.fitted import as_oscillators
+from ..medium.fitted import as_oscillators, oscillators_asked
 from ..medium.medium import Medium, check_medium, extent, materials_of, sites_of_medium, source_positions
 from ..medium.stability import is_stable
 from .reflection import Reflected, mirror_image
@@ -84,7 +84,7 @@ def on_substrate(
     free = replace(medium, parameters=medium.parameters | {"substrate": record})
     substrate = Substrate(free, stack, level * ANGSTROM)
     _check_contact(substrate, lowest - level)
-    held, count = substrate.holding(free), medium.parameters.get("oscillators")
+    held, count = substrate.holding(free), oscillators_asked(medium)
     causal = not (isinstance(materials[0], Contrast) and isinstance(materials[0].permittivity, Constant))
     return as_oscillators(held, count) if count and causal and not films else held
 

@@ -156,8 +156,7 @@ class Mesh:
     @property
     def vector_areas(self) -> RealArray:
         """(len(self), 3): the outward normals times the areas, in Å²."""
-        a, b, c = self.corners.transpose(1, 0, 2)
-        return np.cross(b - a, c - a) / 2
+        return vector_areas_of(self.corners)
 
     @property
     def areas(self) -> RealArray:
@@ -265,6 +264,11 @@ def side_lengths(corners: RealArray) -> RealArray:
     return np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2)
 
 
+def vector_areas_of(corners: RealArray) -> RealArray:
+    """(n, 3) for `corners` (n, corner, axis): each triangle's normal, by the right-hand rule, times its area."""
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+
+
 def paired_sides(triangles: IntArray) -> IntArray:
     """(2, edges): the two sides that meet at each edge of a closed surface. Side k of triangle t is number 3t + k."""
     ends = np.stack([triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()])
@@ -288,8 +292,7 @@ def _checked(vertices: ArrayLike, triangles: ArrayLike) -> tuple[RealArray, IntA
 def _welded(vertices: RealArray, triangles: IntArray) -> tuple[RealArray, IntArray]:
     """Merge vertices that coincide, and drop unused vertices and collapsed or repeated triangles."""
     points, indices = np.unique(vertices[triangles.ravel()], axis=0, return_inverse=True)
-    pairs = KDTree(points).query_pairs(_SAME_POINT * np.ptp(points, axis=0).max(), output_type="ndarray")
-    labels = components(pairs.T, len(points))
+    labels = clusters(points, _SAME_POINT * np.ptp(points, axis=0).max())
     triangles = labels[indices].reshape(-1, 3)
     ordered = np.sort(triangles, axis=1)
     kept = np.sort(np.unique(ordered, axis=0, return_index=True)[1])
@@ -324,6 +327,11 @@ def components(pairs: IntArray, count: int) -> IntArray:
     """A label for each of `count` items, shared by those that a chain of `pairs` (2, m) joins."""
     graph = sparse.coo_array((np.ones(pairs.shape[1]), pairs), shape=(count, count))
     return csgraph.connected_components(graph, directed=False)[1].astype(int)
+
+
+def clusters(points: RealArray, reach: float) -> IntArray:
+    """A label for each of `points` (m, 3), shared by those that a chain of steps no longer than `reach` joins."""
+    return components(KDTree(points).query_pairs(reach, output_type="ndarray").T, len(points))
 
 
 def _in_order_of_appearance(labels: IntArray) -> IntArray:

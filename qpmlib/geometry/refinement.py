@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..base.arrays import BoolArray, IntArray, RealArray
+from ..base.arrays import BoolArray, IntArray, RealArray, unit_vectors
 from ..base.errors import InputWarning, warn
 from .curved import CurvedSurface, reach_along
-from .mesh import MAX_TRIANGLES, Mesh, outlined, outlines_of, paired_sides, place, side_lengths
+from .mesh import MAX_TRIANGLES, Mesh, outlined, outlines_of, paired_sides, place, side_lengths, vector_areas_of
 
 MOST_ADDED = 10_000  # triangles; one emitter needs about a tenth of them
 _MOST_ADDED_AT_GAPS = 3000  # a gap between spheres needs a few hundred; one along a line or a rim would take any number
@@ -58,7 +58,7 @@ def refined_near_plane(mesh: Mesh, height: float, target: float = GAP_FINE) -> M
     return _refined_at_gaps(mesh, change, target)
 
 
-def refined_between_bodies(mesh: Mesh, target: float = GAP_FINE) -> Mesh:
+def refined_between_bodies(mesh: Mesh) -> Mesh:
     """A mesh that resolves the gaps between its closed surfaces. It warns if it stays too coarse."""
     numbers, narrowest = np.arange(len(mesh.parents)), _NARROWEST * np.ptp(mesh.vertices, axis=0).max()
 
@@ -73,7 +73,7 @@ def refined_between_bodies(mesh: Mesh, target: float = GAP_FINE) -> Mesh:
                     changes[own] = np.maximum(changes[own], _change(widths, bends))
         return changes
 
-    return mesh if len(numbers) == 1 else _refined_at_gaps(mesh, change, target)
+    return mesh if len(numbers) == 1 else _refined_at_gaps(mesh, change, GAP_FINE)
 
 
 def _change(widths: RealArray, sags: RealArray | float) -> RealArray:
@@ -109,8 +109,7 @@ def _refined_at_gaps(mesh: Mesh, change: Callable[[RealArray, RealArray, IntArra
 
 def _distances(points: RealArray, corners: RealArray) -> RealArray:
     """From `points` (..., 3) to a surface, whose nearest triangle is taken as a disk."""
-    centres, normals = corners.mean(axis=1), np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    centres, normals = corners.mean(axis=1), unit_vectors(vector_areas_of(corners))
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
     nearest = KDTree(centres).query(points)[1]
     offsets = points - centres[nearest]
@@ -170,8 +169,7 @@ class _Pieces:
         """How far the curved surface lies from the middle of each flat piece."""
         middles = self._surface.at(self.parents, self._weights.mean(axis=1))
         corners = self._on_surface[self.triangles]
-        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        return abs(np.vecdot(middles - corners[:, 0], normals)) / np.linalg.norm(normals, axis=1)
+        return abs(np.vecdot(middles - corners[:, 0], unit_vectors(vector_areas_of(corners))))
 
     def on_real_edges(self) -> BoolArray:
         """Whether each piece has a corner on a sharp side of its parent. On side k, the weight of corner k + 2 is 0."""

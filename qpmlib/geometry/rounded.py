@@ -10,20 +10,18 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import ConvexHull
 
 from ..base import checks
-from ..base.arrays import RealArray
+from ..base.arrays import RealArray, unit_vectors
 from ..base.errors import InputError
-from .mesh import Mesh, components
+from .mesh import Mesh, clusters
 from .shapes import checked_count, checked_length
 
 _SAME_POINT = 1e-5  # of the extent
 _LEAST_CORE = 1e-7  # of the extent; a fully rounded plate keeps so thick a core, which gives its sides their normals
-_SHARPEST, _FLATTEST = (
-    1e-3,
-    1e-3,
-)  # the least rounding other than zero, and the least thickness, as shares of the extent
+_SHARPEST = 1e-3  # of the extent: the least rounding other than zero
+_FLATTEST = 1e-3  # of the extent: the least thickness
 _TURN = 9.0  # an arc is cut every _TURN/fineness radians: for a cube of 2000 triangles, into four
 _MOST_SIDES = 24
 
@@ -93,8 +91,7 @@ def bipyramid_mesh(radius: float, length: float, rounding: float, triangles: int
         36
     """
     width, length = 2 * checked_length("radius", radius), checked_length("length", length)
-    if (sides := checks.integer("sides", sides, minimum=3)) > _MOST_SIDES:
-        raise InputError(f"sides may be at most {_MOST_SIDES}, not {sides}")
+    sides = checks.integer("sides", sides, 3, _MOST_SIDES)
     rounding = _rounding(rounding, min(width, length), max(width, length))
     if 2 * rounding > 0.99 * min(width, length):
         raise InputError("so large a rounding leaves a bipyramid no faces; make it smaller, or use a rod or a disk")
@@ -189,21 +186,17 @@ def _arc(angle: float, rounding: float, step: float, fineness: float) -> RealArr
     return np.linspace(0, 1, max(round(angle * max(rounding / step, fineness / _TURN, 2)), 2) + 1)
 
 
-def _unit(vectors: RealArray) -> RealArray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-
 def _between(first: RealArray, second: RealArray, shares: RealArray) -> RealArray:
     """Unit vectors along the great circle from one to another."""
     angle = np.arccos(np.clip(first @ second, -1, 1 - 1e-15))
-    return _unit(np.outer(np.sin((1 - shares) * angle), first) + np.outer(np.sin(shares * angle), second))
+    return unit_vectors(np.outer(np.sin((1 - shares) * angle), first) + np.outer(np.sin(shares * angle), second))
 
 
 def _grown(faces: list[RealArray], rounding: float, triangles: int) -> Mesh:
     """The convex polyhedron with these faces, which are triangles or rectangles, grown by `rounding`."""
     spans = np.array([np.cross(face - face[0], np.roll(face, -1, axis=0) - face[0]).sum(axis=0) / 2 for face in faces])
     heights = np.vecdot(spans, np.array([face[0] for face in faces]))
-    normals = _unit(spans * np.sign(heights)[:, None])
+    normals = unit_vectors(spans * np.sign(heights)[:, None])
     meeting: dict[tuple, list[RealArray]] = {}
     for face, normal in zip(faces, normals, strict=True):
         for ends in pairwise(map(tuple, [*face, face[0]])):
@@ -227,7 +220,7 @@ def _grown(faces: list[RealArray], rounding: float, triangles: int) -> Mesh:
             for corner in a, b:
                 # The cap of a corner is covered with rings, which shrink from the ends of its edges to its middle.
                 around = normals[[(face == corner).all(axis=1).any() for face in faces]]
-                middle = _unit(np.linalg.lstsq(around, np.ones(len(around)))[0])
+                middle = unit_vectors(np.linalg.lstsq(around, np.ones(len(around)))[0])
                 for share in _arc(math.acos(middle @ left), rounding, step, fineness)[:-1]:
                     border = _between(left, right, np.linspace(0, 1, max(round(share * (len(arc) - 1)), 1) + 1))
                     ring = np.vstack([_between(middle, end, share[None]) for end in border])
@@ -243,7 +236,7 @@ def _grown(faces: list[RealArray], rounding: float, triangles: int) -> Mesh:
 def _within(face: RealArray, step: float) -> RealArray:
     """Points within a triangle or a rectangle, on copies of its border that are moved ever further in."""
     leaving = np.roll(face, -1, axis=0) - face
-    lengths, ahead = np.linalg.norm(leaving, axis=1), _unit(leaving)
+    lengths, ahead = np.linalg.norm(leaving, axis=1), unit_vectors(leaving)
     behind = -np.roll(ahead, 1, axis=0)
     sines = np.linalg.norm(np.cross(ahead, behind), axis=1)
     mitres = (ahead + behind) / sines[:, None]
@@ -262,8 +255,7 @@ def _wrapped(cloud: Cloud, triangles: int, volume: float) -> Mesh:
     fineness = np.sqrt(wanted / 4)
     for _ in range(5):
         points, steps = cloud(fineness)
-        pairs = KDTree(points).query_pairs(_SAME_POINT * np.ptp(points, axis=0).max(), output_type="ndarray")
-        kept = np.unique(components(pairs.T, len(points)), return_index=True)[1]
+        kept = np.unique(clusters(points, _SAME_POINT * np.ptp(points, axis=0).max()), return_index=True)[1]
         tried.append((points[kept], steps[kept]))
         fineness *= (wanted / (2 * len(kept) - 4)) ** 0.5
     points, steps = min(tried, key=lambda pair: abs(2 * len(pair[0]) - 4 - wanted))

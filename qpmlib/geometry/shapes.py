@@ -141,10 +141,7 @@ def _band(lower: RealArray, upper: RealArray) -> IntArray:
 
 
 def checked_count(triangles: int) -> int:
-    count = checks.integer("triangles", triangles, minimum=20)
-    if count > MAX_TRIANGLES:
-        raise InputError(f"triangles may be at most {MAX_TRIANGLES:,}, not {triangles}")
-    return count
+    return checks.integer("triangles", triangles, 20, MAX_TRIANGLES)
 
 
 def checked_length(name: str, value: float) -> float:

@@ -2,14 +2,13 @@
 
 import numpy as np
 from ase import Atoms
-from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..base import checks
 from ..base.arrays import RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..base.units import ANGSTROM
+from .mesh import clusters
 
 # These distances are in bond lengths. The paper's perturbed graphene has pairs at 0.3, which must pass.
 _OVERLAP = 0.2
@@ -65,9 +64,8 @@ def check_geometry(atoms: Atoms, bond_length: float) -> None:
 
 def _check_pieces(atoms: Atoms, bond_length: float) -> None:
     """A particle that a simulation's box has cut looks like several, if the file does not give the box."""
-    first, second = KDTree(atoms.positions).query_pairs(_GAP * bond_length, output_type="ndarray").T
-    links = sparse.coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(len(atoms), len(atoms)))
-    count, pieces = csgraph.connected_components(links, directed=False)
+    pieces = clusters(atoms.positions, _GAP * bond_length)
+    count = pieces.max() + 1
     if count > checks.integer("pieces", atoms.info.get("pieces", 1)):
         sizes = ", ".join(map(str, np.sort(np.bincount(pieces))[::-1][:8])) + (", …" if count > 8 else "")
         warn(

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ..base.arrays import IntArray, RealArray
 from ..base.errors import InputError, InputWarning, warn
+from ..geometry.mesh import components
 from .gmsh import Entities
 
 # The faces of each kind of element. Elements of higher order list their corners first, and only those are used.
@@ -100,8 +99,7 @@ def _parts(content: Any, entities: Entities, points: RealArray, solid: bool) -> 
 def _separate_surfaces(triangles: IntArray) -> list[_Part]:
     """The connected surfaces, numbered from 1 in the file's order. Loose triangles count as one."""
     edges = triangles[:, [0, 1, 0, 2]].reshape(-1, 2).T
-    graph = sparse.coo_array((np.ones(edges.shape[1]), edges), shape=2 * (triangles.max() + 1,))
-    labels = csgraph.connected_components(graph, directed=False)[1][triangles[:, 0]]
+    labels = components(edges, triangles.max() + 1)[triangles[:, 0]]
     _, first, sizes = np.unique(labels, return_index=True, return_counts=True)
     if sizes.min() < 4 or len(sizes) > _MOST_PARTS:
         return [_Part(2, 1, None, [triangles])]

@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, field
 
+from ..base.checks import LARGEST
 from ..base.errors import InputError, InputWarning, warn
 from .fields import SPREADSHEET_ERROR, as_number, split_fields
 from .table_header import ALTERS_VALUES, VALUES, Heading, has_only_units, headings, is_prose, units_in
 
-_LARGEST = 1e30
 _COMMENT = re.compile(r"(?:^|[\s,;])\"?(?:[#!%]|//)")
 _UNSIGNED = r"(?:\d+[.,]?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
 _IMAGINARY_PART = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_UNSIGNED}) ?\*?[ijI]\b")
@@ -62,8 +62,8 @@ def blocks_of(text: str) -> list[Block]:
             raise InputError(
                 f"line {number} has {len(row)} numbers, but line {block.lines[0]} has {len(block.rows[0])}"
             )
-        if not all(abs(value.real) + abs(value.imag) < _LARGEST for value in row):
-            raise InputError(f"line {number} holds NaN, a failed formula or a number beyond {_LARGEST:g}")
+        if not all(abs(value.real) + abs(value.imag) < LARGEST for value in row):
+            raise InputError(f"line {number} holds NaN, a failed formula or a number beyond {LARGEST:g}")
         block.rows.append(row)
         block.lines.append(number)
     outside, width = (blocks[0].below_header + words, len(blocks[0].rows[0])) if blocks else (words, 3)

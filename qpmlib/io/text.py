@@ -48,9 +48,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 def opening_text(path: Any) -> str:
     """The start of a file, by which its kind is known. It is empty if that cannot be read, which the reader reports."""
     try:
-        return (
-            decode(next(_chunks(path, _OPENING), b"")) if existing_file(path).is_file() else ""
-        )  # a pipe is read once
+        is_pipe = not existing_file(path).is_file()  # a pipe can be read only once, so it is left to the reader
+        return "" if is_pipe else decode(next(_chunks(path, _OPENING), b""))
     except InputError:
         return ""
 

@@ -53,7 +53,7 @@ def site_parameters(
         own = np.where(unset, np.nan_to_num(default) if key == "charges" else default, own)
         values[key] = own * size
         if not (key in _DERIVED and unset.all()):
-            record[key] = _compact(own, symbols)
+            record[key] = summary(atoms, own)
 
     _check_complete(values, symbols)
     if len(strangers := np.flatnonzero(borrowed & ~water)):
@@ -85,9 +85,9 @@ def _check_complete(values: dict[str, RealArray], symbols: Any) -> None:
             )
 
 
-def _compact(values: RealArray, symbols: Any) -> dict[str, float] | list[float]:
-    """One value for each element if that says it all, or else one for each atom."""
-    elements, first, kinds = np.unique(symbols, return_index=True, return_inverse=True)
+def summary(atoms: Atoms, values: RealArray) -> dict[str, float] | list[float]:
+    """The atoms' `values` for the record: one for each element if that says it all, or else one for each atom."""
+    elements, first, kinds = np.unique(atoms.get_chemical_symbols(), return_index=True, return_inverse=True)
     if (values == values[first][kinds]).all():
         return dict(zip(elements.tolist(), values[first].tolist(), strict=True))
     return list(values.tolist())

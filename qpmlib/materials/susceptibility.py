@@ -75,9 +75,10 @@ class DrudeLorentz(Response):
 
 @dataclass(frozen=True, eq=False)
 class FittedOscillators(DrudeLorentz):
-    """Oscillators that stand in for `target`, which has no such form."""
+    """Oscillators that stand in for `target`, which has no such form. `count` of them were asked for."""
 
     target: Susceptibility
+    count: int
 
     def known_range(self) -> Range:
         return about(self.target).known_range()

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..base import checks
-from ..base.errors import InputError
 from ..materials.contrast import Contrast
 from ..materials.fit import fit_oscillators
 from ..materials.susceptibility import DrudeLorentz, FittedOscillators, Susceptibility
@@ -42,9 +41,12 @@ def as_oscillators(medium: Medium, count: int = 5) -> Medium:
 
 
 def checked_oscillators(given: Any) -> int:
-    if (count := checks.integer("oscillators", given)) > MAX_OSCILLATORS:
-        raise InputError(f"oscillators must be at most {MAX_OSCILLATORS}, not {count}; 5 to 10 usually suffice")
-    return count
+    return checks.integer("oscillators", given, 1, MAX_OSCILLATORS, "5 to 10 usually suffice")
+
+
+def oscillators_asked(medium: Medium) -> int | None:
+    """The `count` that `as_oscillators` was given for this medium, or None if it rests on no fit."""
+    return next((fit.count for fit in materials_of(medium) if isinstance(fit, FittedOscillators)), None)
 
 
 def unfitted(medium: Medium) -> Medium:
@@ -65,4 +67,4 @@ def _oscillators_of(target: Susceptibility, count: int) -> DrudeLorentz:
         return target
     # A contrast is fitted through its permittivity, which keeps a metal's Drude term.
     lines = target.oscillators(count) if isinstance(target, Contrast) else fit_oscillators(target, count)
-    return FittedOscillators(lines.strengths, lines.frequencies, lines.dampings, target)
+    return FittedOscillators(lines.strengths, lines.frequencies, lines.dampings, target, count)

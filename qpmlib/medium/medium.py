@@ -12,7 +12,8 @@ from scipy import sparse
 from ..base.arrays import Array, ComplexArray, IntArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM
-from ..coulomb import Coulomb, Sites, probe
+from ..coulomb import Coulomb, Sites
+from ..coulomb.blocks import potentials_and_fields_at
 from ..materials.susceptibility import Susceptibility
 from .couplings import Coupling, Laplacian
 from .permanent import Permanent
@@ -136,10 +137,7 @@ class Medium:
 
     def probe(self, points: RealArray) -> RealArray:
         """The potential and the field (x, y, z) of each unit source at a few points in bohr, (len(points), 4, n)."""
-        charges, dipoles = (self.charge_positions, self.charge_widths), (self.dipole_positions, self.dipole_widths)
-        return np.array(
-            [np.hstack([probe.charge_rows(at, *charges), probe.dipole_rows(at, *dipoles)]) for at in points]
-        )
+        return potentials_and_fields_at(points, sites_of_medium(self))
 
     def field(self, points: RealArray, sources: ComplexArray) -> ComplexArray:
         """The field (m, 3) that the `sources` (n,) make at many `points` (m, 3) in bohr."""

@@ -9,7 +9,7 @@ from ase import Atoms
 from scipy import sparse
 
 from ..base import checks
-from ..base.arrays import IntArray, RealArray
+from ..base.arrays import IntArray, RealArray, unit_vectors
 from ..base.errors import InputError, InputWarning, warn
 from ..coulomb.damping import CUBIC, Smearing
 from ..geometry.molecules import check_sites, find_bonds, find_molecules, in_water, pair_matrix
@@ -93,7 +93,7 @@ def _laboratory_moments(sites: AmoebaSites, positions: RealArray) -> RealArray:
 def _local_axes(sites: AmoebaSites, positions: RealArray) -> RealArray:
     """The rows of each (3, 3) are an atom's x, y and z. At a mirrored chiral centre they are left-handed."""
     bonds = np.where(sites.frame_atoms[..., None] < 0, 0, positions[sites.frame_atoms] - positions[:, None])
-    to_z, to_x, to_y = _unit(bonds).transpose(1, 0, 2)
+    to_z, to_x, to_y = unit_vectors(bonds).transpose(1, 0, 2)
     frames = sites.frames[:, None]
     z = np.select(
         [frames == "Bisector", frames == "ThreeFold", frames == "NoAxisType"],
@@ -103,15 +103,11 @@ def _local_axes(sites: AmoebaSites, positions: RealArray) -> RealArray:
     # Where z alone is defined the multipoles are symmetric about it, and any x that is well away from z will do.
     any_x = np.eye(3)[(abs(to_z[:, 0]) >= 0.866).astype(int)]
     x = np.select([frames == "ZBisect", np.isin(frames, ("ZOnly", "NoAxisType"))], [to_x + to_y, any_x], to_x)
-    y = np.cross(_unit(z), x)
+    y = np.cross(unit_vectors(z), x)
     if (flat := np.linalg.norm(y, axis=1) < _COLLINEAR).any():
         raise InputError(
             f"the neighbours of atom {flat.argmax() + 1} lie on one line, which leaves its multipoles no frame; bend it"
         )
-    z, y = _unit(z), _unit(y)
+    z, y = unit_vectors(z), unit_vectors(y)
     mirrored = (sites.frames == "ZThenX") & (np.linalg.det(bonds) > 0)
     return np.stack([np.cross(y, z), np.where(mirrored[:, None], -y, y), z], axis=1)
-
-
-def _unit(vectors: RealArray) -> RealArray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), np.finfo(float).tiny)

@@ -15,7 +15,7 @@ from ..coulomb.joined import JoinedCoulomb
 from ..coulomb.multipoles import multipole_energy, potentials_and_fields
 from ..geometry.spacing import check_overlap
 from ..medium.environment import refuse_environments
-from ..medium.medium import Medium, check_medium, source_positions
+from ..medium.medium import Medium, check_medium, sites_of_medium, source_positions
 from ..medium.permanent import Permanent
 from ..medium.stability import check_stability
 from .surface import SurfaceMedium
@@ -48,7 +48,7 @@ def combine(first: Medium, second: Medium) -> Medium:
         if isinstance(part, SurfaceMedium):
             raise InputError(f"combine takes models made of atoms, not {part.model}; for a solvent, give it host=")
     check_overlap(first.atoms.positions, _OVERLAP, second.atoms.positions)
-    sites = tuple(Sites(m.charge_positions, m.charge_widths, m.dipole_positions, m.dipole_widths) for m in parts)
+    sites = tuple(map(sites_of_medium, parts))
     coulomb = JoinedCoulomb((first.coulomb, second.coulomb), sites)
     joined = Sites(*map(np.concatenate, zip(*sites, strict=True)))
     atoms = Atoms(

@@ -23,6 +23,7 @@ from ..geometry.refinement import coarseness
 from ..io.meshes import as_mesh, is_mesh
 from ..io.structures import as_atoms
 from ..materials.parameters import per_atom
+from ..materials.site_parameters import summary
 from ..materials.solvents import host_permittivity
 from ..materials.susceptibility import DrudeLorentz, Susceptibility
 from ..medium.medium import Medium, Term
@@ -195,9 +196,3 @@ def fixed_charges(atoms: Atoms, charges: Any) -> RealArray | None:
     if len(atoms) == 0:
         raise InputError("charges need places: with a mesh, give solute= the atoms that carry them")
     return per_atom("charges", atoms, charges, own)
-
-
-def summary(atoms: Atoms, values: RealArray) -> dict[str, float] | list[float]:
-    """One value for each element if that says all, or else one for each atom."""
-    by_element = dict(zip(atoms.get_chemical_symbols(), values.tolist(), strict=True))
-    return by_element if [by_element[symbol] for symbol in atoms.symbols] == values.tolist() else values.tolist()

@@ -213,10 +213,7 @@ def repaired_transform(
 
 
 def _count(name: str, value: int, most: int) -> int:
-    count = checks.integer(name, value, 0)
-    if count > most:
-        raise InputError(f"{name} must be at most {most:,}, not {count:,}; more would add nothing above rounding")
-    return count
+    return checks.integer(name, value, 0, most, "more would add nothing above rounding")
 
 
 def _bose(x: ComplexArray) -> ComplexArray:

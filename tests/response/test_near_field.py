@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import qpmlib as qpm
+from qpmlib.coulomb.blocks import Sites, potentials_and_fields_at
 from qpmlib.coulomb.field_sum import density_sum, field_sum
-from qpmlib.coulomb.probe import charge_rows, dipole_rows
 from qpmlib.solvers.direct import solve_directly
 from qpmlib.units import ANGSTROM, EV
 
@@ -18,8 +18,9 @@ ELLIPTICAL = np.array([1, 2j, 2]) / 3
 def test_the_table_agrees_with_the_incomplete_gamma_function_at_every_distance():
     points = np.r_[0, np.geomspace(1e-6, 0.1, 20), np.linspace(0.1, 12, 997)][:, None] * [0.6, 0, 0.8]
     site, width = np.zeros((1, 3)), np.array([1.3])
-    for rows, strengths in [(charge_rows, np.array([1 + 2j])), (dipole_rows, ELLIPTICAL[None])]:
-        exact = np.array([rows(point, site, width)[1:] @ strengths.ravel() for point in points])
+    fields = potentials_and_fields_at(points, Sites(site, width, site, width))[:, 1:]
+    for of_unit_sources, strengths in [(fields[..., :1], np.array([1 + 2j])), (fields[..., 1:], ELLIPTICAL[None])]:
+        exact = of_unit_sources @ strengths.ravel()
         error = abs(field_sum(points, site, width, strengths) - exact).max(axis=1)
         assert (error <= 1e-9 * abs(exact).max(axis=1)).all()  # five Taylor terms leave 3e-11, and terms cancel
 
