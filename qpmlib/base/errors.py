@@ -32,7 +32,8 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
     # By default Python shows a warning once for each line. But it forgets what it has shown whenever any library
-    # touches the filters, so a scan would repeat it. While the filters and the display are the same, we remember.
+    # touches the filters, so a loop over many media would repeat the warning. We therefore keep our own record of what
+    # each line has shown. It counts only while the filters and the function that shows warnings are unchanged.
     actions = (action for action, text, kind, *_ in warnings.filters if text is None and issubclass(category, kind))
     state = (list(warnings.filters), warnings.showwarning, vars(warnings).get("_showwarnmsg_impl"))
     shown, place = frame.f_globals.setdefault("__qpmlib_warnings__", {}), (message, frame.f_code, frame.f_lineno)

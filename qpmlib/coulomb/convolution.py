@@ -70,7 +70,11 @@ def _filtered(waves: Array, spectrum: RealArray) -> Array:
 
 
 def _spectrum(stage: MeshStage, padded: list[int], softening: float) -> RealArray:
-    """One octant of the transform of the spline coefficients that interpolate the kernel in both its arguments."""
+    """The factor by which the convolution multiplies each wave. It is even along every axis, so one octant is given.
+
+    It is the Fourier transform of the kernel, divided by the square of the splines' own transform. That undoes the
+    blur which the splines add, once in spreading and once in gathering.
+    """
     (order, steps), axes = resolution(stage.accuracy), [axis for axis in range(3) if padded[axis] > 1]
     # The coefficients feel the end of the samples over a few orders' length, so sample that much further.
     counts = [1 if size == 1 else fft.next_fast_len(size // 2 + 4 * order) + 1 for size in padded]

@@ -9,7 +9,14 @@ from .radial import CUBIC, EXPONENTIAL, GAUSSIAN, LINEAR, pair_length
 
 
 class Smearing(NamedTuple):
-    """A form, and a size and a rate for each site. A Gaussian's size is its width. Thole's size 0 is no damping."""
+    """How a set of sites is smeared. `radial.pair_length` makes the length of a pair from its sites' sizes and rates.
+
+    Attributes:
+        form: one of the shapes of density in `radial`, such as GAUSSIAN.
+        sizes: (sites,). A Gaussian's size is its width, and Ohno's is one over the hardness. In Thole's forms it is
+            the sixth root of the polarizability, or 0 for no damping.
+        rates: (sites,), made from Thole's factor. The other forms do not use them.
+    """
 
     form: int
     sizes: RealArray

@@ -17,15 +17,19 @@ SMALL = 2000
 _NARROW = 4
 # Below this many multiplications, starting threads costs more than it saves.
 _WORTH_THREADS = 2e7
-# The error of a product with T rounded to single precision, if the sums are in double precision, and if they are not.
-_ROUNDED_ENTRIES, _ROUNDED_SUMS = 1e-7, 1e-6
+# The error of a product with T in single precision:
+_ROUNDED_ENTRIES = 1e-7  # if only T's entries are rounded
+_ROUNDED_SUMS = 1e-6  # if the sums are in single precision too
 
 
 class DenseCoulomb:
     """T, assembled on first use and then kept.
 
-    `assemble` must pickle, so it is a method or a `partial` and no lambda. `fill_triangle`, as that of `Sources`,
-    lets products that may be rounded do without the whole matrix.
+    Args:
+        size: the number of sources, n.
+        assemble: makes the matrix, (n, n). It must pickle, so it is a method or a `partial` and no lambda.
+        fill_triangle: writes its lower triangle, as `Sources.fill_triangle` does. With this, products that may be
+            rounded never need the whole matrix.
     """
 
     accuracy, stored = 0.0, True

@@ -114,7 +114,10 @@ def matrix_free_images(sites: Sites, plane: float) -> Coulomb:
 
 @dataclass(frozen=True, eq=False)
 class _Across:
-    """The block of the product `both` that takes the sources in `real` to the places `images`."""
+    """T′ as one block of the product `both`, which acts among the sites and their images.
+
+    The sparse matrices `real` and `images` give each source's place in that product, and its image's place and sign.
+    """
 
     both: "_WithImages"
     real: sparse.csr_array
@@ -152,7 +155,11 @@ class _WithImages(MatrixFreeCoulomb):
 
 class _ImagePlanner(Planner):
     def plan(self) -> Plan:
-        """A coarse mesh serves all the sites, and only a slab around the plane z = 0 needs more."""
+        """The cheapest plan for the pairs of a site and an image, with the mirror at z = 0.
+
+        Such a pair is close only if both lie near the mirror. So a coarse mesh can serve all the sites, and only those
+        in a slab around the mirror need a finer mesh or near pairs. Ever thinner slabs are tried.
+        """
         heights, everything = abs(self.positions[:, 2]), np.arange(len(self.positions))
         box, plans = Box.around(self.positions, self._narrowest), [super().plan()]
         width = float(box.sides.max()) / 4 + heights.min() / self._range

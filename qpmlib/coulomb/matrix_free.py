@@ -1,4 +1,9 @@
-"""T as a procedure: meshes for the smooth part of 1/r, and near pairs for the rest."""
+"""T as a procedure: meshes for the smooth part of 1/r, and near pairs for the rest.
+
+This is Ewald's split, 1/r = erf(r/w)/r + erfc(r/w)/r. The first part is smooth, so a mesh and an FFT can sum it over
+all pairs. The second dies within a few widths w, so it is summed over neighbours, together with the effect of the
+sources' smearing. A wide w makes the mesh cheap and the neighbours many; `plan` finds the cheapest balance.
+"""
 
 import math
 from dataclasses import replace
@@ -22,9 +27,10 @@ if TYPE_CHECKING:
 _ACCURACIES = (1e-2, 1e-3, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)
 # Vectors that are taken together share the near pairs' kernels, but need work arrays.
 _VECTORS_AT_ONCE, _ENTRIES_AT_ONCE = 32, 13_000_000
-# The nanoseconds that a near pair costs each vector: if its kernel is kept, or is worked out for a few vectors, or
-# for the dozens that come to a rough product.
-_PER_KEPT_PAIR, _PER_PAIR, _PER_ROUGH_PAIR = 1.5, 7.0, 0.9
+# The nanoseconds that one near pair costs for each vector:
+_PER_KEPT_PAIR = 1.5  # if the pair's kernel is kept from one product to the next
+_PER_PAIR = 7.0  # if it is worked out afresh for a few vectors
+_PER_ROUGH_PAIR = 0.9  # in single precision, where solvers pass dozens of vectors that share that work
 _MOST_KEPT_PAIRS = 1.2e8  # of 12 bytes each
 
 
@@ -116,9 +122,13 @@ class MatrixFreeCoulomb:
 
     @cached_property
     def _channels(self) -> tuple[RealArray, RealArray] | None:
-        """Ohno's kernel depends on the pair at any distance, so each hardness gets a mesh, or each of a few nodes.
+        """The meshes, or channels, that Ohno's kernel needs side by side. Other kernels need only one, and get None.
 
-        Returns each site's weight in each channel, and the softening between the channels.
+        Ohno's kernel depends on the hardness of both sites at any distance, so each hardness gets a mesh of its own.
+        If there are many, a few values stand for them all, and each site is shared among those by interpolation.
+
+        Returns:
+            Each site's weight in each channel (channels, sites), and Ohno's length for each pair of channels.
         """
         if self.sources.form != OHNO:
             return None

@@ -1,4 +1,9 @@
-"""What a mesh leaves out: the short-ranged difference between the true interaction and a smooth one."""
+"""What a mesh leaves out: the short-ranged difference between the true interaction and a smooth one.
+
+A product goes through the sites one by one. `pairs` lists a site's neighbours and its kernel with each, and the
+functions here add up what those neighbours do to it. Several vectors are multiplied at once, one in each lane of a SIMD
+register (see `lanes`). So the sources are first copied into the layout (group of vectors, site, component, lane).
+"""
 
 import numpy as np
 
@@ -90,6 +95,7 @@ def _out_of_lanes(
 
 @kernel
 def _sum(start: int, stop: int, sums: RealArray, own: RealArray, lanes: tuple, cells: Cells, pair: PairKernel) -> None:
+    """Fill `sums` for the sites of these cells from the sources `own`, working out each pair's kernel afresh."""
     cursors = cursors_at(start, cells)
     for cell in range(start, stop):
         near, places = candidates(cell, cells, cursors)
@@ -105,7 +111,10 @@ def _sum(start: int, stop: int, sums: RealArray, own: RealArray, lanes: tuple, c
 
 @kernel
 def _keep(start: int, stop: int, cells: Cells, pair: PairKernel) -> tuple[int, IntArray, IntArray, RealArray]:
-    """The first site of these cells, where each site's pairs start, and their other sites and kernels."""
+    """The near pairs of these cells' sites, as the rows of a sparse matrix.
+
+    The results are the site of the first row, where each row starts, and each pair's other site and kernel.
+    """
     first, most, cursors = cells.starts[start], 0, cursors_at(start, cells)
     for cell in range(start, stop):
         most += len(candidates(cell, cells, cursors)[0]) * (cells.starts[cell + 1] - cells.starts[cell])
@@ -134,6 +143,7 @@ def _sum_kept(
 def _sum_charges(
     sums: RealArray, own: RealArray, lanes: tuple, site: int, others: IntArray, f: RealArray, start: int, stop: int
 ) -> None:
+    """The potential at `site` of the charges on `others[start:stop]`, whose kernels with it are in f."""
     width = len(lanes)
     for group in range(len(own)):
         base, middle = group * own.shape[1] * width, (stop - start) // 2
@@ -151,7 +161,7 @@ def _sum_charges(
 def _sum_dipoles(
     sums: RealArray, own: RealArray, lanes: tuple, site: int, others: IntArray, f: RealArray, count: int
 ) -> None:
-    """A row of f has the five functions of the kernel, and the separation."""
+    """The potential and its gradient at `site`. A row of f has a pair's five `pairs._FUNCTIONS` and its separation."""
     width = len(lanes)
     for group in range(len(own)):
         base = group * own.shape[1] * 4 * width

@@ -1,4 +1,8 @@
-"""Finding a site's near neighbours, and the kernel with each: the true interaction less a smooth one."""
+"""Finding a site's near neighbours, and the kernel with each: the true interaction less a smooth one.
+
+The sites are sorted into cubic cells, so that a site's neighbours lie in a few runs of consecutive sites. The kernel is
+read from a table of cubic polynomials in the distance, which is far faster than evaluating two error functions.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,7 +18,8 @@ from .sources import Sources
 
 _SITES_PER_CELL = 4
 _MOST_KINDS = 5  # of site, for which the kernel of every pair of kinds is tabulated
-# The kernel of sites with dipoles has five functions. Each is an order of B, for a rank of target and one of source.
+# Sites with a charge and a dipole interact through five functions of the distance. Each is listed as the n of B_n in
+# `radial`, the kind of the target, and the kind of the source, where 0 is a charge and 1 a dipole.
 _FUNCTIONS = ((0, 0, 0), (1, 0, 1), (1, 1, 0), (1, 1, 1), (2, 1, 1))
 
 
@@ -29,7 +34,11 @@ class Cells(NamedTuple):
 
 
 class PairKernel(NamedTuple):
-    """Cubics in the distance for each pair of kinds. If `direct`, they lack the true kernel, which is then computed."""
+    """The kernel of near pairs, as a cubic polynomial on each interval of distance.
+
+    Sites that are smeared alike are of one kind, and each pair of kinds has its own table. If `direct` is true there is
+    one table, of minus the smooth kernel alone, and the true kernel is computed and added for each pair.
+    """
 
     table: RealArray  # (target kind, source kind, interval, power, function)
     kinds: IntArray
@@ -57,7 +66,7 @@ def sort_into_cells(positions: RealArray, cutoff: float) -> tuple[IntArray, Cell
 
 
 def pair_kernel(sources: Sources, members: IntArray, stage: NearStage, accuracy: float) -> PairKernel:
-    """Sites of a few kinds get a table of the whole kernel. With many kinds, or poles, it holds the smooth part."""
+    """The table for the sites `members`. It is `direct` if they are of many kinds, or if their kernel is too sharp."""
     form, smearings = sources.form, [group.smearing.of(members) for group in sources.groups()]
     sizes = np.column_stack([smearings[0].sizes, smearings[-1].sizes, smearings[0].rates])
     # As one complex number a site, since that sorts far faster than rows do.
@@ -81,6 +90,7 @@ def pair_kernel(sources: Sources, members: IntArray, stage: NearStage, accuracy:
     table = np.zeros((count, count, len(r), 4, 1 if len(functions) == 1 else 8), precision(accuracy))
     for function, (order, *ranks) in enumerate(functions):
         value, slope = difference(order, *ranks), -r * r[1] * difference(order + 1, *ranks)
+        # Hermite's cubic has the right value and slope at both ends of each interval.
         rise, start, stop = np.diff(value), slope[..., :-1], slope[..., 1:]
         cubic = [value[..., :-1], start, 3 * rise - 2 * start - stop, start + stop - 2 * rise]
         table[:, :, :-1, :, function] = np.stack(cubic, axis=-1)

@@ -1,4 +1,8 @@
-"""Choosing how to split 1/r between meshes and near pairs, from the geometry and a model of the costs."""
+"""Choosing how to split 1/r between meshes and near pairs, from the geometry and a model of the costs.
+
+A plan is a list of stages whose kernels add up to the true one. The simplest has two: a mesh for erf(r/width)/r, and
+near pairs for what is left. Bodies that lie far apart share a coarse mesh, and each has a finer one of its own.
+"""
 
 import math
 from dataclasses import dataclass
@@ -112,11 +116,15 @@ class Planner:
 
     @property
     def _range(self) -> float:
+        """The number of widths beyond which erf(r/width)/r may be taken as 1/r."""
         return range_of(GAUSSIAN, self.accuracy)
 
     @property
     def _narrowest(self) -> float:
-        """A narrower smooth kernel would end before the true one has become bare. No atom is far below a bohr."""
+        """The least width of a smooth kernel. With less, the near pairs would stop short of `reach`.
+
+        Point sources have no reach, and get 1 bohr, since no two atoms are much closer than that.
+        """
         return self.reach / self._range or 1.0
 
     def plan(self) -> Plan:
@@ -149,6 +157,7 @@ class Planner:
         widths = self._narrowest * 1.07 ** np.arange(math.log(min(diagonal, outer) / self._narrowest, 1.07))
         widths = np.append(widths, outer)
         cutoffs = np.minimum(self._range * widths, diagonal)
+        # The number of pairs within each cutoff is estimated from the neighbours of a few sites.
         own = self.positions[members].T.copy()
         samples = own.T[np.linspace(0, len(members) - 1, _SAMPLED_SITES).astype(int), :, None]
         shells = sum(np.histogram(((own - sample) ** 2).sum(axis=0), np.append(0, cutoffs**2))[0] for sample in samples)
@@ -160,6 +169,7 @@ class Planner:
         return min(plans, key=lambda plan: plan.nanoseconds)
 
     def _mesh(self, members: IntArray, box: Box, width: float, outer: float) -> Plan:
+        """The plan that holds one `MeshStage` alone, with its time and its memory."""
         order, steps = resolution(self.accuracy)
         # Charges in a plane or on a line need one layer of nodes across it.
         flat = (box.sides < width * math.sqrt(self.accuracy)) & (not self.dipoles)

@@ -18,7 +18,8 @@ _SIZES = (1e-6, 1e12)  # Å
 # Triangles that meet at more than this angle form a real edge. It is the default of most meshing programs.
 SHARP = np.radians(30)
 _THINNEST = 1e-4  # coat, of the mesh's extent
-# A true surface, in Å: a cylinder of length 2·shaft along a unit axis, between two half spheroids of height `cap`.
+# An outline is the exact surface that a triangle stands for, in Å: a cylinder of length 2·shaft along a unit axis,
+# between two half spheroids of height `cap`. That covers spheres, spheroids and rods.
 OUTLINE = np.dtype([("centre", float, 3), ("axis", float, 3), ("radius", float), ("cap", float), ("shaft", float)])
 
 
@@ -314,7 +315,9 @@ def _consistent_sides(vertices: RealArray, triangles: IntArray) -> tuple[IntArra
         if faulty.any():
             raise InputError(message.format(faulty.sum(), place(vertices[distinct[faulty][0]].mean(axis=0))))
     first, second = paired_sides(triangles)
-    # Each triangle has two sides. Neighbours that run along their common edge in opposite senses show the same side.
+    # Triangle t has a front, number 2t, and a back, 2t + 1. If two neighbours run along their common edge in opposite
+    # senses, front joins front and back joins back; otherwise they clash, and front joins back. The joined faces then
+    # make up the outside and the inside of each closed surface.
     clash = edges[first, 0] == edges[second, 0]
     joins = np.hstack([[2 * (first // 3) + side, 2 * (second // 3) + (side ^ clash)] for side in (0, 1)])
     front, back = components(joins, 2 * len(triangles)).reshape(-1, 2).T

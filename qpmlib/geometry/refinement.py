@@ -202,7 +202,11 @@ class _Pieces:
         return True
 
     def _next_sides(self, wanted: BoolArray) -> IntArray:
-        """(2, edges): follow longest edges from the `wanted` to those that are the longest of both their pieces."""
+        """The edges to cut next, each as the two sides that meet there, (2, edges).
+
+        An edge may be cut only if it is the longest of both its pieces. From each `wanted` piece, cross its longest
+        edge to the neighbour, and go on so until such an edge is reached.
+        """
         sides = paired_sides(self.triangles)
         # Ranks break ties between equal lengths in the same way for both neighbours.
         lengths = side_lengths(self._vertices[self.triangles]).ravel()[sides[0]]

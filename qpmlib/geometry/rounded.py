@@ -25,7 +25,8 @@ _FLATTEST = 1e-3  # of the extent: the least thickness
 _TURN = 9.0  # an arc is cut every _TURN/fineness radians: for a cube of 2000 triangles, into four
 _MOST_SIDES = 24
 
-# From a fineness, the points (n, 3) of a surface and the direction (n, 3) in which each may stand off.
+# A cloud takes a fineness, which is about the number of steps across the shape. It gives points (n, 3) on the surface,
+# and the direction (n, 3) in which each may be moved out to correct the volume. On a flat face that direction is zero.
 Cloud = Callable[[float], tuple[RealArray, RealArray]]
 
 

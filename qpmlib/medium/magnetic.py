@@ -87,7 +87,10 @@ def polarized_impedances(medium: Medium, omega: RealArray) -> ComplexArray:
 
 
 def in_powers_of_turn(polarized: ComplexArray) -> ComplexArray:
-    """The c in c₀ + c₁G + c₂G², given that operator's values (3, ...) on the three motions, where G is 0, −i and i."""
+    """The coefficients (3, ...) of the operator c₀ + c₁G + c₂G² that has the values `polarized` on the three motions.
+
+    G is the map of `turn`. It multiplies motion along the field by 0, and the two circular motions by −i and i.
+    """
     along, plus, minus = polarized
     return np.array([along, 0.5j * (plus - minus), along - (plus + minus) / 2])
 

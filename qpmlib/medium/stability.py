@@ -74,6 +74,7 @@ def _lanczos(medium: Medium) -> Iterator[tuple[RealArray, float, float]]:
     stiffness = np.repeat([impedance for _, impedance in kept], sizes)
 
     def with_image(vector: RealArray) -> tuple[RealArray, RealArray, float]:
+        """The vector without the part that B annihilates, B times that, and its norm in the inner product of B."""
         parts = list(zip(kept, np.split(vector[None], np.cumsum(sizes)[:-1], axis=1), strict=True))
         vector = np.hstack([term.coupling.deflate(part) for (term, _), part in parts])[0]
         image = np.hstack([term.coupling.apply(part) for (term, _), part in parts])[0]

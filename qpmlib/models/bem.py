@@ -185,6 +185,7 @@ def _is_host(function: Permittivity, host: float) -> bool:
 
 
 def _numbered(functions: list[Permittivity | None]) -> tuple[list[Permittivity], tuple[int, ...]]:
+    """The distinct materials, and the index among them of each of `functions`, or −1 for the host."""
     distinct = list(dict.fromkeys(function for function in functions if function is not None))
     return distinct, tuple(-1 if function is None else distinct.index(function) for function in functions)
 
@@ -205,7 +206,10 @@ class _Body(NamedTuple):
 
 
 def _bodies(mesh: Mesh, fillings: tuple[int, ...]) -> list[_Body]:
-    """A surface with the same material on both sides bounds nothing, and gets no charge."""
+    """The connected pieces of each material, from the filling of each closed surface.
+
+    A surface with the same material on both sides is only a seam: it bounds no body, and gets no charge.
+    """
     inner, parents, hollows = np.array(fillings), mesh.parents, _hollows(mesh)
     seam = (parents >= 0) & (inner == inner[parents])
     pieces = components(np.stack([np.flatnonzero(seam), parents[seam]]), len(parents))
@@ -240,7 +244,9 @@ def _discretised(
         corners = body.corners * ANGSTROM
         part = whole if np.array_equal(corners, whole.corners) else Panels(corners)
         holes = [centre * ANGSTROM for hole in body.holes for centre in _centre_within(mesh, hole)]
-        if has_image:  # a dipole just over a diameter below has much the field of the image, and is made exact too
+        # Over a substrate the body also feels its image. A dipole just over a diameter below has much the same field,
+        # so the flux is made exact for that dipole too.
+        if has_image:
             centre = np.average(part.centres, 0, part.areas)
             holes.append(centre - [0, 0, 2.2 * np.linalg.norm(part.centres - centre, axis=1).max()])
         if not _is_stored(part, len(whole)):

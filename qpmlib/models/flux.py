@@ -74,6 +74,7 @@ def neutral(rows: RealArray) -> RealArray:
 
 
 def _solve(single: RealArray, right: RealArray) -> RealArray:
+    """S⁻¹·right. The true S is positive definite, so a failure shows that the mesh is at fault."""
     try:
         return linalg.cho_solve(linalg.cho_factor(single), right, overwrite_b=True, check_finite=False)
     except (linalg.LinAlgError, ValueError):
