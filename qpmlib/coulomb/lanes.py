@@ -56,7 +56,7 @@ def load(_: Any, array: Any, index: Any, shape: Any) -> Any:
     lanes = Lanes(array.dtype, len(shape))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values[:2], lanes), align=4)
+        return builder.load(_address(context, builder, array, values[0], values[1], lanes), align=4)
 
     return lanes(array, types.intp, shape), generate
 
@@ -66,7 +66,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """The reverse of `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2], lanes), align=4)
+        builder.store(values[2], _address(context, builder, array, values[0], values[1], lanes), align=4)
 
     return types.void(array, types.intp, lanes), generate
 

@@ -57,7 +57,7 @@ class MatrixFreeCoulomb:
         self._dense = DenseCoulomb(sources.size, sources.assemble)
         self._dipoles = sources.dipole_widths is not None
         self._stage_accuracy = accuracy / (10 if self._dipoles else 1)  # a field varies faster than a potential
-        self._variants: dict[float, Self] = {accuracy: self}  # one for each accuracy, shared between them all
+        self._variants: dict[float, Any] = {accuracy: self}  # one for each accuracy, shared between them all
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.sources, self.accuracy)

@@ -143,7 +143,7 @@ def list_pairs(
     distances: RealArray,
     others: IntArray,
     values: RealArray,
-) -> int:
+) -> np.int64:
     """Write the site's neighbours among the candidates `near` to `others`, itself included, and return their number.
 
     A row of `values` gets the kernel of charges, or else the five functions and the separation. `distances` is scratch.
