@@ -22,14 +22,13 @@ from ..materials.crystal import Crystal, self_field
 from ..materials.metals import Material, built_in_tables, load_materials, spectral_range_of
 from ..materials.parameters import as_recorded, per_element, quantity
 from ..materials.permittivity import Metal, as_permittivity
-from ..materials.site_parameters import summary
 from ..materials.solvents import host_permittivity
 from ..medium.couplings import Identity
 from ..medium.fitted import as_oscillators
 from ..medium.medium import Medium, Term, dipole_sources
 from ..medium.permanent import Permanent
 from ..medium.stability import check_stability, is_stable
-from .solvation import fixed_charges
+from .solvation import fixed_charges, summary
 
 # The dipole widths to try, in bond lengths. Narrow ones keep the surface sharp, but disorder can make them unstable.
 _WIDTHS = (0.25, 0.35, 0.42)
