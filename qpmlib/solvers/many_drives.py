@@ -1,0 +1,186 @@
+"""What each of thousands of drives reads of its own response, as the beams of a map do.
+
+So many drives reach every mode, and no small basis serves them. The complete one does, as in the route "complete": the
+largest term, the *pivot*, is diagonalised once, and each drive is then a sum over its modes. If there are other terms,
+or an environment, the pivot is eliminated, and what remains is factorised at a few frequencies for all the drives.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from ..base import checks
+from ..base.arrays import Array, ComplexArray, RealArray, real_times_complex
+from ..medium.medium import Medium
+from .anchors import from_anchors
+from .blocks import blocks_of
+from .complete import working_memory
+from .request import Request
+
+# Growing a basis for each drive is quicker up to so many, or for n sources up to (n/_SOURCES_PER_DRIVE)² of them.
+FEW_DRIVES, _SOURCES_PER_DRIVE = 16, 2000
+_ENTRIES_AT_ONCE = 8_000_000
+# Shares of the tolerance. An error of the matrix is magnified by a resonance, and one of a drive is not.
+_MATRIX_SHARE, _DRIVE_SHARE = 0.005, 0.2
+_FINEST_SINGLE = 1e-4  # the least tolerance at which single precision is tried
+_MOST_FACTORS = 24  # a pivot that needs more has resonances of its own, and eliminating it saves nothing
+
+
+def worth_sharing(medium: Medium, count: int) -> bool:
+    """Whether `own_responses` is the better route for `count` drives."""
+    many = count > max(FEW_DRIVES, (medium.size / _SOURCES_PER_DRIVE) ** 2)
+    return many and medium.reciprocal and checks.fits_in_memory(working_memory(medium.size))
+
+
+def own_responses(
+    request: Request, vectors: Callable[[slice], RealArray], count: int, there: ComplexArray, back: ComplexArray
+) -> ComplexArray:
+    """bᵀ(1/χ + T + ΔT)⁻¹d for each of `count` pairs, (frequencies, count), where d = Σ there·v and b = Σ back·v.
+
+    Args:
+        request: the medium, distinct frequencies above zero, and the tolerance, which is relative to the largest
+            imaginary part at each frequency. Its `drive` is not used.
+        vectors: gives the v of a slice of the pairs, (j, pairs, n). All j should have about the same length.
+        there, back: (frequencies, j).
+    """
+    scales = np.maximum(abs(there).max(axis=1, keepdims=True), 1e-150)
+    there, back = there / scales, back / scales
+    system = _System(request, there, back)
+    step = max(1, _ENTRIES_AT_ONCE // (there.shape[1] * request.medium.size))
+    held = count * (16.0 * len(there) + system.left_over.shape[1] * len(system.rest) * system.real.itemsize)
+    checks.memory(f"a map of {count:,} pixels", 1.5 * held, "use fewer pixels or energies")
+    summed = np.empty((len(there), count), dtype=complex)
+    forces = np.empty((system.left_over.shape[1], count, len(system.rest)), dtype=system.real)
+    for start in range(0, count, step):
+        piece = slice(start, start + step)
+        summed[:, piece], forces[:, piece] = system.project(vectors(piece))
+        request.progress.advance(start / count / (2 if len(system.rest) else 1))
+    if len(system.rest):
+        summed = from_anchors(
+            lambda index: (summed[index] + system.remainder(index, forces)).astype(system.complex),
+            request.omega,
+            request.tol,
+            request.progress,
+        )
+    return summed * scales**2
+
+
+class _Basis:
+    """The vectors of `CompleteBasis` in a given precision. A local term's are unit vectors, which cost no product."""
+
+    def __init__(self, medium: Medium, precision: np.dtype) -> None:
+        blocks = blocks_of(medium, share=False)
+        self.spans, self._precision = [block.span for block in blocks], precision
+        self._factors = [None if block.is_local else block.coupling.factor().astype(precision) for block in blocks]
+        sizes = [len(one.sources) if g is None else g.shape[0] for one, g in zip(blocks, self._factors, strict=True)]
+        self.labels = np.repeat(np.arange(len(blocks)), sizes)
+
+    def on_vectors(self, label: int, rows: RealArray) -> RealArray:
+        """From rows of potentials (k, n) to those on one block's vectors."""
+        own, factor = rows[:, self.spans[label]], self._factors[label]
+        return own if factor is None else own @ factor.T
+
+    def sources_of(self, label: int, columns: RealArray) -> RealArray:
+        """From columns of amplitudes on one block's vectors to that block's sources."""
+        return columns if (factor := self._factors[label]) is None else factor.T @ columns
+
+    def projected(self, matrix: RealArray) -> RealArray:
+        matrix = matrix.astype(self._precision)
+        for _ in range(2):
+            matrix = np.hstack([self.on_vectors(label, matrix) for label in range(len(self.spans))]).T
+        return matrix
+
+
+class _System:
+    """The projected equation [[levels + 1/g, cross], [crossᵀ, matrix(ω)]], whose first block is diagonal.
+
+    Eliminating that block weights its modes by 1/(levels + 1/g). Those weights change smoothly with the frequency, so a
+    few fixed *factors* span them, and the costly products are made once for each factor.
+
+    Attributes:
+        real, complex: single precision if that meets the tolerance, which halves the time.
+        rest: the indices in the basis of what is not eliminated.
+        left_over: (2 × frequencies, forces): how the fixed forces on the rest mix, for d and then for b.
+    """
+
+    def __init__(self, request: Request, there: ComplexArray, back: ComplexArray) -> None:
+        self._request, self._pairs = request, back[:, :, None] * there[:, None]
+        for precision in (np.float32, np.float64) if request.tol >= _FINEST_SINGLE else (np.float64,):
+            self.real, self.complex = np.dtype(precision), np.result_type(precision, np.complex64)
+            basis = _Basis(request.medium, self.real)
+            matrix, labels = basis.projected(request.medium.coulomb.matrix()), basis.labels
+            # Rounding moves a level by about ε·‖matrix‖, which must be small beside the width that its loss gives it.
+            shifts = 10 * np.finfo(precision).eps * abs(matrix.diagonal())
+            if (shifts < request.tol * request.losses.min(axis=0)[labels]).all():
+                break
+
+        weights = np.vstack([there, back])
+        for pivot in [-1] if request.operators else [int(np.bincount(labels, minlength=1).argmax()), -1]:
+            inside, self.rest = np.flatnonzero(labels == pivot), np.flatnonzero(labels != pivot)
+            request.progress.advance(0, "diagonalising")
+            levels, rotation = linalg.eigh(matrix[np.ix_(inside, inside)].T, overwrite_a=True, driver="evd")
+            inverse = 1 / (levels + request.impedances[:, pivot, None])
+            passed_on = np.tile(inverse[:, None], (2, 1, 1)) if len(self.rest) else np.empty((len(weights), 1, 0))
+            mixing, factors = _factored(weights[:, :, None] * passed_on, _DRIVE_SHARE * request.tol)
+            if len(factors) <= _MOST_FACTORS:
+                break
+        self.left_over, self._passed_on = np.hstack([weights, -mixing]), factors.astype(self.real)
+        self._labels, self._cross = labels[self.rest], rotation.T @ matrix[np.ix_(inside, self.rest)]
+        self._basis, self._pivot = basis, pivot
+        self._modes = basis.sources_of(pivot, rotation) if pivot >= 0 else rotation
+        self._shares, factors = _factored(inverse, _MATRIX_SHARE * request.tol)
+        self._factors = factors.astype(self.real)
+        if len(self.rest):
+            parts = [matrix[np.ix_(self.rest, self.rest)]]
+            parts += [self._cross.T * -factor @ self._cross for factor in self._factors]
+            self._parts = np.array(parts + [basis.projected(operator.matrix()) for operator in request.operators])
+
+    def project(self, vectors: RealArray) -> tuple[ComplexArray, RealArray]:
+        """The pivot's own response, (frequencies, pairs), and the fixed forces on the rest, (forces, pairs, rest)."""
+        terms, count, _ = vectors.shape
+        rows, basis = vectors.reshape(terms * count, -1).astype(self.real), self._basis
+        on_pivot = rows[:, basis.spans[self._pivot] if self._pivot >= 0 else slice(0)]
+        modes = (on_pivot @ self._modes).reshape(terms, count, self._modes.shape[1])
+        weights, sums = [], []
+        for i, j in zip(*np.triu_indices(terms), strict=True):
+            own = self._pairs[:, i, j] + self._pairs[:, j, i] * (i != j)
+            if abs(own).max() > _MATRIX_SHARE * self._request.tol or j == 0:
+                weights.append(own[:, None] * self._shares)
+                sums.append(self._factors @ (modes[i] * modes[j]).T)
+        summed = real_times_complex(np.vstack(sums).T, np.hstack(weights).T).T
+        if not len(self.rest):
+            return summed, np.empty((terms, count, 0))
+        direct = np.hstack([basis.on_vectors(own, rows) for own in range(len(basis.spans)) if own != self._pivot])
+        through = [np.einsum("jm,jpm->pm", factor, modes) @ self._cross for factor in self._passed_on]
+        return summed, np.array([*direct.reshape(terms, count, -1), *through])
+
+    def remainder(self, index: int, forces: RealArray) -> ComplexArray:
+        """What the rest adds to each pair's response at one frequency."""
+        matrix = self._mixed(np.r_[1, self._shares[index], self._request.strengths[index]], self._parts)
+        matrix[np.diag_indices_from(matrix)] += self._request.impedances[index, self._labels]
+        drives, readers = (self._mixed(own, forces) for own in self.left_over[index :: len(self._shares)])
+        factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+        return np.einsum("pr,rp->p", readers, linalg.lu_solve(factors, drives.T, overwrite_b=True, check_finite=False))
+
+    def _mixed(self, weights: ComplexArray, arrays: RealArray) -> ComplexArray:
+        """Σ weights·arrays, in one pass over them."""
+        columns = weights.astype(self.complex)[:, None].view(self.real)
+        return (arrays.reshape(len(arrays), -1).T @ columns).view(self.complex).reshape(arrays.shape[1:])
+
+
+def _factored(values: ComplexArray, accuracy: float) -> tuple[ComplexArray, RealArray]:
+    """Weights (rows, k) and the fewest real factors (k, ...) whose product is each row of `values` to `accuracy`."""
+    rows: Array = values.reshape(len(values), -1)
+    # The loss is often far smaller than the real part, so each is held to its own size.
+    parts = np.vstack([rows.real, rows.imag])[:: 1 + len(rows) // 1000]
+    parts /= np.maximum(np.linalg.norm(parts, axis=1, keepdims=True), 1e-300)
+    factors = np.empty((0, rows.shape[1]))
+    # The squares of singular values lose those below 1e-7, so the weakest factors come from a second round.
+    while np.vecdot(parts, parts).max() > max(accuracy, 1e-13) ** 2:
+        squares, mixtures = np.linalg.eigh(parts @ parts.T)
+        left_out = np.cumsum(mixtures**2 * squares.clip(0), axis=1).max(axis=0)  # of any row, without the weakest
+        kept = (left_out > accuracy**2 / 2) & (squares > 1e-12 * squares[-1])
+        factors = np.linalg.qr(np.hstack([factors.T, parts.T @ mixtures[:, kept]]))[0].T
+        parts -= parts @ factors.T @ factors
+    return real_times_complex(factors, rows.T).T, factors.reshape(len(factors), *values.shape[1:])
