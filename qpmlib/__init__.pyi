@@ -65,6 +65,7 @@ from .quantum.densities import DensityEmitter
 from .quantum.molecule import Molecule
 from .quantum.raman import RamanSpectrum, raman
 from .report.peaks import peak_table
+from .response.electron_loss import beam_grid, electron_loss
 from .response.illumination import local_field
 from .run.records import record
 
@@ -108,6 +109,7 @@ __all__ = [
     "UniformField",
     "WignerState",
     "as_oscillators",
+    "beam_grid",
     "bipyramid_mesh",
     "build",
     "builders",
@@ -119,6 +121,7 @@ __all__ = [
     "default_energies",
     "default_model",
     "disk_mesh",
+    "electron_loss",
     "embed",
     "emitter_from_cube",
     "emitter_rates",
