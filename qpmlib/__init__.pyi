@@ -65,6 +65,7 @@ from .quantum.densities import DensityEmitter
 from .quantum.molecule import Molecule
 from .quantum.raman import RamanSpectrum, raman
 from .report.peaks import peak_table
+from .response.electron_beam import ElectronBeam
 from .response.electron_loss import beam_grid, electron_loss
 from .response.illumination import local_field
 from .run.records import record
@@ -76,6 +77,7 @@ __all__ = [
     "DensityEmitter",
     "Drive",
     "DrudeLorentz",
+    "ElectronBeam",
     "Emitter",
     "EmitterRates",
     "Environment",
