@@ -3,10 +3,11 @@
 import batches
 import calls
 import commands
+import laboratory
 import products
 from timing import main
 
-JOBS = commands.JOBS | batches.JOBS | calls.JOBS | {"dense": products.dense}
+JOBS = commands.JOBS | batches.JOBS | calls.JOBS | laboratory.JOBS | {"dense": products.dense}
 
 if __name__ == "__main__":
     main("bench", JOBS)

@@ -70,7 +70,7 @@ def warn_if_untested(medium: Medium, multipoles: MultipoleCoupling, energies: Re
 def order_for(medium: Medium, highest_energy: float) -> int:
     """The lowest order from 3 on that is well within its range."""
     bodies = [medium.charge_positions[term.sources[own]] for term, own in bodies_of(medium)]
-    reach = max((np.linalg.norm(own - own.mean(axis=0), axis=1).max() for own in bodies), default=0)
+    reach = max((np.linalg.norm(own - own.min(0) - np.ptp(own, 0) / 2, axis=1).max() for own in bodies), default=0)
     size = size_in_light(medium, highest_energy) * reach / extent(medium)[1]
     return next((order for order in (3, 4) if size < _MARGIN * _LARGEST_FOR_ORDER[order]), 5)
 

@@ -211,7 +211,8 @@ def with_materials(medium: Medium, materials: list[Susceptibility]) -> Medium:
 def extent(medium: Medium) -> tuple[RealArray, float]:
     """The centre of the sources and the largest distance from it, at least 1 bohr."""
     sites = source_positions(medium)
-    centre = sites.mean(axis=0)
+    # A mesh counts by area, so that refining one spot does not move its centre.
+    centre = np.average(sites, 0, None if medium.mesh is None else medium.charge_widths**2)
     return centre, max(1.0, float(np.linalg.norm(sites - centre, axis=1).max()))
 
 
