@@ -10,6 +10,7 @@ dependencies:
   - pip
   - ase>=3.23
   - dask>=2024.9
+  - dask-jobqueue>=0.9
   - distributed>=2024.9
   - gemmi>=0.7.5
   - h5netcdf>=1.3
