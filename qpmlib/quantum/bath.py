@@ -14,6 +14,7 @@ from ..base import checks
 from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.errors import ApproximationWarning, InputError, warn
 from ..base.units import EV, KELVIN
+from ..materials.solvents import solvents
 from ..medium.fitted import as_oscillators, unfitted
 from ..medium.magnetic import polarized_impedances
 from ..medium.medium import Medium, impedances
@@ -58,6 +59,8 @@ class Bath:
             raise InputError(f"temperature must be at most {_HOTTEST:g} K, not {temperature!r}")
         self.thermal_energy, tol = kelvin * KELVIN, checks.relative_error("tol", tol)
         self.medium = resolved_for(medium, emitters)
+        if with_light:
+            warn_of_static_solvent(medium)
         self.reaction = Reaction(self.medium, emitters, tol, progress, with_light)
 
     def rates(self, omega: RealArray) -> ComplexArray:
@@ -172,6 +175,17 @@ def check_passive(medium: Medium, omega: RealArray) -> None:
             f"the medium is not passive: it amplifies at {omega[gain][0] / EV:.4g} eV, so it has no thermal state and "
             "no decay rate; loss needs Im ε ≥ 0 and positive damping"
         )
+
+
+def warn_of_static_solvent(medium: Medium) -> None:
+    """A cavity takes a solvent's name to mean its static permittivity, which is not the one that light meets."""
+    for name, (static, index) in solvents().items() if medium.outer_permittivity != medium.ambient else ():
+        if medium.outer_permittivity == static > 1.05 * index**2:
+            warn(
+                f"this cavity has the static permittivity of {name}, {static:g}, but light meets the optical one; for "
+                f"radiative rates and Raman intensities build it with host={index**2:.2f}",
+                ApproximationWarning,
+            )
 
 
 def warn_if_not_markovian(memory: float, where: str = "") -> None:

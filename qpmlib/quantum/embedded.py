@@ -3,20 +3,19 @@
 import copy
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
-from pyscf import lib, scf
+from pyscf import fci, lib, tdscf
 from pyscf.grad.rhf import GradientsBase
 from pyscf.hessian.rhf import HessianBase
 from pyscf.mcscf.casci import CASBase
+from pyscf.scf.hf import SCF
 from pyscf.solvent._attach_solvent import SCFWithSolvent
 
 from ..base.arrays import RealArray
 from ..base.errors import InputError
-from .integrals import check_scf
-
-if TYPE_CHECKING:
-    from .embedding import Solvent
+from .embedding import Solvent
+from .integrals import check_scf, without_symmetry
 
 
 class Unsupported(InputError, NotImplementedError):
@@ -63,6 +62,12 @@ class Embedded(SCFWithSolvent):
     to_gpu = _refusal("a GPU is")
     to_ghf = to_gks = _refusal("generalised spin orbitals are")
     PCM = SMD = PE = ddCOSMO = DDCOSMO = ddPCM = DDPCM = _refusal("a second solvent is")
+    scf = SCF.scf  # for one electron PySCF takes a short cut that knows no solvent
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "with_solvent" and not isinstance(value, Solvent):  # as `pyscf.solvent.PCM(mf)` would have it
+            _refusal("a second solvent is")()
+        super().__setattr__(name, value)
 
     def undo_solvent(self) -> Any:
         free = lib.view(self, lib.drop_class(type(self), Embedded))
@@ -71,7 +76,7 @@ class Embedded(SCFWithSolvent):
 
     def reset(self, mol: Any = None) -> Any:
         self.with_solvent: Solvent = copy.copy(self.with_solvent)  # a scanner shares it with the run that it came from
-        return super().reset(mol)
+        return super().reset(mol and without_symmetry(mol))
 
     def _transfer_attrs_(self, other: Any) -> Any:
         """`to_rks` and its kin end here, and must not lose the medium."""
@@ -82,7 +87,7 @@ class Embedded(SCFWithSolvent):
         # Triplets, spin flips and currents move no charge.
         if medium is None or kwargs.get("singlet") is False or kwargs.get("hermi") == 2 or not kwargs.get("with_j", 1):
             return free
-        if isinstance(self, scf.uhf.UHF | scf.rohf.ROHF):
+        if self.istype("UHF") or self.istype("ROHF"):
             return lambda changes: free(changes) + medium.response(changes[0] + changes[1])
         return lambda changes: free(changes) + medium.response(changes)
 
@@ -94,10 +99,9 @@ class Excited:
     _keys = frozenset({"with_solvent", "equilibrium_solvation"})
 
     Gradients = nuc_grad_method = NAC = _refusal("nuclear gradients are")
-    get_ab = _refusal("the matrices A and B are")
 
     @property
-    def with_solvent(self) -> "Solvent":
+    def with_solvent(self) -> Solvent:
         return self._scf.with_solvent
 
     @property
@@ -109,32 +113,38 @@ class Excited:
         self.with_solvent.equilibrium_solvation = value
 
 
-def attach(mf: Any, solvent: "Solvent") -> Embedded:
+def attach(mf: Any, solvent: Solvent) -> Embedded:
     """A copy of `mf` in the `solvent`, without the results that it had."""
     mf = mf.undo_solvent() if isinstance(mf, Embedded) else mf
     if isinstance(mf, SCFWithSolvent):
         raise InputError("this calculation has a solvent already; join two media with qpmlib.combine")
     if mf.remove_soscf() is not mf:
         raise InputError("call newton() after embed, as in embed(mf, medium).newton()")
+    if getattr(mf, "irrep_nelec", None):
+        raise InputError("a medium breaks the molecule's symmetry, so irrep_nelec cannot be kept; leave it out")
     embedded = lib.set_class(Embedded(mf, solvent), (Embedded, type(mf)))
+    embedded.mol = without_symmetry(mf.mol)
     embedded.mo_coeff = embedded.mo_occ = embedded.mo_energy = None
     embedded.converged, embedded.e_tot, embedded.scf_summary = False, 0.0, {}
     return embedded
 
 
-def _guard(base: Any, job: str) -> None:
-    """`pyscf.grad.RHF(mf)` asks nothing of mf that could refuse it, so its constructor must."""
-    construct = base.__init__
+def _guard(owner: Any, name: str, job: str) -> None:
+    """`pyscf.grad.RHF(mf)` and its like ask nothing of mf that could refuse them, so they must do it themselves."""
+    function = getattr(owner, name)
 
-    @wraps(construct)
-    def guarded(self: Any, *args: Any, **kwargs: Any) -> None:
+    @wraps(function)
+    def guarded(*args: Any, **kwargs: Any) -> Any:
         if any(isinstance(given, Embedded | Excited) for given in (*args, *kwargs.values())):
             _refusal(job)()
-        construct(self, *args, **kwargs)
+        return function(*args, **kwargs)
 
-    base.__init__ = guarded
+    setattr(owner, name, guarded)
 
 
-_guard(GradientsBase, "nuclear gradients are")
-_guard(HessianBase, "Hessians are")
-_guard(CASBase, "correlated methods are")
+_guard(GradientsBase, "__init__", "nuclear gradients are")
+_guard(HessianBase, "__init__", "Hessians are")
+_guard(CASBase, "__init__", "correlated methods are")
+_guard(fci, "FCI", "correlated methods are")
+_guard(tdscf.rhf, "get_ab", "the matrices A and B are")
+_guard(tdscf.uhf, "get_ab", "the matrices A and B are")

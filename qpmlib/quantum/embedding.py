@@ -1,25 +1,26 @@
 """A molecule's ground state in a medium at rest: the self-consistent reaction field."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..base.arrays import RealArray
-from ..base.errors import InputError
-from ..base.units import ANGSTROM, EV
-from ..coulomb.damping import Smearing
-from ..coulomb.multipoles import potentials_and_fields
+from ..base.errors import InputError, RangeWarning
+from ..base.units import EV
+from ..coulomb.images import parities
+from ..environments.reflection import mirror_image
+from ..environments.resting import felt_at, fixed_multipoles, resting, static_images, warn_if_not_static, with_images
+from ..environments.substrate import substrate_of
 from ..medium.drive import Given, UniformField
-from ..medium.environment import refuse_environments
-from ..medium.medium import Medium, check_medium, impedances
+from ..medium.medium import Medium, materials_of, sites_of_medium
 from ..medium.permanent import Permanent
 from ..models.surface import SurfaceMedium
 from ..response.equilibrium import equilibrium
 from ..solvers.solve import solve
-from .integrals import Integrals, atoms_of, check_scf, multipole_potential
-from .sites import check_apart, drives_of_charges, onto_sites, onto_sources, sites_of
+from .integrals import Integrals, atoms_of, check_scf, image_potentials, multipole_potential
+from .sites import beside, drives_of_charges, onto_sites, onto_sources, sites_of
 
 # On the sources, whose error enters the Fock matrix. Without a stored T, the last two digits would triple the time.
 _TOLERANCE, _TOLERANCE_AT_SCALE = 1e-9, 1e-7
@@ -32,7 +33,7 @@ def embed(mf: Any, medium: Medium, *, optical: Medium | None = None, progress: b
 
     The method is polarizable embedding (Olsen, Aidas and Kongsted, J. Chem. Theory Comput. 6, 3721 (2010)), for any
     model. It is electrostatic: charge transfer, Pauli repulsion and dispersion are left out. A `host` screens the
-    interaction with the medium, but does not itself solvate the molecule.
+    interaction with the medium, but does not itself solvate the molecule. A substrate adds the static images of both.
 
     `TDA()`, `TDHF()` and `TDDFT()` of the result include the response of a static medium, such as a solvent. A medium
     that absorbs, such as a metal, only polarizes the ground state there, since `Molecule` adds its response at each
@@ -40,8 +41,8 @@ def embed(mf: Any, medium: Medium, *, optical: Medium | None = None, progress: b
     `optical` does. Nuclear gradients, Hessians and correlated methods raise an error.
 
     Args:
-        mf: PySCF's RHF, UHF, RKS or UKS. It is left as it is.
-        medium: from `build` or `combine`, in the molecule's coordinates and with no environment.
+        mf: PySCF's RHF, UHF, RKS or UKS. It is left as it is. The result has no point group, since a medium breaks it.
+        medium: from `build`, `combine` or `on_substrate`, in the molecule's coordinates.
         optical: the medium that follows an excitation, if that is another. For a cavity in water it is the same cavity
             with `host=1.78`, since the solvent has no time to turn.
         progress: whether a solve of more than two seconds shows a bar.
@@ -75,15 +76,13 @@ class Solvent:
     """
 
     def __init__(self, mol: Any, medium: Medium, optical: Medium | None, progress: bool) -> None:
-        for each in (medium, medium if optical is None else optical):
-            check_medium(each)
-            refuse_environments(each, "embed")
         if isinstance(medium, SurfaceMedium) and medium.permanent is not None:
             raise InputError("the cavity holds fixed charges, which the molecule's own would double; give charges=0")
         self.medium, self.optical, self._progress = medium, optical, progress
         self.frozen = False
         self.equilibrium_solvation: bool | None = None
         self.reset(mol)
+        warn_if_not_static(medium)
 
     def reset(self, mol: Any = None) -> "Solvent":
         self.mol: Any = self.mol if mol is None else mol
@@ -108,8 +107,10 @@ class Solvent:
         drive = near.nuclear_drive + near.drives(density[None])[0]
         induced = near.induced(drive[None])[0]
         energy = self._own_energy + fixed_energy + np.vdot(fixed_potential, density)
-        self.e, self.sources = float(energy - drive @ (felt_at_rest + induced / 2)), at_rest + induced
-        self.v = fixed_potential + near.potentials((felt_at_rest + induced)[None])[0]
+        of_image = near.of_images(density[None])[0]
+        self.e = float(energy + np.vdot(of_image, density) / 2 - drive @ (felt_at_rest + induced / 2))
+        self.v = fixed_potential + of_image + near.potentials((felt_at_rest + induced)[None])[0]
+        self.sources = at_rest + induced
         return self.e, self.v
 
     def responder(self) -> "_Beside | None":
@@ -129,18 +130,21 @@ class Solvent:
 
     @cached_property
     def _own_energy(self) -> float:
-        permanent = self.medium.permanent
-        if permanent is None:
+        medium = self.near.resting
+        if medium.permanent is None:
             return 0.0
-        return equilibrium(self.medium, progress=self._progress).energy * EV - permanent.energy
+        with warnings.catch_warnings(action="ignore", category=RangeWarning):  # it has been given
+            return equilibrium(medium, progress=self._progress).energy * EV - medium.permanent.energy
 
     @cached_property
     def _is_static(self) -> bool:
-        if impedances(self.medium.terms, _OPTICAL_ENERGIES * EV).imag.any():
+        if any(material.inverse(_OPTICAL_ENERGIES * EV).imag.any() for material in materials_of(self.medium)):
             return False
-        energies, tol = [0, _OPTICAL_ENERGIES[0]], _LARGEST_DISPERSION / 10
-        at_rest, lit = solve(self.medium, UniformField(), energies, tol, extrapolate=True, progress=False).response
-        return bool(abs(lit - at_rest).max() < _LARGEST_DISPERSION * abs(at_rest).max())
+        energies, tol = np.array([0, _OPTICAL_ENERGIES[0]]), _LARGEST_DISPERSION / 10
+        pairs = [solve(self.medium, UniformField(), energies, tol, extrapolate=True, progress=False).response]
+        if substrate := substrate_of(self.medium):
+            pairs.append(substrate.image_strengths(energies * EV))
+        return all(abs(lit - at_rest).max() <= _LARGEST_DISPERSION * abs(at_rest).max() for at_rest, lit in pairs)
 
     def check_sanity(self) -> None:
         """PySCF calls this. The arguments have been checked already."""
@@ -152,18 +156,29 @@ class Solvent:
 
 
 class _Beside:
-    """A medium at zero frequency beside a molecule at one place. Drives are those of vacuum."""
+    """A medium at zero frequency beside a molecule at one place, with both their images. Drives are those of vacuum."""
 
     def __init__(self, mol: Any, medium: Medium, progress: bool) -> None:
-        atoms = atoms_of(mol)
-        self.medium, self._mol, self._progress = medium.resolved_near(atoms.positions), mol, progress
-        check_apart(self.medium, atoms)
+        self.medium, self._mol, self._progress = beside(medium, atoms_of(mol), "embed"), mol, progress
+        self.resting, self._images, charges = resting(self.medium), static_images(self.medium), mol.atom_charges()
+        self._nuclei, self._charges = mol.atom_coords()[charges != 0], charges[charges != 0]
+        # The sources, and each image of them with the factor by which it follows them.
+        signs = parities(sites_of_medium(self.medium))
+        self._copies = [(sites_of(self.medium), abs(signs))]
+        self._copies += [(sites_of(mirror_image(self.medium, z)), strength * signs) for z, strength in self._images]
 
     def drives(self, densities: RealArray) -> RealArray:
-        return onto_sources(self.medium, self._integrals.drives(densities))
+        parts = [factors * onto_sources(self.medium, own.drives(densities)) for own, factors in self._integrals]
+        return np.sum(parts, axis=0)
 
     def potentials(self, sources: RealArray) -> RealArray:
-        return self._integrals.potentials(onto_sites(self.medium, sources))
+        parts = [own.potentials(onto_sites(self.medium, factors * sources)) for own, factors in self._integrals]
+        return np.sum(parts, axis=0)
+
+    def of_images(self, densities: RealArray) -> RealArray:
+        """The potentials of the images that `densities` (k, nao, nao) have in a substrate."""
+        parts = [strength * image_potentials(self._mol, z, densities) for z, strength in self._images]
+        return sum(parts, 0 * densities) / self.medium.ambient
 
     def induced(self, drives: RealArray) -> RealArray:
         return self._solved(drives / self.medium.ambient)
@@ -171,15 +186,12 @@ class _Beside:
     def response(self, densities: RealArray) -> RealArray:
         """The potentials of what changes (…, nao, nao) of the density induce."""
         stack = np.reshape(densities, (-1, *densities.shape[-2:]))
-        return self.potentials(self.induced(self.drives(stack))).reshape(densities.shape)
+        return (self.potentials(self.induced(self.drives(stack))) + self.of_images(stack)).reshape(densities.shape)
 
     @cached_property
     def nuclear_drive(self) -> RealArray:
-        charges = self._mol.atom_charges()
-        drives = drives_of_charges(
-            self._mol.atom_coords()[charges != 0], charges[None, charges != 0], sites_of(self.medium)
-        )
-        return onto_sources(self.medium, drives)[0]
+        drives = [(drives_of_charges(self._nuclei, self._charges[None], own), factors) for own, factors in self._copies]
+        return np.sum([factors * onto_sources(self.medium, own)[0] for own, factors in drives], axis=0)
 
     @cached_property
     def at_rest(self) -> tuple[RealArray, RealArray]:
@@ -187,37 +199,32 @@ class _Beside:
 
         They differ in AMOEBA, which induces dipoles with one field and takes their energy in another.
         """
-        permanent = self.medium.permanent or Permanent(np.zeros(self.medium.size))
-        offset = np.zeros(self.medium.size) if permanent.offset is None else permanent.offset
-        drives = np.array([drive for drive in (permanent.drive, permanent.energy_drive) if drive is not None])
-        sources = offset + self._solved(drives - self.medium.coulomb.apply(offset[None]))
+        medium = self.resting
+        permanent = medium.permanent or Permanent(np.zeros(medium.size))
+        offset = np.zeros(medium.size) if permanent.offset is None else permanent.offset
+        others = [] if permanent.energy_drive is None else [permanent.energy_drive / medium.ambient]
+        sources = offset + self._solved(np.array([permanent.drive, *others]) - medium.coulomb.apply(offset[None]))
         return sources[0], sources.mean(axis=0)
 
     @cached_property
     def fixed(self) -> tuple[float, RealArray]:
-        """The energy of the nuclei among the medium's fixed multipoles, and an electron's."""
-        mol, permanent = self._mol, self.medium.permanent
-        if permanent is None or permanent.site_charges is None:
-            return 0.0, np.zeros((mol.nao, mol.nao))
-        moments = permanent.site_charges[:, None] if permanent.site_moments is None else permanent.site_moments
-        moments, sites, charges = (
-            moments / self.medium.ambient,
-            self.medium.atoms.positions * ANGSTROM,
-            mol.atom_charges(),
-        )
-        every = np.vstack([sites, mol.atom_coords()[charges != 0]])
-        bare, no_pairs = Smearing.gaussian(np.zeros(len(every))), sparse.csr_array((len(every), len(every)))
-        felt = potentials_and_fields(every, moments, np.arange(len(sites), len(every)), bare, no_pairs)
-        return float(charges[charges != 0] @ felt[:, 0]), multipole_potential(mol, sites, moments)
+        """The energy of the nuclei among the fixed multipoles and the images of both, and an electron's."""
+        medium, nuclei, charges = self.medium, self._nuclei, self._charges
+        # Half of the energy with one's own image goes into making that image.
+        groups = [(1.0, group) for group in with_images(medium, *fixed_multipoles(medium)) if len(group[0])]
+        groups += [(0.5, group) for group in with_images(medium, nuclei, charges[:, None] * 1.0)[1:]]
+        energy = sum(share * charges @ felt_at(nuclei, 0 * charges, *group)[:, 0] for share, group in groups)
+        potential = sum((multipole_potential(self._mol, *group) for _, group in groups), np.zeros((self._mol.nao,) * 2))
+        return float(energy) / medium.ambient, potential / medium.ambient
 
     @cached_property
-    def _integrals(self) -> Integrals:
-        return Integrals(self._mol, sites_of(self.medium), keep=True)
+    def _integrals(self) -> list[tuple[Integrals, RealArray]]:
+        return [(Integrals(self._mol, sites, keep=True), factors) for sites, factors in self._copies]
 
     def _solved(self, drives: RealArray) -> RealArray:
         if not drives.any():
             return drives
         tol = _TOLERANCE if self.medium.coulomb.stored else _TOLERANCE_AT_SCALE
-        solution = solve(self.medium, Given(drives.T), 0, tol, sources=True, extrapolate=True, progress=self._progress)
+        solution = solve(self.resting, Given(drives.T), 0, tol, sources=True, extrapolate=True, progress=self._progress)
         assert solution.sources is not None
         return solution.sources[0].real.T

@@ -261,13 +261,18 @@ class ModeEquation(MasterEquation):
         import qutip
 
         vacuum = qutip.basis(self[0].dims[0][-1], 0)
-        return of_emitters & (vacuum if of_emitters.isket else vacuum.proj())
+        return self._checked(of_emitters) & (vacuum if of_emitters.isket else vacuum.proj())
 
     def operator(self, of_emitters: Any) -> Any:
         """An operator of the emitters, in the space of the emitters and the modes."""
         import qutip
 
-        return of_emitters & qutip.qeye(self[0].dims[0][-1])
+        return self._checked(of_emitters) & qutip.qeye(self[0].dims[0][-1])
+
+    def _checked(self, given: Any) -> Any:
+        if getattr(given, "dims", [None])[0] != (dims := self[0].dims[0][:-1]):
+            raise InputError(f"expected a qutip.Qobj of the emitters alone, whose dimensions are {dims}")
+        return given
 
 
 def few_modes(
@@ -293,7 +298,8 @@ def few_modes(
             them, so two are enough. It should span the emitters' energies and the lines that they split into.
         error: allowed in each rate γ_ab(ω) at 0 K, relative to √(γ_aa(ω)·γ_bb(ω)).
         floor: in that comparison, γ_aa counts as at least this share of its peak. 1 makes `error` relative to the
-            peaks, which takes fewer modes. Lower it for an emitter far out in the wing of a plasmon.
+            peaks, which takes fewer modes. Lower it for an emitter far out in the wing of a plasmon. An emitter whose
+            peak is below 1e-8 of another's counts as dark, and may get no coupling.
         max_modes: at most 60.
         progress: whether to show a progress bar on a long run.
 

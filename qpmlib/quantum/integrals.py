@@ -16,6 +16,7 @@ from ..base.arrays import RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..coulomb.blocks import Sites
+from ..coulomb.images import mirrored
 
 _POINT = 1e-7  # bohr, the width that stands for none
 _BLOCK_BYTES, _MOST_KEPT_BYTES = 1e8, 2e9
@@ -37,6 +38,13 @@ def check_scf(mf: Any, job: str, *, finished: bool) -> None:
         raise InputError(f"{job} needs a finished ground state; call mf.kernel() first")
     if finished and not mf.converged:
         raise InputError(f"{job} needs a converged ground state; raise mf.max_cycle, or use mf.newton()")
+    if finished and abs(mf.mo_occ - np.round(mf.mo_occ)).max() > 1e-6:
+        raise InputError(f"{job} needs orbitals that are filled or empty, not fractional occupations or smearing")
+
+
+def without_symmetry(mol: Any) -> Any:
+    """PySCF drops every part of a potential that breaks the point group, as a medium or a vibration does."""
+    return mol.copy().set(symmetry="C1", symmetry_subgroup=None).build(False, False) if mol.symmetry else mol
 
 
 def atoms_of(mol: Any) -> Atoms:
@@ -138,6 +146,17 @@ def multipole_potential(mol: Any, positions: RealArray, moments: RealArray) -> R
     half = summed("int3c2e", charges / 2) + summed("int3c2e_ip1", dipoles)
     half += summed("int3c2e_ipip1", quadrupoles, places) + summed("int3c2e_ipvip1", quadrupoles, places)
     return half + half.T
+
+
+def image_potentials(mol: Any, plane: float, densities: RealArray) -> RealArray:
+    """An electron's energy beside the electrons of `densities` (k, nao, nao), as the mirror z = `plane` shows them."""
+    from pyscf.scf import jk
+
+    image = mol.copy().set(verbose=0).set_geom_(mirrored(mol.atom_coords(), plane), unit="Bohr", symmetry=False)
+    signs = np.array([(-1.0) ** label[-1].count("z") for label in mol.cart_labels(fmt=False)])
+    signs = signs if mol.cart else np.sign(signs @ abs(mol.cart2sph_coeff()))
+    turned = list((densities + densities.mT) / 2 * np.outer(signs, signs))
+    return np.array(jk.get_jk((mol, mol, image, image), turned, ["ijkl,lk->ij"] * len(turned), "int2e", "s4"))
 
 
 def _blocks(

@@ -8,25 +8,15 @@ import numpy as np
 from ..base.arrays import ComplexArray, RealArray
 from ..base.units import EV
 from ..coulomb.images import parities
-from ..environments.substrate import Substrate, substrate_of
+from ..environments.substrate import substrate_of
 from ..medium.drive import UniformField
-from ..medium.environment import refuse_environments
-from ..medium.medium import Medium, check_medium, sites_of_medium
+from ..medium.medium import Medium, sites_of_medium
 from ..medium.validity import warn_if_extrapolated
 from ..response.caveats import warn_if_too_large
 from ..solvers.solve import solve
-from .integrals import Integrals, atoms_of
-from .sites import check_apart, onto_sites, sites_of
-
-
-def beside(medium: Medium, mol: Any) -> Medium:
-    """The checked medium, made fine enough near the molecule."""
-    check_medium(medium)
-    refuse_environments(medium, "raman", but=Substrate)
-    atoms, substrate = atoms_of(mol), substrate_of(medium)
-    medium = substrate.resolved_near(medium, atoms.positions) if substrate else medium.resolved_near(atoms.positions)
-    check_apart(medium, atoms)
-    return medium
+from .bath import warn_of_static_solvent
+from .integrals import Integrals
+from .sites import onto_sites, sites_of
 
 
 class LocalFields:
@@ -61,6 +51,8 @@ class LocalFields:
         first = _span(sources[0], smallest)
         patterns = np.vstack([first, _span(sources - sources @ first.T @ first, smallest)])
         self.weights, self.count = np.hstack([self.weights, (sources @ patterns.T).mT]), 3 + len(first)
+        # A cavity's drive is the displacement in its solvent, so that the field of the light there is smaller by ε.
+        self.weights *= medium.outer_permittivity / medium.ambient
         parts = zip(copies, np.hsplit(patterns, len(copies)), strict=True)
         pairs = [(Integrals(mol, sites_of(one)), onto_sites(one, own)) for one, own in parts]
         matrices = np.sum([integrals.potentials(own) for integrals, own in pairs], axis=0)
@@ -81,6 +73,7 @@ class LocalFields:
 def _sources(medium: Medium, omega: RealArray, tol: float) -> ComplexArray:
     """What light induces, (len(omega), 3, n). The way out is the way in reversed, and so is a magnetic field."""
     warn_if_extrapolated(medium, omega)
+    warn_of_static_solvent(medium)
     parts = [(medium, omega)]
     if not medium.reciprocal:
         parts = [(medium, omega[:1]), (replace(medium, cyclotron=-medium.cyclotron), omega[1:])]

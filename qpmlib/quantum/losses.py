@@ -18,7 +18,7 @@ class Losses:
     """The checked `radiation`, `quantum_yield` and `dephasing` of `lindblad`, for p couplings, in atomic units."""
 
     def __init__(self, count: int, radiation: bool, quantum_yield: ArrayLike | None, dephasing: ArrayLike) -> None:
-        if radiation not in (True, False):
+        if np.ndim(radiation) or radiation not in (True, False):
             raise InputError(f"radiation must be True or False, not {radiation!r}")
         self.radiates = bool(radiation) or quantum_yield is not None
         self._yields = one_for_each("quantum_yield", 1 if quantum_yield is None else quantum_yield, count)

@@ -13,8 +13,9 @@ from ..base.progress import Progress
 from ..base.units import ANGSTROM, EV, KELVIN, SPEED_OF_LIGHT
 from ..medium.medium import Medium
 from ..theory.fluctuations import emission_weight
-from .integrals import check_scf
-from .local_fields import LocalFields, beside
+from .integrals import atoms_of, check_scf
+from .local_fields import LocalFields
+from .sites import beside
 from .static_response import StaticResponse, displaced
 
 _CENTIMETRE, _DALTON = 1e8 * ANGSTROM, 1822.888486
@@ -113,6 +114,7 @@ def raman(
     Args:
         mf: PySCF's converged RHF, UHF, RKS or UKS of the free molecule, at a minimum of its energy.
         medium: from `build`, `combine` or `on_substrate`, in the molecule's coordinates; or None for no medium.
+            Intensities count per unit of the field in its host or solvent, as that would be with no particle or cavity.
         laser_energy: the photon energy in eV.
         hessian: (atoms, atoms, 3, 3) in atomic units, as from `mf.Hessian().kernel()`, if it is known already.
         tol: the relative error allowed in the medium's charges and dipoles.
@@ -130,7 +132,7 @@ def raman(
     _check_molecule(mf)
     laser, tol = checks.energies(checks.positive("laser_energy", laser_energy))[0], checks.relative_error("tol", tol)
     mf, mol = mf.remove_soscf(), mf.mol
-    medium = None if medium is None else beside(medium, mol)
+    medium = None if medium is None else beside(medium, atoms_of(mol), "raman")
     electrons, density = StaticResponse(mf), np.asarray(mf.make_rdm1())
     _check_laser(laser, electrons.gaps / EV)
 

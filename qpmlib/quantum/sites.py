@@ -9,7 +9,9 @@ from ..base.arrays import Array, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..coulomb.blocks import Sites, interaction
-from ..medium.medium import Medium, source_positions
+from ..environments.substrate import Substrate, substrate_of
+from ..medium.environment import refuse_environments
+from ..medium.medium import Medium, check_medium, source_positions
 from ..models.surface import SurfaceMedium
 
 _POINT_DIPOLE = 0.1  # bohr; the models of point dipoles record this width, so that their maps stay finite
@@ -44,6 +46,17 @@ def drives_of_charges(positions: RealArray, charges: RealArray, sites: Sites, wi
         points = Sites(positions[part], np.full(len(part), width), positions[:0], np.zeros(0))
         drives -= charges[:, part] @ interaction(points, sites)
     return drives
+
+
+def beside(medium: Medium, molecule: Atoms, job: str) -> Medium:
+    """The checked medium, made fine enough near the molecule."""
+    check_medium(medium)
+    refuse_environments(medium, job, but=Substrate)
+    points, substrate = molecule.positions, substrate_of(medium)
+    check_above(medium, molecule)
+    medium = substrate.resolved_near(medium, points) if substrate else medium.resolved_near(points)
+    check_apart(medium, molecule)
+    return medium
 
 
 def check_above(medium: Medium, molecule: Atoms) -> None:

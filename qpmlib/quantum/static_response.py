@@ -11,7 +11,7 @@ import numpy as np
 
 from ..base.arrays import RealArray
 from ..base.errors import InputError
-from .integrals import orbitals_of
+from .integrals import orbitals_of, without_symmetry
 
 _RESIDUAL, _MOST_STEPS = 1e-6, 200
 _ORBITAL_GRADIENT = 2e-7  # what an SCF leaves of it enters a finite difference divided by the step
@@ -84,10 +84,8 @@ def displaced(mf: Any, displacement: RealArray, guess: RealArray) -> Any:
     for name in ("grids", "nlcgrids", "with_df", "with_x2c", "scf_summary"):
         if getattr(mf, name, None) is not None:
             setattr(other, name, copy(getattr(mf, name)))
-    mol = mf.mol.copy()
-    mol.verbose = other.verbose = 0
-    if mol.symmetry:  # a vibration breaks it
-        mol.symmetry, mol.symmetry_subgroup, other.irrep_nelec = "C1", None, {}
+    mol = without_symmetry(mf.mol.copy().set(verbose=0))
+    other.verbose, other.irrep_nelec = 0, {}
     other.reset(mol.set_geom_(mol.atom_coords() + displacement, unit="Bohr"))
     other.run(guess, chkfile=None, conv_tol=1e-10, conv_tol_grad=_ORBITAL_GRADIENT, max_cycle=max(mf.max_cycle, 100))
     if not other.converged:

@@ -7,6 +7,8 @@ from scipy.spatial import KDTree
 
 from ..base.arrays import IntArray, RealArray
 from ..base.units import ANGSTROM, EV
+from ..environments.resting import resting, warn_if_not_static
+from ..environments.substrate import Substrate
 from ..medium.drive import Given
 from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium, source_positions
@@ -51,7 +53,7 @@ def equilibrium(medium: Medium, *, progress: bool = True) -> Equilibrium:
     A medium with nothing permanent, such as a neutral metal particle, rests with no sources and no energy.
 
     Args:
-        medium: any medium without an environment.
+        medium: any. On a substrate the energy includes that with its static images.
         progress: whether a run of more than two seconds shows a bar on standard error.
 
     Returns:
@@ -64,7 +66,10 @@ def equilibrium(medium: Medium, *, progress: bool = True) -> Equilibrium:
         -3.55
     """
     check_medium(medium)
-    refuse_environments(medium, "equilibrium")
+    refuse_environments(medium, "equilibrium", but=Substrate)
+    if medium.permanent is not None:
+        warn_if_not_static(medium)
+    medium = resting(medium)
     permanent = medium.permanent or Permanent(np.zeros(medium.size))
     sources, drive, energy = np.zeros(medium.size), permanent.drive, permanent.energy
     energy_drive = drive if permanent.energy_drive is None else permanent.energy_drive

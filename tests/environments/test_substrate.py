@@ -208,7 +208,7 @@ def test_a_mesh_may_touch_a_dielectric_but_not_dip_in():
 @pytest.mark.parametrize("material", [2.25, "Au"])
 def test_what_cannot_include_a_substrate_says_so(material):
     held = qpm.on_substrate(example("wfqfmu"), material, gap=3.0)
-    for job in (qpm.equilibrium, lambda one: qpm.combine(one, one), lambda one: qpm.on_substrate(one, 2, gap=9)):
+    for job in (lambda one: qpm.combine(one, one), lambda one: qpm.on_substrate(one, 2, gap=9)):
         with pytest.raises(qpm.InputError, match="Substrate"):
             job(held)
     with pytest.raises(qpm.InputError, match="fills all space"):

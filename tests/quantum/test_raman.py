@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ase import Atoms
 from every_model import example
 from pyscf import dft, gto, scf
 from pyscf_helpers import above, ground, mole
@@ -155,3 +156,16 @@ def test_bad_input_is_named():
     straight = scf.RHF(gto.M(atom="O 0 0 0; H 0 0 1; H 0 0 -1", verbose=0)).run()
     with pytest.warns(qpm.ApproximationWarning, match="saddle"), pytest.warns(match="not at a minimum"):
         assert len(qpm.raman(straight, None, 2).wavenumbers) == 2
+
+
+def test_a_spherical_cavity_gives_the_local_field_factor():
+    centre = Atoms("He", [[0, 0, 0.3561]])
+    found = qpm.raman(ground("H2"), qpm.build("iefpcm", centre, radii=5.0, host=1.78, mass=1e-4), LASER)
+    assert found.intensities == pytest.approx(found.free * (3 * 1.78 / (2 * 1.78 + 1)) ** 4, rel=0.005)  # the wall's
+    with pytest.warns(qpm.ApproximationWarning, match="host=1.78"):
+        qpm.raman(ground("H2"), qpm.build("iefpcm", centre, radii=5.0, host="water"), LASER)
+
+
+def test_fractional_occupations_are_refused():
+    with pytest.raises(qpm.InputError, match="fractional"):
+        qpm.raman(scf.addons.smearing_(scf.RHF(mole("H2")), sigma=0.2).run(), None, LASER)
