@@ -346,6 +346,10 @@ modes = {name: qpm.modes(build(name, atoms), axis="z", progress=False) for name,
 alpha = {name: modes[name].polarizability(energies[name]) for name in modes}
 peak = {name: energies[name][alpha[name].imag.argmax()] for name in modes}
 
+# %% tags=["remove-cell", "nbval-ignore-output"]
+# A batch gathers these into its summary.
+qpm.record(silver_peak_eV=peak["Ag147"], graphene_peak_eV=peak["GD10"], fit_error=fit_error)
+
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 2, figsize=(9.5, 6))
 for ax, name in zip(axes.flat, modes, strict=True):

@@ -135,6 +135,10 @@ enhancement = np.linalg.norm(qpm.near_field(medium, energy, position, e, progres
 place = ", ".join(f"{x:.1f}" for x in position.round(1) + 0)
 print(f"At {energy:.3g} eV the field at ({place}) Å is {enhancement:.3g} times the incident one.")
 
+# %% tags=["remove-cell", "nbval-ignore-output"]
+# A batch gathers these into its summary.
+qpm.record(energy_eV=energy, enhancement=enhancement)
+
 # %% tags=["hide-input"]
 up = abs(e).argmax()  # the plane holds the field and, of the other two axes, the one along which the medium is longer
 across = max((axis for axis in (1, 0, 2) if axis != up), key=lambda axis: np.ptp(places[:, axis]).round(3))

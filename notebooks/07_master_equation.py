@@ -250,6 +250,11 @@ qpm.Table(
     ],
 )
 
+# %% tags=["remove-cell", "nbval-ignore-output"]
+# A batch gathers these into its summary.
+qpm.record(energy_eV=energy, decay_eV=own.decay[0], shift_eV=own.shift[0], purcell=own.purcell[0])
+qpm.record(lifetime_fs=HBAR / (own.decay + own.radiative)[0], quantum_yield=own.quantum_yield[0])
+
 # %% [markdown]
 # The particle makes the emitter radiate faster, but it absorbs so much faster still that hardly any light gets out.
 # This is called *quenching*.

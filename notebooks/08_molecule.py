@@ -222,6 +222,11 @@ columns = {
 }
 qpm.Table(list(columns), zip(*columns.values(), strict=True))
 
+# %% tags=["remove-cell", "nbval-ignore-output"]
+# A batch gathers these into its summary.
+qpm.record(binding_eV=-embedded.with_solvent.interaction / EV, bright_state=bright + 1)
+qpm.record(decay_eV=rates.decay[bright], shift_eV=rates.shift[bright], quantum_yield=rates.quantum_yield[bright])
+
 # %% [markdown]
 # ## Where the dipole picture fails
 #

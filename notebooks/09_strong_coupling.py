@@ -204,6 +204,10 @@ qpm.Table(
     ],
 )
 
+# %% tags=["remove-cell", "nbval-ignore-output"]
+# A batch gathers these into its summary.
+qpm.record(last_gap=gaps[-1], mode_eV=Omega[-1], kappa_eV=kappa[-1], g_eV=g[-1], cooperativity=C[-1])
+
 # %% [markdown]
 # ## From decay to oscillation
 #

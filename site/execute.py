@@ -19,6 +19,8 @@ def execute(script: Path, out: Path) -> None:
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
         cell.metadata = {"tags": cell.metadata["tags"]} if "tags" in cell.metadata else {}
+        if "outputs" in cell:  # recorded numbers have all their digits, the last of which differ between machines
+            cell.outputs = [output for output in cell.outputs if "scrapbook" not in output.get("metadata", {})]
     out.parent.mkdir(parents=True, exist_ok=True)
     nbformat.write(nbformat.from_dict(notebook), out)
 
