@@ -195,6 +195,19 @@ assert abs(by_hand - absorption).max() < 1e-4 * absorption.max()  # the three di
 #
 # ```{toctree}
 # :hidden:
+# :caption: Recipes
+#
+# start
+# recipe_dimer
+# recipe_rod_on_glass
+# recipe_dye
+# recipe_graphene
+# recipe_plasmonx
+# recipe_slurm
+# ```
+#
+# ```{toctree}
+# :hidden:
 # :caption: Manual
 #
 # A_models
