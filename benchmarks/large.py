@@ -8,6 +8,7 @@ from typing import Any
 
 import baselines
 import products
+import substrates
 import surfaces
 from calls import GRAPHENE_ENERGIES, SILVER_ENERGIES
 from timing import Measurement, in_own_process, main, peak_gigabytes, speed_up
@@ -56,6 +57,7 @@ JOBS = {
     **surfaces.JOBS,
     "water": products.water,
     "growth": products.growth,
+    **substrates.LARGE_JOBS,
 }
 
 if __name__ == "__main__":

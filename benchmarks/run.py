@@ -4,10 +4,13 @@ import batches
 import calls
 import commands
 import laboratory
+import molecules
 import products
+import substrates
 from timing import main
 
 JOBS = commands.JOBS | batches.JOBS | calls.JOBS | laboratory.JOBS | {"dense": products.dense}
+JOBS |= substrates.JOBS | molecules.JOBS
 
 if __name__ == "__main__":
     main("bench", JOBS)

@@ -57,15 +57,20 @@ def compare(
 
 _VISIBLE, _PLASMON, _INFRARED = np.linspace(1.5, 4.5, 301), np.linspace(3, 4, 51), np.linspace(0.2, 1, 401)
 _ALL, _BARE = list(SUBSTRATES), ["ε = 2.25", "glass", "gold"]
+
+
+def _job(make: Callable[[], Any], energies: np.ndarray, gap: float, tol: float, labels: list[str]) -> Callable:
+    return partial(compare, make=make, energies=energies, gap=gap, tol=tol, labels=labels)
+
+
 JOBS = {
-    name: partial(compare, make=make, energies=energies, gap=gap, tol=tol, labels=labels)
-    for name, make, energies, gap, tol, labels in [
-        ("sphere-held", partial(qpm.sphere_mesh, 50), _VISIBLE, 5.0, 1e-6, _ALL),
-        ("Ag147-held", partial(icosahedron, "Ag", 3), _VISIBLE, 3.0, 1e-6, _ALL),
-        ("Ag147-rattled-held", lambda: perturb(icosahedron("Ag", 3), 0.05), _VISIBLE, 3.0, 1e-6, _ALL),
-        ("GD10-held", partial(_lying_disk, 50), _INFRARED, 3.0, 1e-6, _BARE),
-        # These two are matrix-free.
-        ("GD20-held", partial(_lying_disk, 100), _INFRARED, 3.0, 1e-6, ["ε = 2.25"]),
-        ("Ag2057-held", partial(icosahedron, "Ag", 8), _PLASMON, 3.0, 1e-3, ["ε = 2.25", "gold"]),
-    ]
+    "sphere-held": _job(partial(qpm.sphere_mesh, 50), _VISIBLE, 5.0, 1e-6, _ALL),
+    "Ag147-held": _job(partial(icosahedron, "Ag", 3), _VISIBLE, 3.0, 1e-6, _BARE),
+    "Ag147-rattled-held": _job(lambda: perturb(icosahedron("Ag", 3), 0.05), _VISIBLE, 3.0, 1e-6, _BARE),
+    "GD10-held": _job(partial(_lying_disk, 50), _INFRARED, 3.0, 1e-6, _BARE[:2]),
+}
+# These are matrix-free.
+LARGE_JOBS = {
+    "GD20-held": _job(partial(_lying_disk, 100), _INFRARED, 3.0, 1e-6, _BARE[:2]),
+    "Ag2057-rattled-held": _job(lambda: perturb(icosahedron("Ag", 8), 0.05), _PLASMON, 3.0, 1e-3, _BARE),
 }
