@@ -30,7 +30,7 @@
 # Several quantum formulas do not hold as printed; the chapters show why, and what does. **The library gives the correct
 # form by default**, and [the errata](C_errata.ipynb) set the printed forms beside them. The library is also a tool in
 # its own right, which takes a structure file to a spectrum, a near field or an emitter's dynamics, for up to a million
-# atoms.
+# atoms. **To use it as a tool, go to [the ten-minute start](start.ipynb).**
 #
 # **You need** linear algebra, the classical and the quantum harmonic oscillator, and a little NumPy. The chapters build
 # the rest, and [the page of notation](notation.ipynb) collects their symbols and units.
@@ -115,6 +115,8 @@ qpm.view(medium, charges.imag)
 #
 # ## The way through
 #
+# Part I follows the paper, section by section.
+#
 # | Paper | Chapter | Its question |
 # |---|---|---|
 # | II.A | [Classical dynamics](01_classical_dynamics.ipynb) | How do coupled, damped oscillators move? |
@@ -128,32 +130,44 @@ qpm.view(medium, charges.imag)
 #
 # Ag147 is the silver icosahedron above, and GD10 a graphene disk 10 nm across. They are the paper's two examples.
 #
+# Part II goes beyond the paper, towards what a laboratory measures. Each of its chapters says which of Part I it needs.
+#
+# | Chapter | Its question |
+# |---|---|
+# | [A molecule in the medium](08_molecule.ipynb) | When is a real molecule more than a point dipole? |
+# | [Strong coupling](09_strong_coupling.ipynb) | When does an emitter get its energy back? |
+# | [Particles in a laboratory](10_laboratory.ipynb) | What do a shell, a substrate and a particle's size change? |
+# | [Real metals](11_real_metals.ipynb) | How can a model of atoms tend to the measured metal? |
+# | [Electron energy loss](12_electron_loss.ipynb) | What does an electron beam see that light misses? |
+#
 # To learn the theory, read in order. Each chapter opens with what it needs, and ends with a summary and exercises. Its
 # `assert` lines test the claims beside them, so a chapter that runs to its end has passed them all.
 #
-# To compute, go to [the spectra](04_spectra.ipynb), [the near field](06_fields.ipynb) and
-# [an emitter beside a particle](07_master_equation.ipynb), and keep [the reference](D_reference.ipynb) at hand.
-# [Performance](B_performance.ipynb) explains the solvers.
+# To compute, take [the ten-minute start](start.ipynb). It leads to six recipes, each for one common job. Keep [the
+# reference](D_reference.ipynb) at hand. [Performance](B_performance.ipynb) explains the solvers.
 #
 # ## Which model for which job
 #
-# The middle column is the name to give to `qpm.build`. The first two rows are enough for learning the theory; [the page
-# of models](A_models.ipynb) describes the others.
+# The middle column is the name to give to `qpm.build`. The first two rows are enough for Part I, and
+# [the page of models](A_models.ipynb) describes the others.
 #
 # | Job | Model | You need |
 # |---|---|---|
 # | Plasmons of Ag, Au and their alloys, with atomic detail: tips, gaps, tunnelling | `wfqfmu` (ωFQFμ) | coordinates |
 # | Plasmons of graphene and sodium | `wfq` (ωFQ) | coordinates |
+# | Atoms of another metal, or Ag and Au that tend to the measured metal as they grow | `wfqfmu` with [a `permittivity`](11_real_metals.ipynb) | coordinates |
 # | A faceted metal particle with the measured permittivity; no charge crosses a gap | `dim` | coordinates |
-# | A large, smooth particle, or any material whose permittivity is known | `bem` | a mesh |
+# | A large, smooth particle of any material, bare or with shells | `bem` | a mesh, or a built-in shape |
 # | A solute in a uniform solvent | `iefpcm`; `cosmo` if the solvent is polar | atoms and charges, or a cavity's mesh |
 # | Explicit water whose charges adapt to their surroundings | `fq`; `fqfmu` also polarizes out of a molecule's plane | coordinates |
 # | Explicit solvent with fixed charges and atomic polarizabilities | `ipd` (MMPol); `drf` if dipoles interact within a molecule too | coordinates |
 # | An environment whose multipoles and tensors came from quantum chemistry | `pe` | a PyFraME potential |
 # | Proteins, ions and water with force-field parameters | `amoeba` | a PDB file with hydrogens, and OpenMM |
 #
-# All of them are *quasi-static*: they take the Coulomb force to act at once, which holds for a structure much smaller
-# than the wavelength. [The chapter on fields](06_fields.ipynb) adds the delay, and with it radiation.
+# Each model is *quasi-static*: it takes the Coulomb force to act at once, which holds for a structure much smaller than
+# the wavelength. The polarizability $\alpha$ is always of this kind. `qpm.spectrum` adds the delay, or *retardation*,
+# to the cross-sections wherever it matters, and near fields and emitters' rates can have it too. [The chapter on
+# fields](06_fields.ipynb) derives it. `qpm.on_substrate` lays any medium but a solvent's cavity on a flat surface.
 #
 # ## Summary
 #
@@ -181,7 +195,7 @@ assert abs(by_hand - absorption).max() < 1e-4 * absorption.max()  # the three di
 # %% [markdown]
 # ```{toctree}
 # :hidden:
-# :caption: Chapters
+# :caption: "Part I: the paper"
 #
 # 01_classical_dynamics
 # 02_hamiltonian
@@ -190,7 +204,17 @@ assert abs(by_hand - absorption).max() < 1e-4 * absorption.max()  # the three di
 # 05_wigner
 # 06_fields
 # 07_master_equation
-# notation
+# ```
+#
+# ```{toctree}
+# :hidden:
+# :caption: "Part II: beyond the paper"
+#
+# 08_molecule
+# 09_strong_coupling
+# 10_laboratory
+# 11_real_metals
+# 12_electron_loss
 # ```
 #
 # ```{toctree}
@@ -210,6 +234,7 @@ assert abs(by_hand - absorption).max() < 1e-4 * absorption.max()  # the three di
 # :hidden:
 # :caption: Manual
 #
+# notation
 # A_models
 # B_performance
 # C_errata
@@ -218,4 +243,5 @@ assert abs(by_hand - absorption).max() < 1e-4 * absorption.max()  # the three di
 # F_files
 # G_limits
 # spectrum
+# eels
 # ```
