@@ -33,6 +33,7 @@ polarization = None  # "p", "s" or "unpolarized"; or instead of any angle, "x", 
 angle = None  # of the light, in degrees from straight down; beyond 90 it comes through the substrate
 azimuth = None  # of the plane of incidence, in degrees from x towards y
 probes = None  # points at which to give the field enhancement, such as {"tip": ["21nm", 0, 0]}
+retardation = None  # whether to include the finite speed of light; None does if it changes a cross-section by about 1%
 out = None  # a folder for results.nc and spectrum.csv
 progress = False  # whether a long run shows a progress bar
 stored = None  # a results.nc to show; nothing is then solved, and the parameters above only record how it was made
@@ -58,6 +59,7 @@ if stored is None:
     options |= {"columns": columns, "rejoin": rejoin, "pieces": pieces}
     options |= {"substrate": substrate, "layers": layers, "gap": gap, "surface": surface}
     options |= {"polarization": polarization, "angle": angle, "azimuth": azimuth, "probes": probes}
+    options |= {"retardation": retardation}
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the summary lists them
         results = qpm.spectrum_of_file(structure, model, energies, tol, overrides, progress=progress, **options)
 else:

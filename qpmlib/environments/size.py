@@ -35,6 +35,12 @@ def check_size(medium: Medium, energy: float) -> None:
         )
 
 
+def checked_choice(choice: Any) -> bool | str:
+    if not (choice == "auto" if isinstance(choice, str) else isinstance(choice, bool | np.bool_)):
+        raise InputError(f"retardation must be 'auto', True or False, not {choice!r}")
+    return choice
+
+
 def includes_retardation(
     choice: Any, medium: Medium, energies: RealArray, change: Callable[[], float], but: type | tuple[type, ...] = ()
 ) -> bool:
@@ -42,12 +48,10 @@ def includes_retardation(
 
     "auto" asks for the expected `change`. Where retardation cannot be had, it gives False, and True is refused.
     """
-    if isinstance(choice, str) and choice == "auto":
+    if checked_choice(choice) == "auto":
         possible = all(isinstance(one, but) for one in medium.environments)
         possible = possible and medium.outer_permittivity == medium.ambient
         return possible and energies.max() <= highest_energy(medium) and change() > _NOTICED
-    if not isinstance(choice, bool | np.bool_):
-        raise InputError(f"retardation must be 'auto', True or False, not {choice!r}")
     if choice:
         refuse_environments(medium, "with retardation, this result", but)
         if medium.outer_permittivity != medium.ambient:

@@ -26,9 +26,9 @@ def summary_table(results: "xr.Dataset") -> Table:
         results: a dataset from `spectrum`, `spectrum_of_file` or `load_results`.
 
     Returns:
-        A table of the structure, the model, the energies, the main resonance, the light and the substrate, the source
-        of each material's data, the relaxation times that were used, the solver's route and estimated error, and every
-        warning.
+        A table of the structure, the model, the energies, the main resonance, the light and the substrate, whether
+        retardation was included, the source of each material's data, the relaxation times that were used, the solver's
+        route and estimated error, and every warning.
 
     Example:
         >>> results = qpm.spectrum(qpm.build("wfq", qpm.builders.graphene_disk(6)), "0.5:2:0.5")
@@ -95,6 +95,7 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
         **_largest_enhancements(results),
         "light": _light(json.loads(attrs["light"])) if "light" in attrs else "",
         "substrate": _substrate(parameters["substrate"]) if "substrate" in parameters else "",
+        "retardation": _retardation(results),
         "enclosed volume": f"{attrs['mesh_volume']:.4g} nm³" if "mesh_volume" in attrs else "",
         "static polarization energy": f"{attrs['polarization_energy']:.6g} eV"
         if "polarization_energy" in attrs
@@ -106,6 +107,13 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
         "solve": accuracy,
         "misfit of the oscillators": f"{attrs['fit_misfit']:.1%} of α" if attrs.get("fit_misfit") else "",
     }
+
+
+def _retardation(results: "xr.Dataset | Contents") -> str:
+    if not results.attrs.get("retardation"):
+        return "left out" if "retardation" in results.attrs else ""
+    instant_probes = enhancements_of(results) and "substrate" in json.loads(results.attrs["parameters"])
+    return "included, but not in α" + (" or at the probes" if instant_probes else "")
 
 
 def _parameter_set(parameters: dict[str, Any]) -> str:

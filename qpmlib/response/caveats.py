@@ -10,6 +10,7 @@ from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import ApproximationWarning, warn
 from ..base.units import NANOMETRE
 from ..environments.size import expected_change, highest_energy
+from ..environments.substrate import substrate_of
 from ..medium.drive import UniformField
 from ..medium.fitted import unfitted
 from ..medium.medium import Medium, extent
@@ -52,10 +53,13 @@ def warn_if_too_large(medium: Medium, energies: RealArray, alpha: ComplexArray) 
     """Warn if retardation would change a quasi-static result. `alpha` is (len(energies), p, p), at `energies` in eV."""
     retarded = any(one.channels is not None for one in medium.environments)
     if not retarded and expected_change(medium, energies, alpha) > _TOLERATED:
+        remedy = "spectrum, near_field and emitter_rates take"
+        if substrate_of(medium) is not None:
+            remedy = "only spectrum can include it over a substrate, with"
         warn(
             f"this result is quasi-static, but the medium is {2 * extent(medium)[1] / NANOMETRE:.3g} nm across: at "
             "that size retardation shifts and broadens its resonances by enough to change the result by more than 5%; "
-            f"up to {highest_energy(medium):.3g} eV, spectrum, near_field and emitter_rates take retardation=True",
+            f"up to {highest_energy(medium):.3g} eV, {remedy} retardation=True",
             ApproximationWarning,
         )
 

@@ -68,17 +68,18 @@ def near_field(
     if direction is not None and abs(checks.direction("direction", direction) @ incident) > 1e-6:
         raise InputError("light is a transverse wave: direction must be at right angles to polarization")
     if includes_retardation(retardation, medium, energies, partial(change_in_uniform_field, medium, energies)):
-        from .retarded import retarded_near_field  # a small medium need not wait for its import
+        from ..environments.retardation import PlaneWave  # a small medium need not wait for these imports
+        from .retarded import retarded_near_field
 
-        sources, rest = retarded_near_field(medium, energies, incident, direction, tol, progress)
+        of_waves = retarded_near_field(medium, energies, [PlaneWave(incident, direction)], tol, progress)
         fit_misfit(medium, incident, energies)
-    else:
-        sources, rest = sources_in_uniform_field(medium, energies, incident, tol, progress), None
+        return _at_points(lambda *where: of_waves(*where)[..., 0], (3,), medium, np.shape(energy), grid, progress)
+    sources = sources_in_uniform_field(medium, energies, incident, tol, progress)
 
     def field(index: int, places: RealArray) -> ComplexArray:
         if (substrate := substrate_of(medium)) is not None:
             return substrate.field(energies[index] * EV, places, sources[index], incident)
-        return medium.field(places, sources[index]) + (incident if rest is None else rest(index, places))
+        return medium.field(places, sources[index]) + incident
 
     return _at_points(field, (3,), medium, np.shape(energy), grid, progress)
 

@@ -5,7 +5,6 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.units import EV, SPEED_OF_LIGHT
@@ -52,36 +51,41 @@ class Retarded:
         return np.linalg.solve(np.eye(incident.shape[1]) - self.kernel @ response, incident)
 
     def sources(self, fields: ComplexArray, tol: float, progress: bool) -> ComplexArray:
-        """The u (len(energies), n) that the local `fields` (len(energies), p) induce."""
+        """The u (len(energies), n, c) that the local `fields` (len(energies), p, c) induce."""
         multipoles = self.multipoles
-        drive = Given((fields @ multipoles.drives.T)[..., None])
-        options = {"sources": True, "extrapolate": True, "progress": progress}
-        found = solve(_separated(self.medium, multipoles), drive, self.energies, tol, **options).sources
+        drive = Given(multipoles.drives @ fields)
+        separated = _separated(self.medium, multipoles)
+        found = solve(separated, drive, self.energies, tol, sources=True, extrapolate=True, progress=progress).sources
         assert found is not None
-        sources = np.zeros((len(fields), self.medium.size), dtype=complex)
-        np.add.at(sources.T, slice(None) if multipoles.rows is None else multipoles.rows, found[..., 0].T)
+        if multipoles.rows is None:
+            return found
+        sources = np.zeros((len(fields), self.medium.size, fields.shape[2]), dtype=complex)
+        np.add.at(sources.swapaxes(0, 1), multipoles.rows, found.swapaxes(0, 1))
         return sources
 
 
 def retarded_near_field(
-    medium: Medium, energies: RealArray, field: Array, direction: ArrayLike | None, tol: float, progress: bool
-) -> tuple[ComplexArray, Callable[[int, RealArray], ComplexArray]]:
-    """The sources that a plane wave induces, and all but their Coulomb field, for an energy's index and points."""
-    wave, problem = PlaneWave(field, direction), Retarded(medium, energies)
+    medium: Medium, energies: RealArray, waves: Sequence[PlaneWave], tol: float, progress: bool
+) -> Callable[[int, RealArray], ComplexArray]:
+    """The whole field (m, 3, len(waves)), as a function of an energy's index and of points (m, 3)."""
+    problem = Retarded(medium, energies)
     multipoles, k, response = problem.multipoles, problem.wavenumbers, problem.response(tol, progress)
-    fields = problem.local_fields(response, wave.on_multipoles(multipoles, k)[..., None])
-    moments = response @ fields
+    fields = problem.local_fields(response, np.dstack([wave.on_multipoles(multipoles, k) for wave in waves]))
+    moments, sources = response @ fields, problem.sources(fields, tol, progress)
 
-    def smooth_part(index: int, points: RealArray) -> ComplexArray:
-        incident = np.outer(np.exp(1j * k[index] * (points - multipoles.centre) @ wave.direction), wave.field)
-        return incident + multipoles.field(k[index], points, moments[index])[..., 0]
+    def field(index: int, points: RealArray) -> ComplexArray:
+        total = multipoles.field(k[index], points, moments[index])
+        for column, wave in enumerate(waves):
+            incident = np.outer(np.exp(1j * k[index] * (points - multipoles.centre) @ wave.direction), wave.field)
+            total[..., column] += incident + medium.field(points, sources[index, :, column])
+        return total
 
-    return problem.sources(fields[..., 0], tol, progress), smooth_part
+    return field
 
 
 def work(fields: Array, moments: Array) -> RealArray:
     """Im e†m for each column of the two (frequencies, p, c). Times ω/2 it is a power."""
-    return np.vecdot(fields, moments, axis=1).imag
+    return np.vecdot(fields.mT, moments.mT).imag
 
 
 def _separated(medium: Medium, multipoles: MultipoleCoupling) -> Medium:

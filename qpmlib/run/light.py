@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError
+from ..base.units import ANGSTROM
 from ..io.results import Variable
 from ..medium.medium import Medium
 from ..report.peaks import ENHANCEMENT
@@ -73,19 +75,51 @@ def waves_at(medium: Medium, energies: RealArray, light: Mapping[str, Any]) -> C
 
 
 def enhancements(
-    medium: Medium, energies: RealArray, probes: dict[str, RealArray], waves: ComplexArray, tol: float, progress: bool
+    medium: Medium,
+    energies: RealArray,
+    probes: dict[str, RealArray],
+    light: Mapping[str, Any],
+    retarded: bool,
+    tol: float,
+    progress: bool,
 ) -> dict[str, Variable]:
-    """|E|/|E₀| at each probe: the root of its mean square over the `waves`."""
+    """|E|/|E₀| at each probe: the root of its mean square over the waves that the `light` leaves open."""
     if not probes:
         return {}
     points, tol = np.array(list(probes.values())), max(tol, _FINEST_FIELD)
-    fields = np.zeros((len(energies), len(points), 3, waves.shape[2]), dtype=complex)
-    for axis, amplitudes in zip("xyz", waves.transpose(1, 0, 2), strict=True):
-        if abs(amplitudes).max() > tol * abs(waves).max():
-            field = near_field(medium, energies, points, axis, tol, progress=progress)
-            fields += field[..., None] * amplitudes[:, None, None]
+    fields = (_retarded_fields if retarded else _instant_fields)(medium, energies, points, light, tol, progress)
     sizes = np.sqrt((abs(fields) ** 2).sum(axis=2).mean(axis=2))
     return {
         ENHANCEMENT + name: Variable(("energy",), values, {"long_name": f"|E|/|E0| at {name}", "position": point})
         for name, point, values in zip(probes, points, sizes.T, strict=True)
     }
+
+
+def _instant_fields(
+    medium: Medium, energies: RealArray, points: RealArray, light: Mapping[str, Any], tol: float, progress: bool
+) -> ComplexArray:
+    """(len(energies), len(points), 3, waves), from the fields for x, y and z."""
+    waves = waves_at(medium, energies, light)
+    fields = np.zeros((len(energies), len(points), 3, waves.shape[2]), dtype=complex)
+    for axis, amplitudes in zip("xyz", waves.transpose(1, 0, 2), strict=True):
+        if abs(amplitudes).max() > tol * abs(waves).max():
+            field = near_field(medium, energies, points, axis, tol, progress=progress)
+            fields += field[..., None] * amplitudes[:, None, None]
+    return fields
+
+
+def _retarded_fields(
+    medium: Medium, energies: RealArray, points: RealArray, light: Mapping[str, Any], tol: float, progress: bool
+) -> ComplexArray:
+    """The same for plane waves in the host. Without `light` they are the twelve along the axes, as in `spectrum`."""
+    from ..environments.retardation import PlaneWave  # a small medium need not wait for these imports
+    from ..response.retarded import retarded_near_field
+
+    if light:
+        tilt, turn = np.radians([light["angle"], light["azimuth"]])
+        travel = [np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), -np.cos(tilt)]
+        waves = [PlaneWave(field, travel) for field in waves_at(medium, energies[:1], light)[0].T]
+    else:
+        waves = [PlaneWave(field, sign * way) for field, way in permutations(np.eye(3), 2) for sign in (1, -1)]
+    field = retarded_near_field(medium, energies, waves, tol, progress)
+    return np.array([field(index, points * ANGSTROM) for index in range(len(energies))])

@@ -103,6 +103,12 @@ def add_light_options(parser: argparse.ArgumentParser) -> None:
     add_parameter(light, "azimuth", metavar="DEGREES", help="of the plane of incidence, from x towards y")
     add_parameter(
         light,
+        "retardation",
+        metavar="auto|true|false",
+        help="whether to include the finite speed of light (default: auto, if it changes a cross-section by about 1%%)",
+    )
+    add_parameter(
+        light,
         "probes",
         action="append",
         metavar="NAME=X,Y,Z",

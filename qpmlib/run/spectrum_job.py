@@ -14,6 +14,7 @@ from ..base.energy_grid import energy_grid, is_wavelength
 from ..base.errors import ApproximationWarning, RangeWarning, warn
 from ..base.progress import Progress
 from ..base.units import ANGSTROM
+from ..environments.size import checked_choice
 from ..io.results import Contents, Variable, output_folder, save_results
 from ..medium.medium import Medium
 from ..report.peaks import wavelengths
@@ -28,7 +29,7 @@ from .parameters import parse_value, with_overrides
 if TYPE_CHECKING:
     import xarray as xr
 
-_KEYWORDS = (*scene.READING, *scene.SUBSTRATE, *LIGHT, "probes")
+_KEYWORDS = (*scene.READING, *scene.SUBSTRATE, *LIGHT, "probes", "retardation")
 # These are the spectrum notebook's parameters, but for the two that name its input and output folders.
 PARAMETERS = ("structure", "model", "energies", "tol", "overrides", "progress", *_KEYWORDS)
 _PICTURE_TOLERANCE = 1e-2  # the eye cannot tell finer steps of colour
@@ -59,6 +60,7 @@ def spectrum_of_file(
             `substrate`, `layers`, and `gap` or `surface` are as for `on_substrate`; the gap is by default 0 under a
             mesh and 3 Å under atoms. `angle`, `azimuth` and `polarization` are as for `spectrum`, and the last may
             instead be the field's direction: "x", "y", "z" or three numbers. `probes` maps names to points.
+            `retardation` is as for `spectrum`; the probes follow it, but are quasi-static over a substrate.
 
     Returns:
         The dataset of `spectrum`, in order of energy. It also has `induced` (source,), the charges or dipoles that a
@@ -106,14 +108,16 @@ def _solve(request: dict[str, Any], progress: bool) -> tuple[Contents, list[warn
         energies = None if request.get("energies") is None else np.sort(energy_grid(request["energies"]))
         tol = checks.relative_error("tol", request.get("tol", 1e-6))
         light, probes = light_of(request), probes_of(request.get("probes"))
+        retardation = checked_choice("auto" if request.get("retardation") is None else request["retardation"])
         with Progress("model", progress):
             medium = scene.medium_of(request)
-        results = spectrum_contents(medium, energies, tol, progress=progress, **light)
+        results = spectrum_contents(medium, energies, tol, retardation=retardation, progress=progress, **light)
         energies, light = results.variables["energy"].values, json.loads(results.attrs.get("light", "{}"))
         waves = waves_at(medium, energies, light)
         if is_wavelength(request.get("energies")):
             results.variables["wavelength"] = Variable(("energy",), wavelengths(energies), {"units": "nm"})
-        results.variables.update(enhancements(medium, energies, probes, waves, tol, progress))
+        retarded = bool(results.attrs["retardation"]) and not medium.environments
+        results.variables.update(enhancements(medium, energies, probes, light, retarded, tol, progress))
         if medium.permanent is not None:
             results.attrs["polarization_energy"] = equilibrium(medium, progress=progress).polarization_energy
         results.variables.update(_picture(medium, results, waves if light else None, progress))

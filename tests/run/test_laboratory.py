@@ -5,9 +5,11 @@ import json
 import re
 from pathlib import Path
 
+import miepython
 import numpy as np
 import pytest
 from helpers import REFERENCE
+from mie_helpers import HC
 
 import qpmlib as qpm
 from qpmlib.builders.shape_text import SHAPES
@@ -55,6 +57,33 @@ def test_the_field_beside_a_sphere_is_that_of_its_dipole():
         assert along_z[f"enhancement_{name}"].item() == pytest.approx(value, rel=0.01)
     mean_square = (exact["pole"] ** 2 + 2 * exact["side"] ** 2) / 3
     assert averaged["enhancement_pole"].item() == pytest.approx(mean_square**0.5, rel=2e-3)
+
+
+def test_the_summary_says_whether_retardation_was_included():
+    large = "sphere:diameter=30nm,triangles=80 --material Au --energies 2,2.4"
+    for line, words in [
+        (large, "included, but not in α"),
+        (f"{large} --substrate 2.25 --gap 20nm --probes a=20nm,0,0", "included, but not in α or at the probes"),
+        (f"{large} --retardation false", "left out"),
+        (f"{SODIUM} --energies 2", "left out"),
+        (f"{SODIUM} --energies 2 --retardation true", "included, but not in α"),
+    ]:
+        results = run(line)
+        assert f"retardation: {words}\n" in results.attrs["summary"]
+        assert results.attrs["retardation"] == (words != "left out")
+
+
+@pytest.mark.slow
+def test_the_probes_of_a_large_sphere_see_mies_field():
+    line = "sphere:diameter=100nm,triangles=320 --material Au/Johnson --energies 2.2"
+    line += " --probes front=0,0,70nm --probes back=0,0,-70nm --probes side=70nm,0,0 --probes other=0,70nm,0"
+    index = np.sqrt(qpm.permittivity("Au/Johnson", 2.2)[0]).conj()
+    places = np.array([[0, 0, -70.0], [0, 0, 70], [70, 0, 0], [0, 70, 0]])  # miepython's light travels up
+    exact = np.linalg.norm(miepython.e_near_cartesian(HC / 2.2, 100, index, 1.0, *places.T), axis=0)
+    lit, averaged = run(f"{line} --polarization x"), run(line)
+    for name, value in zip(["front", "back", "side", "other"], exact, strict=True):  # 2% is the near field's bound
+        assert lit[f"enhancement_{name}"].item() == pytest.approx(value, rel=0.02)
+        assert averaged[f"enhancement_{name}"].item() == pytest.approx((exact**2 @ [1, 1, 2, 2] / 6) ** 0.5, rel=0.02)
 
 
 def test_far_from_the_particle_a_probe_sees_fresnels_field():
@@ -132,6 +161,7 @@ def test_the_summary_says_where_a_metal_comes_from(flags, words):
         (f"{BALL} --polarization x --angle 30", "choose p or s"),
         (f"{BALL} --polarization unpolarised", "did you mean 'unpolarized'"),
         (f"{BALL} --polarization [0,0,0]", "not all zero"),
+        (f"{BALL} --retardation maybe", "'auto', True or False"),
         (f"{BALL} --probes 1,2,3", "a name and a place"),
         (f"{BALL} --probes a=1,2", "must be x, y and z"),
         (f"{BALL} --probes a=1,2,3nm", "give a unit to each"),
