@@ -68,6 +68,7 @@ from .report.peaks import peak_table
 from .response.electron_beam import ElectronBeam
 from .response.electron_loss import beam_grid, electron_loss
 from .response.illumination import local_field
+from .run.eels_job import eels_of_file
 from .run.records import record
 
 __all__ = [
@@ -123,6 +124,7 @@ __all__ = [
     "default_energies",
     "default_model",
     "disk_mesh",
+    "eels_of_file",
     "electron_loss",
     "embed",
     "emitter_from_cube",

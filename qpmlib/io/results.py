@@ -138,6 +138,7 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
         results: a dataset from `spectrum` or `spectrum_of_file`. results.nc holds all of it. spectrum.csv holds the
             energy in eV, the diagonal of α in atomic units, and the cross-sections in nm², averaged over orientations,
             and then any other variable along the energy, such as the cross-sections in the incident light.
+            A dataset from `eels_of_file` has loss.csv instead, with a column for each beam, and maps.csv for any maps.
         folder: where the files go. It is made if need be.
 
     Example:
@@ -148,6 +149,50 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
         ...     qpm.load_results(folder).identical(results)
         True
     """
+    tables = csv_tables(results)
+    with staging(folder) as scratch:
+        write_netcdf(results, scratch / "results.nc")
+        for name, columns in tables.items():
+            table = np.column_stack(list(columns.values())) + 0.0  # turns −0 into 0
+            np.savetxt(scratch / name, table, fmt="%.10g", delimiter=",", header=",".join(columns), comments="")
+
+
+def csv_tables(results: "xr.Dataset | Contents") -> dict[str, dict[str, Array]]:
+    """The columns of each CSV file that goes with these results, by the file's name."""
+    if not is_loss(results):
+        return {"spectrum.csv": _spectrum_columns(results)}
+    variables = results.variables
+    columns = {"energy_eV": variables["energy"].values}
+    if "wavelength" in variables:
+        columns["wavelength_nm"] = variables["wavelength"].values
+    tables = {"loss.csv": columns | {f"loss_{name}_per_eV": loss for name, loss in loss_curves(results).items()}}
+    if "loss_map" in variables:
+        points = _ordered(results, "map_points", "row", "column", "component").reshape(-1, 3)
+        maps = zip(variables["map_energy"].values, _ordered(results, "loss_map", "map", "row", "column"), strict=True)
+        tables["maps.csv"] = {f"{axis}_angstrom": own for axis, own in zip("xyz", points.T, strict=False)}
+        tables["maps.csv"] |= {f"loss_at_{energy:.10g}eV_per_eV": values.ravel() for energy, values in maps}
+    return tables
+
+
+def is_loss(results: "xr.Dataset | Contents") -> bool:
+    """Whether these are the results of electron beams, and not of light."""
+    return "loss" in getattr(results, "variables", ()) and "beam" in results.variables
+
+
+def loss_curves(results: "xr.Dataset | Contents") -> dict[str, Array]:
+    """The loss (energy,) of each beam, by its name."""
+    curves = _ordered(results, "loss", "beam", "energy")
+    return dict(zip(map(str, results.variables["beam"].values), curves, strict=True))
+
+
+def _ordered(results: "xr.Dataset | Contents", name: str, *dims: str) -> Array:
+    variable = results.variables.get(name)
+    if variable is None or set(variable.dims) != set(dims):
+        raise InputError(f"expected the whole dataset of one job of qpm eels, which has {name} ({', '.join(dims)})")
+    return variable.values.transpose([variable.dims.index(dim) for dim in dims])
+
+
+def _spectrum_columns(results: "xr.Dataset | Contents") -> dict[str, Array]:
     arrays = spectrum_arrays(results)
     columns = {"energy_eV": arrays["energy"]}
     for index, axis in enumerate("xyz"):
@@ -159,10 +204,7 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
         if variable.dims == ("energy",) and label != "energy" and variable.values.dtype.kind == "f":
             unit = str(variable.attrs.get("units", "")).replace("^", "")
             columns[f"{label}_{unit}" if unit.isalnum() else str(label)] = variable.values
-    with staging(folder) as scratch:
-        write_netcdf(results, scratch / "results.nc")
-        table = np.column_stack(list(columns.values())) + 0.0  # turns −0 into 0
-        np.savetxt(scratch / "spectrum.csv", table, fmt="%.10g", delimiter=",", header=",".join(columns), comments="")
+    return columns
 
 
 def spectrum_arrays(results: "xr.Dataset | Contents") -> dict[str, Array]:
@@ -182,7 +224,7 @@ def load_results(path: str | os.PathLike[str]) -> "xr.Dataset":
     """Read stored results. The file is plain netCDF-4, so reading it runs no code.
 
     Args:
-        path: a results.nc from `save_results`, `qpm spectrum` or `qpm batch`, or the folder that holds it.
+        path: a results.nc from `save_results`, `qpm spectrum`, `qpm eels` or `qpm batch`, or the folder that holds it.
 
     Returns:
         The dataset as it was saved, wholly in memory. Each variable's `units` attribute gives its unit.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import RealArray
 from ..base.energy_grid import to_electronvolts
-from ..io.results import Contents, spectrum_arrays
+from ..io.results import Contents, is_loss, loss_curves, spectrum_arrays
 from ..response.spectrum import find_peaks
 from .tables import Table
 
@@ -18,6 +18,7 @@ CROSS_SECTIONS = ("absorption", "scattering", "extinction")
 _MOST_PEAKS, _MOST_FOR_A_DIRECTION = 10, 2
 _TILTED = 0.05  # of Im α; off-diagonal entries beyond this mean that x, y and z are not the structure's own axes
 _FAINTEST = 1e-3  # of the strongest direction's absorption; a flat flake has only noise across it
+_NO_LOSS = 1e-14  # per eV; a medium that does not absorb leaves less than this by rounding
 
 
 def measured(results: "xr.Dataset | Contents", name: str = "absorption") -> RealArray:
@@ -40,6 +41,16 @@ def enhancements_of(results: "xr.Dataset | Contents") -> dict[str, Any]:
     return {name.removeprefix(ENHANCEMENT): one for name, one in variables.items() if name.startswith(ENHANCEMENT)}
 
 
+def loss_peaks(results: "xr.Dataset | Contents") -> dict[str, list[dict[str, float]]]:
+    """For each electron beam, at most ten peaks as `find_peaks` gives them."""
+    energy, curves = results.variables["energy"].values, loss_curves(results)
+    return {name: find_peaks(energy, loss)[:_MOST_PEAKS] if loses(loss) else [] for name, loss in curves.items()}
+
+
+def loses(loss: RealArray) -> bool:
+    return bool(abs(loss).max() > _NO_LOSS)
+
+
 def wavelengths(energies: Any) -> RealArray:
     """In nm and in vacuum, for positive energies in eV."""
     return to_electronvolts(np.asarray(energies), "nm")  # λ = hc/E is its own inverse
@@ -49,19 +60,22 @@ def peak_table(results: "xr.Dataset") -> Table:
     """The bands of a spectrum, with those that only one direction of the field shows, such as a rod's transverse band.
 
     Args:
-        results: a dataset from `spectrum`, `spectrum_of_file` or `load_results`.
+        results: a dataset from `spectrum`, `spectrum_of_file`, `eels_of_file` or `load_results`.
 
     Returns:
         A table. First come at most ten maxima of the absorption, the most prominent first; that is the absorption in
         the incident light if there is one, and otherwise the average over orientations. Then come the two chief maxima
         for a field along each of the structure's axes, if they are not yet listed. Each row has the directions in which
         the band is seen, the absorption for such a field alone, and the width halfway up from the surroundings.
+        For electron beams, the rows are at most ten maxima of each beam's loss, the most prominent first.
 
     Example:
         >>> rod = qpm.build("bem", qpm.rod_mesh(50, 400, 300), permittivity="Au", host="water")
         >>> [row[-2] for row in qpm.peak_table(qpm.spectrum(rod, "1:3:0.01")).rows]
         ['z', 'x, y']
     """
+    if is_loss(results):
+        return _loss_table(results)
     energy, in_nm = results["energy"].values, "wavelength" in results
     order = np.argsort(energy)
     shown = [name for name in CROSS_SECTIONS if name in results]
@@ -75,6 +89,14 @@ def peak_table(results: "xr.Dataset") -> Table:
     header = ["energy (eV)", "wavelength (nm)", *(f"{name} (nm²)" for name in shown), "width (eV)"]
     header += [*["width (nm)"] * in_nm, "field along", "absorption in that field (nm²)"]
     return Table(header, rows or [["none", *[""] * (len(header) - 1)]])
+
+
+def _loss_table(results: "xr.Dataset") -> Table:
+    rows = []
+    for name, peaks in loss_peaks(results).items():
+        own = [[name, f"{peak['energy']:.4g}", f"{peak['height']:.3g}", f"{peak['width']:.2g}"] for peak in peaks]
+        rows += own or [[name, "none", "", ""]]
+    return Table(["beam", "energy (eV)", "loss (1/eV)", "width (eV)"], rows)
 
 
 def _bands(results: "xr.Dataset") -> list[dict[str, Any]]:

@@ -10,9 +10,9 @@ import numpy as np
 from ase.symbols import Symbols
 
 from ..base.units import FEMTOSECOND
-from ..io.results import Contents, spectrum_arrays
+from ..io.results import Contents, is_loss, loss_curves, spectrum_arrays
 from ..response.spectrum import find_peaks
-from .peaks import absorbs, enhancements_of, measured, wavelengths
+from .peaks import absorbs, enhancements_of, loses, loss_peaks, measured, wavelengths
 from .tables import Table, residual
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def summary_table(results: "xr.Dataset") -> Table:
     """What a spectrum found, what it assumed, and how accurate it is.
 
     Args:
-        results: a dataset from `spectrum`, `spectrum_of_file` or `load_results`.
+        results: a dataset from `spectrum`, `spectrum_of_file`, `eels_of_file` or `load_results`.
 
     Returns:
         A table of the structure, the model, the energies, the main resonance, the light and the substrate, whether
@@ -35,22 +35,21 @@ def summary_table(results: "xr.Dataset") -> Table:
         >>> dict(qpm.summary_table(results).rows)["relaxation time"]
         'C 4.11 fs (170 a.u.)'
     """
-    energy, attrs = spectrum_arrays(results)["energy"], results.attrs
+    finding, energy, attrs = _finding(results), results["energy"].values, results.attrs
     chosen = "request" in attrs and json.loads(attrs["request"]).get("model") is None
     rows = {
         "input": attrs.get("structure"),
         "structure": _subject(results),
         "model": attrs["model"] + (" (chosen from the file's type and its elements)" if chosen else ""),
         "energies": f"{len(energy)}, from {_at(results, energy.min())} to {_at(results, energy.max())}",
-        "result": main_resonance(results)[1],
+        "result": finding,
     } | _details(results)
     shown = [(item, value) for item, value in rows.items() if value]
     return Table(["item", "value"], [*shown, *(("WARNING", note) for note in attrs.get("warnings", "").splitlines())])
 
 
 def summary_text(results: "xr.Dataset | Contents") -> str:
-    finding = main_resonance(results)[1]
-    lines = [f"{_subject(results)}, {results.attrs['model']}: {finding}"]
+    lines = [f"{_subject(results)}, {results.attrs['model']}: {_finding(results)}"]
     lines += [f"{item}: {value}" for item, value in _details(results).items() if value]
     return "\n".join([*lines, *(f"warning: {note}" for note in results.attrs.get("warnings", "").splitlines())])
 
@@ -66,6 +65,40 @@ def main_resonance(results: "xr.Dataset | Contents") -> tuple[float, str]:
         return peaks[0]["energy"], f"main resonance at {_at(results, peaks[0]['energy'])}"
     strongest = energy[absorption.argmax()]
     return strongest, f"no peak in this range; absorption is largest at {_at(results, strongest)}"
+
+
+def _finding(results: "xr.Dataset | Contents") -> str:
+    if not is_loss(results):
+        return main_resonance(results)[1]
+    count = len(loss_curves(results))
+    return f"electron energy loss of {count} beam{'s' * (count > 1)}"
+
+
+def _electrons(results: "xr.Dataset | Contents") -> dict[str, str]:
+    """What each beam loses most to, the maps, and the microscope."""
+    variables, peaks, rows = results.variables, loss_peaks(results), {}
+    for (name, loss), point in zip(loss_curves(results).items(), variables["beam_position"].values, strict=True):
+        found = f"no peak in this range; largest at {_at(results, variables['energy'].values[loss.argmax()])}"
+        if peaks[name]:
+            found = f"main peak at {_at(results, peaks[name][0]['energy'])}, {peaks[name][0]['height']:.3g} per eV"
+        rows[f"beam {name}"] = f"through ({_listed(point)}) Å; {found if loses(loss) else 'no loss'}"
+    if "loss_map" in variables:
+        energies, (count, height, width) = variables["map_energy"].values, variables["loss_map"].values.shape
+        at = (
+            _listed(energies, ".4g")
+            if count <= 12
+            else f"{count} energies from {energies[0]:.4g} to {energies[-1]:.4g}"
+        )
+        rows["maps"] = f"{width} × {height} pixels at {at} eV, tolerance {variables['loss_map'].attrs['tolerance']:g}"
+    used = json.loads(results.attrs["microscope"])
+    rows["electrons"] = f"{used['kilovolts']:g} kV, along ({_listed(used['direction'], '.3g')}), quasi-static"
+    rows["instrument width"] = f"{used['width']:g} eV" if used["width"] else ""
+    rows["aperture"] = f"{used['aperture']:g} mrad" if "triangles" in variables else ""
+    return rows
+
+
+def _listed(numbers: Any, form: str = "g") -> str:
+    return ", ".join(format(number, form) for number in numbers)
 
 
 def _at(results: "xr.Dataset | Contents", energy: float) -> str:
@@ -92,6 +125,7 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
     if "route" in attrs:
         accuracy = f"route '{attrs['route']}', estimated error {residual(attrs['error'], 1e-12)}, {accuracy}"
     return {
+        **(_electrons(results) if is_loss(results) else {}),
         **_largest_enhancements(results),
         "light": _light(json.loads(attrs["light"])) if "light" in attrs else "",
         "substrate": _substrate(parameters["substrate"]) if "substrate" in parameters else "",
@@ -142,7 +176,7 @@ def data_sources(parameters: dict[str, Any]) -> dict[str, str]:
 def _largest_enhancements(results: "xr.Dataset | Contents") -> dict[str, str]:
     energy, rows = results.variables["energy"].values, {}
     for name, variable in enhancements_of(results).items():
-        place, top = ", ".join(f"{part:g}" for part in variable.attrs["position"]), np.argmax(variable.values)
+        place, top = _listed(variable.attrs["position"]), np.argmax(variable.values)
         rows[f"field at {name}"] = (
             f"|E|/|E₀| at ({place}) Å reaches {variable.values[top]:.3g}, at {_at(results, energy[top])}"
         )
@@ -160,7 +194,7 @@ def _light(light: dict[str, Any]) -> str:
         return words
     tilt, turn = np.radians([angle, azimuth])
     field = np.round([np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)], 2) + 0
-    return f"{words}; its field is along ({', '.join(f'{part:g}' for part in field)})"
+    return f"{words}; its field is along ({_listed(field)})"
 
 
 def _substrate(record: dict[str, Any]) -> str:

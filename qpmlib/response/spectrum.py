@@ -172,23 +172,16 @@ def spectrum_contents(
             name: Variable(by_field, values[:, :3], {"units": "nm^2", "long_name": f"{name} cross-section"})
             for name, values in areas.items()
         },
-        "positions": Variable(("atom", "component"), medium.atoms.positions, {"units": "angstrom"}),
-        "atomic_numbers": Variable(("atom",), medium.atoms.numbers, {}),
-        "energy": Variable(("energy",), energies, {"units": "eV"}),
-        **{name: Variable((name,), np.array(list("xyz")), {}) for name in ("component", "field")},
+        "field": Variable(("field",), np.array(list("xyz")), {}),
     }
-    attributes = {
-        "format_version": FORMAT_VERSION,
-        "qpmlib_version": __version__,
-        "model": medium.model,
-        "parameters": json.dumps(medium.parameters),
-        "tolerance": float(tol),
+    common = medium_contents(medium, energies, tol)
+    variables |= common.variables
+    attributes = common.attrs | {
         "route": solution.route,
         "error": solution.error,
         "retardation": int(order > 0),
         "retardation_order": order,
         "fit_misfit": fit_misfit(medium, None, energies),
-        "ambient_permittivity": float(medium.ambient),
         "convention": "fields vary as exp(-i omega t); polarizabilities are in atomic units",
     }
     if light:
@@ -196,6 +189,25 @@ def spectrum_contents(
         for name, values in areas.items():
             labels = {"units": "nm^2", "long_name": f"{name} cross-section in the incident light"}
             variables[f"lit_{name}"] = Variable(("energy",), values[:, 3:].sum(axis=1), labels)
+    return Contents(variables, attributes)
+
+
+def medium_contents(medium: Medium, energies: RealArray, tol: float) -> Contents:
+    """What any stored results hold: the atoms, the energies, and the parameters that gave them."""
+    variables = {
+        "positions": Variable(("atom", "component"), medium.atoms.positions, {"units": "angstrom"}),
+        "atomic_numbers": Variable(("atom",), medium.atoms.numbers, {}),
+        "energy": Variable(("energy",), energies, {"units": "eV"}),
+        "component": Variable(("component",), np.array(list("xyz")), {}),
+    }
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "qpmlib_version": __version__,
+        "model": medium.model,
+        "parameters": json.dumps(medium.parameters),
+        "tolerance": float(tol),
+        "ambient_permittivity": float(medium.ambient),
+    }
     return Contents(variables, attributes)
 
 

@@ -15,13 +15,20 @@ from . import options
 
 # Each command imports what it needs when it runs, so that `qpm --help` waits for nothing.
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
-_EXAMPLES = """
+_SPECTRUM_EXAMPLES = """
 examples:
   qpm spectrum ag147.xyz --out silver
   qpm spectrum rod:diameter=10nm,length=40nm --permittivity Au --host water \\
       --substrate glass --energies 450:1000:2nm --out rod
   qpm spectrum sphere:diameter=30nm,shell=1nm --permittivity Au SiO2 \\
       --substrate Au --angle 60 --polarization p --probes gap=0,0,-15.5nm --out gap
+"""
+_EELS_EXAMPLES = """
+examples:
+  qpm eels ag147.xyz --maps peaks --out silver
+  qpm eels rod:diameter=10nm,length=40nm --permittivity Ag --substrate glass \\
+      --energies 1.5:4:0.01 --beams tip=21nm,0,0 --beams side=0,6nm,0 \\
+      --width 0.1 --maps 2.0 2.9 --out rod
 """
 
 
@@ -31,35 +38,37 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="qpm", description="Optical spectra of nanostructures, from atoms, meshes or shapes.")
+    parser = _Parser(prog="qpm", description="Optical and electron-loss spectra of nanostructures.")
     parser.add_argument("--version", action="version", version=f"qpmlib {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    spectrum = commands.add_parser(
-        "spectrum",
-        help="compute one structure's spectrum and write a report",
-        description="Write report.html, report.ipynb, results.nc and spectrum.csv for one structure.",
-        usage="qpm spectrum STRUCTURE --out DIR [options]",
-        epilog=options.STRUCTURES + _EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    options.add_medium_options(spectrum)
-    options.add_light_options(spectrum)
-    spectrum.add_argument(
-        "--no-report", action="store_true", help="write only results.nc and spectrum.csv, which is much quicker"
-    )
-    spectrum.set_defaults(run=_spectrum)
+    for name, what, table, add_drive_options, examples in [
+        ("spectrum", "spectrum", "spectrum.csv", options.add_light_options, _SPECTRUM_EXAMPLES),
+        ("eels", "electron energy loss", "loss.csv", options.add_electron_options, _EELS_EXAMPLES),
+    ]:
+        job = commands.add_parser(
+            name,
+            help=f"compute one structure's {what} and write a report",
+            description=f"Write report.html, report.ipynb, results.nc and {table} for one structure.",
+            usage=f"qpm {name} STRUCTURE --out DIR [options]",
+            epilog=options.STRUCTURES + examples,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        options.add_medium_options(job)
+        add_drive_options(job)
+        job.add_argument("--no-report", action="store_true", help="write only the results, which is much quicker")
+        job.set_defaults(run=_job, command=name)
     report = commands.add_parser(
         "report",
         help="write the report of stored results",
         description="Write the report of the results.nc in a folder, without solving again.",
     )
-    report.add_argument("folder", metavar="DIR", help="a folder that qpm spectrum or qpm batch wrote")
+    report.add_argument("folder", metavar="DIR", help="a folder that qpm spectrum, eels or batch wrote")
     report.set_defaults(run=_report)
     batch = commands.add_parser(
         "batch",
         help="run a notebook for a list or a grid of parameters",
         description="Run the jobs that are missing or have changed; then write report.html, results.nc and "
-        "summary.csv for all of them. The flags of qpm spectrum are parameters of the same names here.",
+        "summary.csv for all of them. The flags of qpm spectrum and qpm eels are parameters of the same names here.",
     )
     batch.add_argument("jobs", metavar="JOBS.yaml", help="the notebook, and its parameters as a list or a grid")
     batch.add_argument("--out", metavar="DIR", required=True, help="the folder for the results")
@@ -93,14 +102,17 @@ def _without_garbage_collection() -> Iterator[None]:
         gc.enable()
 
 
-def _spectrum(arguments: argparse.Namespace) -> int:
+def _job(arguments: argparse.Namespace) -> int:
     with _without_garbage_collection():
-        from .spectrum_job import write_spectrum
+        from ..io.results import csv_tables
+        from .job import command
 
-    results = write_spectrum({"progress": True} | options.given_parameters(arguments), arguments.out)
+        write = command(arguments.command).write
+
+    results = write({"progress": True} | options.given_parameters(arguments), arguments.out)
     print(results.attrs["summary"], flush=True)
     if arguments.no_report:
-        print(f"results: {Path(arguments.out, 'spectrum.csv')} and results.nc")
+        print(f"results: {Path(arguments.out, ', '.join(csv_tables(results)))} and results.nc")
         return 0
     remedy = "the results are stored, and 'qpm report' makes their report"
     try:

@@ -1,7 +1,6 @@
 """A job's incident light, and the enhancement of its field at named points."""
 
 import math
-import re
 from collections.abc import Mapping
 from itertools import permutations
 from typing import Any
@@ -17,10 +16,8 @@ from ..medium.medium import Medium
 from ..report.peaks import ENHANCEMENT
 from ..response.illumination import local_field
 from ..response.near_field import near_field
-from .scene import as_point
 
 LIGHT: tuple[str, ...] = ("angle", "polarization", "azimuth")
-_MOST_PROBES = 100
 _FINEST_FIELD = 1e-5  # sources cost more than α, and nobody needs an enhancement to six digits
 
 
@@ -43,27 +40,6 @@ def light_of(request: Mapping[str, Any]) -> dict[str, Any]:
         )
     x, y, z = (x, y, z) if z >= 0 else (-x, -y, -z)
     return {"polarization": "p", "angle": math.degrees(math.asin(z)), "azimuth": math.degrees(math.atan2(y, x))}
-
-
-def probes_of(given: Any) -> dict[str, RealArray]:
-    """Points in Å by name, from a mapping or from lines such as "tip=21nm,0,0"."""
-    if isinstance(given, Mapping):
-        pairs = list(given.items())
-    else:
-        lines = [] if given is None else given if isinstance(given, list | tuple) else [given]
-        if not all(isinstance(line, str) and "=" in line for line in lines):
-            raise InputError(f"each probe has a name and a place, as tip=21nm,0,0 or {{tip: [210, 0, 0]}}: {given!r}")
-        pairs = [tuple(part.strip() for part in line.split("=", 1)) for line in lines]
-    if len(pairs) > _MOST_PROBES:
-        raise InputError(f"there may be at most {_MOST_PROBES} probes; near_field takes any number of points")
-    probes: dict[str, RealArray] = {}
-    for name, place in pairs:
-        if not re.fullmatch(r"\w{1,40}", str(name), re.ASCII):  # it becomes the name of a variable and a column
-            raise InputError(f"a probe's name is up to 40 letters, digits and underscores, not {name!r}")
-        if str(name) in probes:
-            raise InputError(f"two probes are called {name}")
-        probes[str(name)] = as_point(place, f"the probe {name}")
-    return probes
 
 
 def waves_at(medium: Medium, energies: RealArray, light: Mapping[str, Any]) -> ComplexArray:

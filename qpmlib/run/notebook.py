@@ -92,7 +92,7 @@ def run_notebook(name: str, parameters: dict[str, Any], folder: Path) -> None:
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if not _is_progress_bar(output)]
-    save_report(notebook, Path(name).stem, folder, with_code=name != "spectrum")
+    save_report(notebook, Path(name).stem, folder, with_code=name not in ("spectrum", "eels"))
 
 
 def _parameterized(notebook: nbformat.NotebookNode, parameters: dict[str, Any]) -> nbformat.NotebookNode:

@@ -1,4 +1,4 @@
-"""The flags that describe a medium and its light. Each is a parameter of the same name in a jobs file or a notebook.
+"""The flags that describe a medium and its drive. Each is a parameter of the same name in a jobs file or a notebook.
 
 Nothing heavy is imported here, since `qpm --help` needs this module.
 """
@@ -116,6 +116,31 @@ def add_light_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_electron_options(parser: argparse.ArgumentParser) -> None:
+    """Add the beams, the microscope and the maps."""
+    electrons = parser.add_argument_group(
+        "electrons", "By default one beam passes beside the structure, and one through its middle."
+    )
+    add_parameter(
+        electrons,
+        "beams",
+        action="append",
+        metavar="NAME=X,Y,Z",
+        help="a point through which a beam passes, such as tip=21nm,0,0; may be repeated",
+    )
+    add_parameter(electrons, "kilovolts", metavar="KV", help="the accelerating voltage (default: 200)")
+    add_parameter(electrons, "direction", metavar="D", help="of the beams: x, y, z or [1,1,0] (default: z)")
+    add_parameter(electrons, "width", metavar="EV", help="the instrument's full width at half maximum (default: 0)")
+    add_parameter(electrons, "aperture", metavar="MRAD", help="of collection, for a beam through a mesh (default: 10)")
+    maps = parser.add_argument_group("maps")
+    add_parameter(
+        maps, "maps", nargs="+", metavar="ENERGY", help="map the loss at these energies, or at the beams' 'peaks'"
+    )
+    add_parameter(maps, "pixels", metavar="N", help="along the longer side (default: 64)")
+    add_parameter(maps, "map_centre", metavar="X,Y,Z", help="(default: the middle of the structure)")
+    add_parameter(maps, "map_size", metavar="LENGTH[,LENGTH]", help="width and height (default: the structure fits)")
+
+
 def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     """The structure, and every parameter that a flag or -p has set."""
     from .parameters import parse_value
@@ -127,7 +152,7 @@ def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     for key, value in vars(arguments).items():
         if key.startswith(_PREFIX) and value is not None:
             name = key.removeprefix(_PREFIX)
-            if name == "permittivity":
+            if name in ("permittivity", "maps"):
                 value = [parse_value(one) for one in value] if len(value) > 1 else value[0]
             given[name] = parse_value(value)
     return {"structure": arguments.structure} | given

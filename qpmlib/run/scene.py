@@ -20,6 +20,7 @@ READING = ("element", "unit", "frame", "volume", "columns", "rejoin", "pieces")
 SUBSTRATE = ("substrate", "layers", "gap", "surface")
 PARAMETERS = ("structure", "model", "overrides", *READING, *SUBSTRATE)
 _GAP_UNDER_ATOMS = 3.0  # Å, about the distance at which two atoms touch
+_MOST_POINTS = 100
 
 
 def medium_of(request: Mapping[str, Any]) -> Medium:
@@ -75,6 +76,28 @@ def as_point(value: Any, name: str = "a point") -> RealArray:
     if len({split_length(part) is None for part, length in zip(parts, point, strict=True) if length}) > 1:
         raise InputError(f"give a unit to each coordinate of {name} that is not zero, or to none (Å), not {value!r}")
     return point
+
+
+def named_points(given: Any, kind: str) -> dict[str, RealArray]:
+    """Points in Å by name, from a mapping or from lines such as "tip=21nm,0,0". `kind` is "probe" or "beam"."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        lines = [] if given is None else given if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(line, str) and "=" in line for line in lines):
+            raise InputError(f"each {kind} has a name and a place, as tip=21nm,0,0 or {{tip: [210, 0, 0]}}: {given!r}")
+        pairs = [tuple(part.strip() for part in line.split("=", 1)) for line in lines]
+    if len(pairs) > _MOST_POINTS:
+        function = "near_field" if kind == "probe" else "electron_loss"
+        raise InputError(f"there may be at most {_MOST_POINTS} {kind}s; {function} takes any number of points")
+    points: dict[str, RealArray] = {}
+    for name, place in pairs:
+        if not re.fullmatch(r"\w{1,40}", str(name), re.ASCII):  # it becomes the name of a variable and a column
+            raise InputError(f"a {kind}'s name is up to 40 letters, digits and underscores, not {name!r}")
+        if str(name) in points:
+            raise InputError(f"two {kind}s are called {name}")
+        points[str(name)] = as_point(place, f"the {kind} {name}")
+    return points
 
 
 def _placing(request: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,27 +10,25 @@ import numpy as np
 
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
-from ..base.energy_grid import energy_grid, is_wavelength
-from ..base.errors import ApproximationWarning, RangeWarning, warn
+from ..base.energy_grid import energy_grid
+from ..base.errors import ApproximationWarning, RangeWarning
 from ..base.progress import Progress
 from ..base.units import ANGSTROM
 from ..environments.size import checked_choice
-from ..io.results import Contents, Variable, output_folder, save_results
+from ..io.results import Contents, Variable
 from ..medium.medium import Medium
-from ..report.peaks import wavelengths
-from ..report.summary import main_resonance, summary_text
+from ..report.summary import main_resonance
 from ..response.equilibrium import equilibrium
 from ..response.polarizability import induced_sources
 from ..response.spectrum import spectrum_contents
 from . import scene
-from .light import LIGHT, enhancements, light_of, probes_of, waves_at
-from .parameters import parse_value, with_overrides
+from .job import Command
+from .light import LIGHT, enhancements, light_of, waves_at
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _KEYWORDS = (*scene.READING, *scene.SUBSTRATE, *LIGHT, "probes", "retardation")
-# These are the spectrum notebook's parameters, but for the two that name its input and output folders.
 PARAMETERS = ("structure", "model", "energies", "tol", "overrides", "progress", *_KEYWORDS)
 _PICTURE_TOLERANCE = 1e-2  # the eye cannot tell finer steps of colour
 
@@ -75,70 +73,29 @@ def spectrum_of_file(
     """
     checks.keywords(options, _KEYWORDS)
     request = {"structure": structure, "model": model, "energies": energies, "tol": tol, "overrides": overrides or {}}
-    results, caught = _solve(with_overrides(request | options, PARAMETERS), progress)
-    for warning in caught:
-        warn(str(warning.message), warning.category)
-    return results.dataset()
+    return COMMAND.dataset(request | options, progress)
 
 
-def write_spectrum(parameters: Mapping[str, Any], folder: str | os.PathLike[str]) -> Contents:
-    """Solve, and write results.nc and spectrum.csv into `folder`. Warnings are not raised, but put in the summary.
-
-    `parameters` are those of the spectrum notebook. Any other name is a keyword for `build`.
-    """
-    target = output_folder(folder)
-    request = with_overrides(parameters, PARAMETERS)
-    request |= {name: parse_value(value) for name, value in request.items() if name != "structure"}
-    progress = request.pop("progress", False)
-    results, _ = _solve(request, progress)
-    replacing = (target / "results.nc").exists()
-    save_results(results, folder)
-    # The report of the results that were just replaced would pass for a report of the new ones.
-    for report in (target / "report.html", target / "report.ipynb"):
-        if replacing and report.is_file():
-            report.unlink()
-    return results
-
-
-def _solve(request: dict[str, Any], progress: bool) -> tuple[Contents, list[warnings.WarningMessage]]:
-    """The results, and each distinct warning about them."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        # Mistakes in these are found before a large model is built.
-        energies = None if request.get("energies") is None else np.sort(energy_grid(request["energies"]))
-        tol = checks.relative_error("tol", request.get("tol", 1e-6))
-        light, probes = light_of(request), probes_of(request.get("probes"))
-        retardation = checked_choice("auto" if request.get("retardation") is None else request["retardation"])
-        with Progress("model", progress):
-            medium = scene.medium_of(request)
-        results = spectrum_contents(medium, energies, tol, retardation=retardation, progress=progress, **light)
-        energies, light = results.variables["energy"].values, json.loads(results.attrs.get("light", "{}"))
-        waves = waves_at(medium, energies, light)
-        if is_wavelength(request.get("energies")):
-            results.variables["wavelength"] = Variable(("energy",), wavelengths(energies), {"units": "nm"})
-        retarded = bool(results.attrs["retardation"]) and not medium.environments
-        results.variables.update(enhancements(medium, energies, probes, light, retarded, tol, progress))
-        if medium.permanent is not None:
-            results.attrs["polarization_energy"] = equilibrium(medium, progress=progress).polarization_energy
-        results.variables.update(_picture(medium, results, waves if light else None, progress))
-    distinct = {" ".join(str(each.message).split()): each for each in caught if issubclass(each.category, UserWarning)}
-
-    if medium.mesh is not None:
-        results.variables["vertices"] = Variable(("vertex", "component"), medium.mesh.vertices, {"units": "angstrom"})
-        results.variables["triangles"] = Variable(("triangle", "corner"), medium.mesh.triangles, {})
-        results.attrs["mesh_volume"] = getattr(medium, "volume", medium.mesh.volume) / 1000  # nm³, cores included
-    structure = request.get("structure")
-    results.attrs["structure"] = (
-        "built-in Ag147" if structure is None else scene.shape_text(structure) or str(structure)
-    )
-    results.attrs["request"] = json.dumps(request, default=_plain)
-    results.attrs["warnings"] = "\n".join(distinct)
-    results.attrs["summary"] = summary_text(results)
-    return results, list(distinct.values())
+def _solve(request: dict[str, Any], progress: bool) -> tuple[Medium, Contents]:
+    # Mistakes in these are found before a large model is built.
+    energies = None if request.get("energies") is None else np.sort(energy_grid(request["energies"]))
+    tol = checks.relative_error("tol", request.get("tol", 1e-6))
+    light, probes = light_of(request), scene.named_points(request.get("probes"), "probe")
+    retardation = checked_choice("auto" if request.get("retardation") is None else request["retardation"])
+    with Progress("model", progress):
+        medium = scene.medium_of(request)
+    results = spectrum_contents(medium, energies, tol, retardation=retardation, progress=progress, **light)
+    energies, light = results.variables["energy"].values, json.loads(results.attrs.get("light", "{}"))
+    waves = waves_at(medium, energies, light)
+    retarded = bool(results.attrs["retardation"]) and not medium.environments
+    results.variables.update(enhancements(medium, energies, probes, light, retarded, tol, progress))
+    if medium.permanent is not None:
+        results.attrs["polarization_energy"] = equilibrium(medium, progress=progress).polarization_energy
+    results.variables.update(_picture(medium, results, waves if light else None, progress))
+    return medium, results
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+COMMAND = Command(PARAMETERS, _solve)
 
 
 def _picture(medium: Medium, results: Contents, waves: ComplexArray | None, progress: bool) -> dict[str, Variable]:

@@ -1,4 +1,4 @@
-"""The report of stored results: the spectrum notebook, executed in this interpreter.
+"""The report of stored results: the notebook spectrum or eels, executed in this interpreter.
 
 A kernel would import everything again, which takes several times as long as the report itself. The notebook's cells
 are plain Python that prints, shows tables and draws figures, so little is needed to run them here.
@@ -18,24 +18,22 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ..base.errors import InputError
 from ..base.resources import NOTEBOOKS
-from ..io.results import load_results, output_folder, spectrum_arrays
+from ..io.results import csv_tables, is_loss, load_results, output_folder
 from ..report.page import NotebookError, save_report
 from ..report.tables import Table
-from .parameters import INJECTED
-from .spectrum_job import PARAMETERS
+from .parameters import INJECTED, assigned_names
 
 
 def write_report(folder: str | os.PathLike[str]) -> None:
     """Write report.ipynb and report.html for the results.nc in `folder`. Nothing is solved."""
     file = output_folder(folder) / "results.nc"
     results = load_results(file)
-    spectrum_arrays(results)  # refuses what is no spectrum
-    notebook = json.loads((NOTEBOOKS / "spectrum.ipynb").read_text(encoding="utf-8"))
+    csv_tables(results)  # refuses what is not the whole of one job's results
+    title = "eels" if is_loss(results) else "spectrum"
+    notebook = json.loads((NOTEBOOKS / f"{title}.ipynb").read_text(encoding="utf-8"))
     request = json.loads(results.attrs.get("request", "{}"))
     # The notebook names its results relative to itself, so that the folder can be moved.
-    injected = _inject(
-        notebook, {name: request[name] for name in PARAMETERS if name in request} | {"stored": file.name}
-    )
+    injected = _inject(notebook, title, request | {"stored": file.name})
 
     for cell in notebook["cells"]:
         cell["source"] = "".join(cell["source"])
@@ -55,16 +53,18 @@ def write_report(folder: str | os.PathLike[str]) -> None:
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}"
                 raise NotebookError(f"{file} is stored, but its report failed: {cause}") from error
-    save_report(notebook, "spectrum", folder, with_code=False)
+    save_report(notebook, title, folder, with_code=False)
 
 
-def _inject(notebook: dict[str, Any], parameters: dict[str, Any]) -> dict[str, Any]:
+def _inject(notebook: dict[str, Any], title: str, given: dict[str, Any]) -> dict[str, Any]:
     """Add the cell and the metadata in which papermill records a run's parameters, and return that cell."""
+    index = [cell["metadata"].get("tags", ()) for cell in notebook["cells"]].index(["parameters"])
+    own = assigned_names("".join(notebook["cells"][index]["source"]))
+    parameters = {name: given[name] for name in own if name in given}
     source = INJECTED + "".join(f"{name} = {value!r}\n" for name, value in parameters.items())
     cell = {"cell_type": "code", "id": "injected", "metadata": {"tags": ["injected-parameters"]}, "source": source}
-    tags = [cell["metadata"].get("tags", ()) for cell in notebook["cells"]]
-    notebook["cells"].insert(tags.index(["parameters"]) + 1, cell)
-    notebook["metadata"]["papermill"] = {"input_path": "spectrum", "parameters": parameters}
+    notebook["cells"].insert(index + 1, cell)
+    notebook["metadata"]["papermill"] = {"input_path": title, "parameters": parameters}
     return cell
 
 

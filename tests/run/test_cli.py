@@ -187,6 +187,10 @@ def test_installed_from_a_git_url(tmp_path):
         np.loadtxt(path, delimiter=",", skiprows=1) for path in (tmp_path / "out/spectrum.csv", REFERENCE / "au55.csv")
     )
     assert abs(ours[:, :7] - theirs).max() < 1e-5 * theirs.max()
+    subprocess.run(
+        [site / "bin" / "qpm", "eels", REFERENCE / "au55.xyz", "--energies", "2", "--out", "loss"], **options
+    )
+    assert "electron energy loss" in (tmp_path / "loss/report.html").read_text()
 
 
 def test_columns_reach_the_structure_or_the_permittivity_table(sodium):

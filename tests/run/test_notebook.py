@@ -8,7 +8,7 @@ from nbformat import v4
 
 import qpmlib as qpm
 from qpmlib.run.notebook import NotebookError, own_parameters, read_notebook, run_notebook
-from qpmlib.run.spectrum_job import PARAMETERS, write_spectrum
+from qpmlib.run.spectrum_job import COMMAND, PARAMETERS
 from qpmlib.run.spectrum_report import write_report
 
 pytestmark = pytest.mark.slow
@@ -67,7 +67,7 @@ def test_a_kernel_makes_the_same_report_as_the_command(tmp_path, monkeypatch):
         return [data.get("text/html", "image/png" in data) for data in shown]
 
     monkeypatch.chdir(tmp_path)
-    write_spectrum({"energies": "3:4:0.1"}, ".")
+    COMMAND.write({"energies": "3:4:0.1"}, ".")
     write_report(".")
     run_notebook("report.ipynb", {}, tmp_path / "again")
     assert outputs("again/report.ipynb") == outputs("report.ipynb") and outputs("report.ipynb").count(True) == 3

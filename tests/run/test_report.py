@@ -11,7 +11,7 @@ from helpers import REFERENCE
 
 import qpmlib as qpm
 from qpmlib.models.registry import read_for_model
-from qpmlib.run.spectrum_job import write_spectrum
+from qpmlib.run.spectrum_job import COMMAND
 from qpmlib.run.spectrum_report import write_report
 
 WATER = REFERENCE / "water_trimer.xyz"
@@ -35,7 +35,7 @@ def files(tmp_path, monkeypatch):
 
 
 def report(structure, **parameters):
-    write_spectrum({"structure": structure} | parameters, "out")
+    COMMAND.write({"structure": structure} | parameters, "out")
     write_report("out")
     assert Path("out/report.html").read_text().count("<img") == 3
     return qpm.load_results("out")

@@ -10,7 +10,7 @@ import matplotlib as mpl
 import pandas as pd
 import xarray as xr
 
-from ...io.results import load_results, staging
+from ...io.results import is_loss, load_results, staging
 from ...report.page import render
 from ...report.plots import use_style
 from .figures import comparisons
@@ -37,7 +37,7 @@ def comparison_page(results: xr.Dataset, root: Path) -> str:
         warnings.filterwarnings("ignore", "Glyph")
         use_style()
         plots = comparisons(results, table)
-    panels = [] if "alpha_re" in results else _panels(done[:_MOST_SIDE_BY_SIDE], root)
+    panels = [] if "alpha_re" in results or is_loss(results) else _panels(done[:_MOST_SIDE_BY_SIDE], root)
     times = _relaxation_times(done, root)
     unvaried = [name for name in times if times[name].nunique() == 1]  # one sentence says all about these
     counts = warning_counts(results)
@@ -62,7 +62,8 @@ def comparison_page(results: xr.Dataset, root: Path) -> str:
 def _link(root: Path, folder: str) -> str | None:
     """A job's report, or else its spectrum."""
     return next(
-        (f"{folder}/{file}" for file in ("report.html", "spectrum.csv") if (root / folder / file).exists()), None
+        (f"{folder}/{file}" for file in ("report.html", "spectrum.csv", "loss.csv") if (root / folder / file).exists()),
+        None,
     )
 
 

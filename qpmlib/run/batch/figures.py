@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...base.arrays import IntArray, RealArray
+from ...io.results import is_loss
 from ...report.peaks import ENHANCEMENT, absorbs, enhancements_of, wavelengths
 from ...response.spectrum import find_peaks
 from .gather import heading
@@ -52,6 +53,10 @@ def comparisons(results: xr.Dataset, table: pd.DataFrame) -> list[Plot]:
         for name in list(enhancements_of(results))[:_MOST_PROBES]:
             curves, caption = _curves(results, table, results[ENHANCEMENT + name]), f"The field at the probe {name}."
             plots.append(_overlaid(curves, _spectral_label(results), "field enhancement |E|/|E₀|", caption))
+    for name in results["beam"].values[:_MOST_PROBES] if is_loss(results) else ():
+        curves = _curves(results, table, results["loss"].sel(beam=name))
+        plots.append(_overlaid(curves, "energy lost (eV)", "loss probability (1/eV)", f"The loss of the beam {name}."))
+        plots += _maps(scan, curves, "energy lost (eV)", "loss") if scan else []
     return plots + (_trends(scan, results, table) if scan else [])
 
 
@@ -113,7 +118,7 @@ def _overlaid(curves: list[Curve], xlabel: str, ylabel: str, caption: str) -> Pl
     return _with_legend(figure, drawn), caption
 
 
-def _maps(scan: Scan, curves: list[Curve], xlabel: str) -> list[Plot]:
+def _maps(scan: Scan, curves: list[Curve], xlabel: str, quantity: str = "absorption") -> list[Plot]:
     """A colour map of each series, in which a band that moves is a stripe."""
     usable = {label: [row for row in rows if len(curves[row][1]) > 1] for label, rows in scan.series.items()}
     series = {label: rows[:: 1 + len(rows) // _MOST_DRAWN] for label, rows in usable.items() if len(rows) > 2}
@@ -132,8 +137,8 @@ def _maps(scan: Scan, curves: list[Curve], xlabel: str) -> list[Plot]:
             ax.plot(tops, [value] * len(tops), "o", color="white", markeredgecolor="black", markersize=4)
         ax.set(xlabel=xlabel, ylabel=scan.heading, yscale=scan.scale, title=_short(label))
         _mark_values(ax.yaxis, values)
-    figure.colorbar(colours, ax=axes, label="absorption / its maximum", shrink=1 / np.ceil(len(axes) / 3))
-    caption = "Each row is one job's absorption, scaled to its own maximum. Dots mark its chief peaks."
+    figure.colorbar(colours, ax=axes, label=f"{quantity} / its maximum", shrink=1 / np.ceil(len(axes) / 3))
+    caption = f"Each row is one job's {quantity}, scaled to its own maximum. Dots mark its chief peaks."
     if len(series) > _MOST_PANELS:
         caption += f" These are the first {_MOST_PANELS} of {len(series)} scans."
     return [(_png(figure), caption)]
@@ -155,7 +160,7 @@ def _main_peaks(scan: Scan, results: xr.Dataset, table: pd.DataFrame) -> list[Pl
 
 
 def _trends(scan: Scan, results: xr.Dataset, table: pd.DataFrame) -> list[Plot]:
-    """The largest enhancements, and the numbers that a notebook recorded."""
+    """The largest enhancements, the beams' main peaks, and the numbers that a notebook recorded."""
     names = [name for name in table if results[name].attrs.get("trend") and table[name].nunique() > 1][:_MOST_PANELS]
     if not names:
         return []

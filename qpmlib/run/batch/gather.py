@@ -14,19 +14,20 @@ import xarray as xr
 from ... import __version__
 from ...base import checks
 from ...base.progress import Progress
-from ...io.results import FORMAT_VERSION, load_results, storable
-from ...report.peaks import absorbs, enhancements_of, measured, wavelengths
+from ...io.results import FORMAT_VERSION, is_loss, load_results, storable
+from ...report.peaks import absorbs, enhancements_of, loss_peaks, measured, wavelengths
 from ...report.summary import data_sources
 from ...report.tables import parameter_table
 from ...response.spectrum import find_peaks
 from ..scene import split_length
-from .jobs import Batch, Job, as_text
+from .jobs import EELS, Batch, Job, as_text
 from .store import RECORDED
 
 RELAXATION_TIME = "relaxation_time_of_"  # the name of a variable, once an element's symbol follows
 _TEXT = ("label", "status", "cause", "warnings", "folder", "parameters")
 _LENGTHS = ("radius", "length", "width", "side", "gap", "displacement")
 _SUBSTRATE_LENGTHS = ("gap", "surface", "layers.thickness")
+_MICROSCOPE_UNITS = {"kilovolts": "kV", "width": "eV", "aperture": "mrad"}
 _HEADINGS = {
     "peak_energy": "main peak (eV)",
     "peak_wavelength": "main peak (nm)",
@@ -58,6 +59,10 @@ def comparable(results: xr.Dataset) -> xr.Dataset:
             found[name] = ((), peaks[0][part] if peaks else np.nan, {"units": unit})
         if "wavelength" in results:
             found["peak_wavelength"] = ((), wavelengths(peaks[0]["energy"]) if peaks else np.nan, {"units": "nm"})
+    for name, peaks in loss_peaks(results).items() if is_loss(results) else ():
+        energy, height = (peaks[0][part] if peaks else np.nan for part in ("energy", "height"))
+        found[f"peak_energy_{name}"] = ((), energy, {"heading": f"main peak of {name} (eV)", "units": "eV", "trend": 1})
+        found[f"peak_loss_{name}"] = ((), height, {"heading": "its height (1/eV)", "units": "1/eV"})
     for name, field in enhancements_of(results).items():
         top = results["energy"].values[field.values.argmax()]
         found[f"largest_enhancement_{name}"] = (
@@ -100,7 +105,7 @@ def gather(batch: Batch, outcomes: list[Outcome], root: Path, progress: bool) ->
     results = xr.Dataset(variables, {**flat.coords, **axes, **listed}, attributes | flat.attrs)
     for key, name in names.items():
         values = batch.grid.get(key) or [_value(job, key) for job in first_of_each_entry]
-        if unit := _shared_unit(values) if any(map(split_length, values)) else _unit(key):
+        if unit := _shared_unit(values) if any(map(split_length, values)) else _unit(key, batch.notebook):
             results[name].attrs["units"] = unit
     return results
 
@@ -205,9 +210,11 @@ def _coordinate_names(batch: Batch, flat: xr.Dataset) -> dict[str, str]:
     return names
 
 
-def _unit(key: str) -> str:
+def _unit(key: str, notebook: str) -> str:
     """The unit of a builder's length or a material's parameter; empty for any other."""
     *parents, name = key.split(".")
+    if notebook == EELS and key in _MICROSCOPE_UNITS:
+        return _MICROSCOPE_UNITS[key]
     if key in ("angle", "azimuth", *_SUBSTRATE_LENGTHS):
         return "Å" if key in _SUBSTRATE_LENGTHS else "degrees"
     return "Å" if parents[:1] == ["structure"] and name.endswith(_LENGTHS) else parameter_table({name: 0}).rows[0][2]

@@ -13,7 +13,8 @@ from ...base.errors import InputError
 from ...io.fields import as_unit
 from .plain_yaml import MAX_DEPTH, Section, load
 
-SPECTRUM = "spectrum"  # the default notebook, whose numbers the library can compute without running it
+SPECTRUM, EELS = "spectrum", "eels"  # the first is the default notebook
+COMMANDS = (SPECTRUM, EELS)  # the library can compute the numbers of these notebooks without running them
 MAX_JOBS = 100_000
 MAX_TOTAL_CHARACTERS = 200_000_000  # in the parameters of all the jobs together
 _SECTIONS = {"notebook": str, "report": bool, "parameters": dict, "jobs": list, "grid": dict, "inputs": list}
@@ -47,7 +48,7 @@ def parse_jobs(text: str, name: str) -> Batch:
     shared, axes, listed = file.get("parameters") or Section(), file.get("grid") or Section(), file.get("jobs") or []
     notebook = file.get("notebook") or SPECTRUM
     reserved = {"out": "--out names the folder"}
-    if notebook == SPECTRUM:
+    if notebook in COMMANDS:
         reserved["report"] = "write report: false as a section of its own, with no indent"
     for section in (shared, axes):
         _check_names(section, reserved | {"label": "only an item of jobs has one"}, name)

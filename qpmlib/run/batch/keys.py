@@ -12,7 +12,7 @@ from typing import Any
 from ... import __version__
 from ...base.resources import DATA
 from ...io.text import existing_file, read_text
-from .jobs import SPECTRUM
+from .jobs import EELS, SPECTRUM
 
 # What version 0.1.0 put into its keys: its number, its spectrum notebook, and the digests of its parameter data.
 _RELEASED = DATA / "released_batch_inputs.json"
@@ -61,8 +61,11 @@ class Keys:
         """The digest of what all the jobs depend on, as it is formed now and as the release formed it."""
         released = json.loads(_RELEASED.read_bytes())
         inputs = [file_digest(existing_file(file)) for file in self._inputs]
+        cells: list[Any]
         if self._notebook == SPECTRUM:  # its numbers come from the library, whatever its cells say
             cells, released_cells = [], released["spectrum"]
+        elif self._notebook == EELS:
+            cells = released_cells = [EELS]
         else:
             from ..notebook import read_notebook  # slow to import
 

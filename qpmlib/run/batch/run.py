@@ -11,7 +11,7 @@ from ...io.text import existing_file, read_text
 from .cluster import run_tasks, share_cores
 from .comparison import comparison_page
 from .gather import Outcome, gather, summary_table, warning_counts, write_csv
-from .jobs import SPECTRUM, Batch, Job, parse_jobs
+from .jobs import COMMANDS, Batch, Job, parse_jobs
 from .keys import Keys
 from .store import Store, open_store
 from .task import Result, Setting, Task
@@ -90,8 +90,8 @@ def write_summary(batch: Batch, outcomes: list[Outcome], folder: Path, note: str
 def _as_found(job: Job, batch: Batch, keys: Keys, store: Store) -> Outcome:
     """The job as earlier runs left it: done, under its present key or its released one, or not done."""
     present = keys.present(job.parameters)
-    # A spectrum's report can be made from its stored results. Any other notebook must run again for one.
-    needs_run_for_report = batch.report and batch.notebook != SPECTRUM
+    # A command's report can be made from its stored results. Any other notebook must run again for one.
+    needs_run_for_report = batch.report and batch.notebook not in COMMANDS
     for key in filter(store.is_done, (present, keys.released(job.parameters))):
         if _has_report(store.job_folder(key)) or not needs_run_for_report:
             return Outcome(job, store.job_folder(key), "", reused=True)

@@ -1,6 +1,6 @@
 """One job, as a warm process runs it, and the messages that go to and from that process.
 
-The spectrum and its report are qpmlib's own code, so they run in the process itself, and what they could leave behind
+A command's job and report are qpmlib's own code, so they run in the process itself, and what they could leave behind
 is put back. Any other notebook could change anything, so it gets a kernel of its own. Dask's process imports this
 module for the messages alone, which is why the functions import what they need themselves.
 """
@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 
 from ... import __version__
 from ...base.errors import InputError
-from .jobs import SPECTRUM, Job
+from .jobs import COMMANDS, Job
 from .store import RECORDED, REPORTS
 
 if TYPE_CHECKING:
@@ -66,9 +66,9 @@ def run_task(task: Task, setting: Setting) -> Result:
             folder = task.stored or setting.scratch / uuid.uuid4().hex  # an attempt that was killed keeps its own
             if task.stored is None:
                 folder.mkdir()
-                run = _solve_spectrum if setting.notebook == SPECTRUM else _run_notebook
+                run = _solve if setting.notebook in COMMANDS else _run_notebook
                 result = Result(folder=folder, results=run(task.job.parameters, setting, folder))
-            if setting.notebook == SPECTRUM and setting.report:
+            if setting.notebook in COMMANDS and setting.report:
                 from ..spectrum_report import write_report
 
                 write_report(folder)
@@ -79,16 +79,16 @@ def run_task(task: Task, setting: Setting) -> Result:
     return result
 
 
-def _solve_spectrum(parameters: dict[str, Any], setting: Setting, folder: Path) -> "xr.Dataset":
+def _solve(parameters: dict[str, Any], setting: Setting, folder: Path) -> "xr.Dataset":
     from ...io.results import save_results
-    from ..spectrum_job import write_spectrum
+    from ..job import command
     from .gather import comparable
     from .recipes import with_built_files
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         given = with_built_files(parameters, setting.base, folder, setting.scratch.parent / "structures")
-    results = write_spectrum(given, folder)
+    results = command(setting.notebook).write(given, folder)
     if notes := [" ".join(str(each.message).split()) for each in caught if issubclass(each.category, UserWarning)]:
         # A builder's warnings belong with the job's others, in its file and its report.
         results.attrs["warnings"] = "\n".join(dict.fromkeys([*notes, *results.attrs["warnings"].splitlines()]))

@@ -12,7 +12,7 @@ from qpmlib.run.batch.jobs import parse_jobs
 from qpmlib.run.batch.run import write_summary
 from qpmlib.run.batch.task import Setting, _run_notebook
 from qpmlib.run.records import recorded_numbers
-from qpmlib.run.spectrum_job import write_spectrum
+from qpmlib.run.spectrum_job import COMMAND
 
 pytestmark = pytest.mark.slow
 
@@ -76,7 +76,7 @@ def test_a_scan_of_lengths_with_a_polarization_and_a_probe(tmp_path):
       probes: {side: [0, 2nm, 0]}
     grid: {structure.length: "4:8:2 nm", polarization: [x, y]}
     """
-    parts = [write_spectrum(job.parameters, tmp_path / "one").dataset() for job in parse_jobs(text, "j").jobs]
+    parts = [COMMAND.write(job.parameters, tmp_path / "one").dataset() for job in parse_jobs(text, "j").jobs]
     results, page = gathered(tmp_path, text, parts)
     assert results["length"].values.tolist() == [4, 6, 8] and results["length"].attrs["units"] == "nm"
     along, across = results["peak_wavelength"].transpose("polarization", "length").values
@@ -88,7 +88,7 @@ def test_a_scan_of_lengths_with_a_polarization_and_a_probe(tmp_path):
 
 def test_jobs_with_and_without_a_substrate_or_a_probe_are_compared(tmp_path):
     text = "jobs: [{}, {substrate: glass, probes: {top: [0, 0, 20]}}]\nparameters: {energies: '3:4:0.1'}"
-    parts = [write_spectrum(job.parameters, tmp_path / "one").dataset() for job in parse_jobs(text, "j").jobs]
+    parts = [COMMAND.write(job.parameters, tmp_path / "one").dataset() for job in parse_jobs(text, "j").jobs]
     results, page = gathered(tmp_path, text, parts)
     assert results["largest_enhancement_top"].isnull().values.tolist() == [True, False]
     assert results["peak_absorption"][1] == parts[1]["lit_absorption"].max() and "for a job without one" in page

@@ -12,10 +12,10 @@ import psutil
 import pytest
 
 import qpmlib as qpm
-from qpmlib.run import spectrum_job
 from qpmlib.run.batch.jobs import Job
 from qpmlib.run.batch.task import Setting, Task, run_task
 from qpmlib.run.batch.worker import run_in_warm_process
+from qpmlib.run.job import Command
 
 pytestmark = pytest.mark.slow
 
@@ -78,7 +78,7 @@ def test_filters_shown_warnings_the_directory_and_caches_are_put_back(setting, m
         os.chdir(folder)
         raise ZeroDivisionError("a fault")
 
-    monkeypatch.setattr(spectrum_job, "write_spectrum", untidy)
+    monkeypatch.setattr(Command, "write", staticmethod(untidy))
     directory = Path.cwd()
     with warnings.catch_warnings(record=True, action="default", category=UserWarning) as caught:
         for text in ("old", "new"):
