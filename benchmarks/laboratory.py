@@ -2,6 +2,9 @@
 
 If MNPBEM names a Python that can import PyMNPBEM, that is timed too, and each program takes its coarsest mesh that is
 good to 2% of the peak. Otherwise one quasi-static LU factorisation for each wavelength stands in, and is labelled so.
+
+The peer runs its direct retarded solver. Its iterative one is slower on meshes so small, and a quasi-static solution
+misses 2% tenfold. Neither program makes use of the particle's symmetry.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,7 +1,7 @@
 """A medium at zero frequency, where a substrate's images become part of it. Everything is in atomic units."""
 
 from dataclasses import replace
-from functools import reduce
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,7 @@ from .substrate import substrate_of
 
 _INFRARED = 0.5 * EV  # above phonons and below interband edges, so that only a conductor's ε is negative there
 # The sign of each entry of a row of multipoles in a mirror: every z among its indices turns it over.
-_PARITIES = np.hstack([reduce(np.kron, [np.array([1, 1, -1])] * rank, np.ones(1)) for rank in range(4)])
+_PARITIES = np.concatenate([np.prod(list(product([1.0, 1.0, -1.0], repeat=rank)), axis=1) for rank in range(4)])
 
 
 def resting(medium: Medium) -> Medium:

@@ -197,7 +197,7 @@ def test_the_near_field_is_mies(diameter, bound):
 @no_warning
 @pytest.mark.parametrize(("radius", "gap", "bound"), [(40, 20, 0.05), (75, 10, 0.05), (40, 300, 0.01)])
 def test_an_emitters_rates_are_mies(radius, gap, bound):
-    """Near a sphere, this mesh puts the decay 3% too low even in the quasi-static limit."""
+    """Near a large sphere the decay is up to 4% too low on any mesh: only the smooth patterns are retarded."""
     medium, epsilon = sphere(2 * radius), qpm.permittivity(GOLD, FEW)
     for radial, dipole in (True, [0, 0, 1]), (False, [1, 0, 0]):
         rates = qpm.emitter_rates(medium, [0, 0, 10 * (radius + gap)], dipole, FEW, retardation=True, shifts="unfitted")
