@@ -446,7 +446,8 @@ Table(
 # \ddot\mu_p + \gamma_p\dot\mu_p + \omega_p^2\mu_p = c_p\,(d - Tu)_\mu.$$
 #
 # So $\Gamma$ holds $1/2\tau$ and the $\gamma_p/2$, $K$ holds $2nLT$ and the $c_pT + \omega_p^2$, and $f$ holds $-2nLd$
-# and the $-c_pd$. ωFQ is the first equation alone. We check each model against a spectrum computed by plasmonX.
+# and the $-c_pd$. ωFQ is the first equation alone. This page uses the published parameters throughout. We check each
+# model against a spectrum computed by plasmonX.
 
 # %%
 for name, model, stem in (("ωFQ", "wfq", "graphene_disk_3nm"), ("ωFQFμ", "wfqfmu", "ag147")):
@@ -512,6 +513,9 @@ claims["BEM converges at second order"] = all(1.7 < order < 2.3 for order in ord
 # *Left: a silver sphere and spheroid in 2,000 triangles, against the exact curves. Right: the largest error over all
 # those energies, the peak included, falls as the square of the triangles' size. Most of it is the volume that flat
 # triangles cut off, which the built-in shapes make up for.*
+#
+# A coated particle is several bodies, each with its own $g$. The surface between two of them carries the sum of their
+# charges. [Particles in a laboratory](10_laboratory.ipynb) adds shells, substrates and retardation.
 #
 # ## A dipole on each metal atom: DIM
 #
@@ -691,8 +695,9 @@ claims["each atomistic model nears its limit"] = all(own[2] < own[1] < own[0] fo
 # surface widens it. ωFQFμ settles much sooner, but on a lower and wider peak: that of its own crystal's permittivity,
 # which is not the measured one.*
 #
-# So ωFQFμ gives the trend with size below a few nanometres, and BEM the height of a large particle's peak. DIM's extra
-# lines in small clusters belong to its lattice of dipoles, and should not be read as plasmons.
+# So with its published parameters, ωFQFμ does not give the height of a large particle's peak, and BEM does. [Real
+# metals](11_real_metals.ipynb) derives parameters with which the two meet, for any metal. DIM's extra lines in small
+# clusters belong to its lattice of dipoles, and should not be read as plasmons.
 #
 # ## Checks
 #

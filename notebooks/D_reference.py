@@ -9,13 +9,14 @@
 # %% [markdown]
 # # Reference
 #
-# This page has the conventions, and the parameters of every model. Three more pages cover the rest.
+# This page has the conventions, the parameters of every model, and what can be added to a medium. Three more pages
+# cover the rest.
 #
 # | To look up | See |
 # |---|---|
-# | Units and signs; the keywords of `qpm.build`; the built-in values | below |
-# | `qpm spectrum`, `qpm report`, `qpm batch` and papermill; threads and processes; old import paths | [Running qpmlib](E_running.ipynb) |
-# | Structures, meshes, optical tables and potentials; stored results and fields | [File formats](F_files.ipynb) |
+# | Units and signs; the keywords of `qpm.build`; materials, shapes, substrates and retardation; emitters and electron beams | below |
+# | `qpm spectrum`, `qpm eels`, `qpm report`, `qpm batch` and papermill; threads and processes; old import paths | [Running qpmlib](E_running.ipynb) |
+# | Structures, meshes, optical tables, potentials and cube files; stored results and fields | [File formats](F_files.ipynb) |
 # | What a warning means; where each result holds; the largest inputs | [Warnings and limits](G_limits.ipynb) |
 # | One function's arguments, shapes and example | `help(qpm.polarizability)`, or "All functions and classes" in the site's side bar |
 
@@ -38,6 +39,7 @@ qpm.parse_parameters()
 # | What goes in | Å, eV, fs, K, debye and tesla. A pulse is in V/Å. |
 # | Polarizabilities, charges and induced dipoles | atomic units |
 # | Cross-sections | nm² |
+# | Electron energy loss | a probability per eV |
 # | An emitter's rates and shifts | eV. A lifetime is 0.658 fs·eV over the rate. |
 # | Hamiltonians for QuTiP | They go in as eV and come out in rad/fs, so times are in fs. |
 # | The arrays of a `qpm.Medium` | atomic units, so **its positions are in bohr**. Its `atoms` are in Å. |
@@ -55,6 +57,7 @@ qpm.parse_parameters()
 # |---|---|---|
 # | Graphene and sodium | `wfq` | yes |
 # | Silver, gold and their alloys | `wfqfmu`, `dim` | `wfqfmu` |
+# | Other metals, such as Al, Cu, Pd and Pt | `wfqfmu` with [derived parameters](#any-metal-from-its-permittivity) | yes |
 # | A body of known permittivity, as a mesh | `bem` | yes |
 # | Molecules | `fq`, `fqfmu`, `ipd`, `drf`, `amoeba` | `amoeba` for a PDB file; `fqfmu` for other water |
 # | A potential file | `pe` | yes |
@@ -108,8 +111,8 @@ qpm.parse_parameters()
 # | `source` | | A citation |
 # | `host`, `oscillators` | | See [hosts](#hosts) and [oscillator fits](#oscillator-fits). They are keywords only, and `wfq` needs no fit. |
 #
-# Give the carriers in one form only. A new element needs them, and `relaxation_time`, `hardness`, `link_area`,
-# `bond_length`, `steepness` and `reach`. These conductors are built in:
+# Give the carriers in one form only. A table for a new element needs them, and `relaxation_time`, `hardness`,
+# `link_area`, `bond_length`, `steepness` and `reach`. These conductors have published parameters built in:
 
 
 # %%
@@ -134,14 +137,33 @@ qpm.Table(
 qpm.parameter_table(smallest(element).parameters)
 
 # %% [markdown]
+# ## Any metal from its permittivity
+#
+# `wfqfmu` can *derive* its parameters, so that the structure's own crystal has a given ε. A large particle then tends
+# to the measured metal, which it does not with the published parameters. [Real metals](11_real_metals.ipynb) derives
+# and tests this.
+#
+# | Keyword | Meaning |
+# |---|---|
+# | `permittivity` | Any [permittivity](#bodies-of-known-permittivity-bem-and-dim), or one for each element, as in `{"Ag": "Ag/Johnson", "Au": "Au/Johnson"}`. Giving it chooses the derived parameters. |
+# | `parameter_set` | `"published"`, the default for Ag, Au and Na; or `"derived"`, the default for other metals. Without a `permittivity`, each element takes the one of its name. |
+# | `dead_layer` (Å) | Removes the interband response from so thick a layer at the surface, which moves silver's plasmon to the blue. It is 0 by default, and at most one bond. |
+# | `host`, `oscillators`, `columns` | As for `bem` |
+#
+# Derived values cannot be set one by one, so `relaxation_time` and its like are refused. `medium.parameters["derived"]`
+# lists them, and a report says which set it used.
+#
 # ## Bodies of known permittivity: bem and dim
 #
 # | Keyword | Models | Meaning |
 # |---|---|---|
-# | `permittivity` | both | See the next table. `bem` requires it: one for all bodies, or a list with one for each. In `dim` it replaces the element's. |
+# | `permittivity` | both | See the next table. `bem` requires it: one for all bodies, or a list with [one for each closed surface](#shapes-and-shells). In `dim` it replaces the element's. |
 # | `columns` | both | The columns of a table that has no header, such as `"nm n k"` |
 # | `host`, `oscillators`, `materials` | both | As for the conductors |
 # | `refine` | `bem` | Cuts each triangle in four, this many times |
+# | `refine_gaps` | `bem` | `False` keeps the mesh as it is. By default it is made finer where two surfaces come close. |
+# | `surface_damping` | `bem` | The factor A, such as 0.3, or one for each surface. A metal's free electrons get the further damping A·v_F/L, where L is 4 × volume / area. There is none by default. |
+# | `fermi_velocity` (Å/fs) | `bem` | v_F in that formula. By default it is the metal's own. |
 # | `unit`, `volume` | `bem` | For a mesh file, as in `qpm.read_mesh` |
 # | `dipole_width` (Å) | `dim` | By default the narrowest of four widths that is stable |
 # | `charges` (e) | `dim` | Permanent charges |
@@ -153,11 +175,41 @@ qpm.parameter_table(smallest(element).parameters)
 # | `"Na"` | Drude's law |
 # | `"Au/Johnson"`, `"Al"`, `"SiO2"` | An entry of refractiveindex.info as book/page, or a plain name, which picks a default entry. [`qpm materials`](E_running.ipynb#finding-a-material-qpm-materials) lists them. |
 # | A number | The same at every energy |
+# | A solvent, such as `"water"` | Its n² at 589 nm, at every energy |
 # | A path, or a pair of arrays (eV, ε) | [A table](F_files.ipynb#optical-tables). Monotone cubics join its rows, and its oscillator fit continues it beyond them. |
 #
-# `qpm.permittivity` evaluates any of these. DIM's α follows from ε by Clausius and Mossotti, at the structure's mean
-# bond length.
+# `qpm.permittivity` evaluates any of these, with no network. A report cites the data's source. DIM's α follows from ε
+# by Clausius and Mossotti, at the structure's mean bond length.
 #
+# **The built-in gold is not Johnson and Christy's table.** Say which you used when you compare with another program.
+# Their ε differs by this much:
+
+# %%
+for span in ("400:1000:2 nm", "1:6.2:0.01 eV"):
+    energies = qpm.energy_grid(span)
+    apart = abs(qpm.permittivity("Au", energies) / qpm.permittivity("Au/Johnson", energies) - 1).max()
+    print(f"up to {apart:.0%} over {span}")
+
+# %% [markdown]
+# ## Shapes and shells
+#
+# | To | Use |
+# |---|---|
+# | Make a mesh | `qpm.sphere_mesh`, and likewise `spheroid`, `rod`, `cube`, `prism`, `disk`, `torus` and `bipyramid`. Lengths are in Å. |
+# | Make one from a line of text | `qpm.shape_mesh("rod:diameter=10nm,length=40nm")`, as [the command](E_running.ipynb#shapes-and-materials) does |
+# | Move, turn or join meshes | `mesh.translated(offset)`, `mesh.rotated(degrees, axis)`, `first + second` |
+# | Add a shell | `mesh.coated(thickness)`, as often as you like |
+# | Make a dimer, of meshes or of atoms | `qpm.builders.dimer(particle, gap, facing="tip")`, or `"facet"` |
+# | Save a mesh | [`qpm.write_mesh`](F_files.ipynb#meshes) |
+#
+# With nested surfaces, list what lies just inside each, in the order in which they were added. `"host"` stands for a
+# hollow. Here is gold, 20 nm across, in 2 nm of silica:
+
+# %%
+mesh = qpm.sphere_mesh(100, 180).coated(20)
+coated = qpm.build("bem", mesh, permittivity=["Au", "SiO2"], host="water", surface_damping=0.3)
+
+# %% [markdown]
 # ## Molecules: fq, fqfmu, ipd, drf, pe and amoeba
 #
 # Water is built in. Using its parameters for other molecules gives a warning.
@@ -211,6 +263,75 @@ qpm.parameter_table(smallest(element).parameters)
 #
 # In a host, a sphere has α = R³(ε − ε_h)/(ε + 2ε_h). `qpm.spectrum` uses the host's wavelength; give the same `host` to
 # `qpm.cross_sections` yourself. In oscillator form, the host's instant response is one more oscillator at 272 eV.
+#
+# ## Substrates
+#
+# `qpm.on_substrate(medium, material, gap=3)` returns the medium above a flat half-space, which lies towards −z. The
+# host fills the rest. Spectra, fields, emitters and electron beams take the result as they take any medium. [Particles
+# in a laboratory](10_laboratory.ipynb) explains the method, and [a recipe](recipe_rod_on_glass.ipynb) uses it.
+#
+# | Argument | Meaning |
+# |---|---|
+# | `material` | Any permittivity, or `"mirror"` for a perfect conductor |
+# | `gap` or `surface` (Å) | How far the surface lies below the lowest nucleus or point of the mesh; or its z |
+# | `layers` | Films from the top down, as in `[("SiO2", 10)]`, with thicknesses in Å |
+#
+# Over a substrate, α and `qpm.near_field` count per unit of the field that would be there without the particle. That
+# field includes the reflected wave, and `qpm.local_field` gives it. So **compare a measurement with `lit_absorption`,
+# `lit_scattering` or `lit_extinction`**, which count per unit of the incident light. `qpm.spectrum` takes that light's
+# `angle` from straight down, its `azimuth`, and its `polarization`, `"p"` or `"s"`. By default it is unpolarized and
+# falls straight down.
+
+# %%
+held = qpm.on_substrate(coated, "glass", gap=10)
+lit = qpm.spectrum(held, "450:650:5 nm", tol=1e-3, angle=45, polarization="s", progress=False)
+print(f"The extinction peaks at {1239.84 / float(lit['lit_extinction'].idxmax()):.0f} nm.")
+
+# %% [markdown]
+# ## Retardation
+#
+# Every model takes the Coulomb force to act at once. The finite speed of light shifts and broadens a large particle's
+# resonances, and the keyword `retardation` adds it. For a mesh that includes the magnetic response.
+#
+# | Function | Default | With a substrate |
+# |---|---|---|
+# | `qpm.spectrum`, and the command | `"auto"` | yes |
+# | `qpm.near_field`, `qpm.emitter_rates` | `False` | no |
+#
+# `"auto"` includes it if it would change a cross-section by more than about 1% of its peak; for gold spheres in water
+# that begins between 5 and 15 nm across. `results.attrs["retardation"]` is 1 if it was included. α itself is always
+# quasi-static. [The limits](G_limits.ipynb#size-and-retardation) give the tested range.
+#
+# ## Emitters and quantum molecules
+#
+# `qpm.embed`, `qpm.Molecule` and `qpm.raman` need PySCF: `pip install 'qpmlib[molecules]'`. The molecule and the medium
+# share one frame of coordinates.
+#
+# | To | Use | Chapter |
+# |---|---|---|
+# | Get a dipole's decay, light and shift | `qpm.emitter_rates` | [Master equation](07_master_equation.ipynb) |
+# | Follow it in time | `qpm.lindblad` at weak coupling, `qpm.heom` at any | [Master equation](07_master_equation.ipynb) |
+# | Polarize a molecule's ground state, by any model | `qpm.embed(mf, medium)`, for RHF, UHF, RKS or UKS | [A molecule](08_molecule.ipynb) |
+# | Couple its excited states by their whole densities | `qpm.Molecule(td)`, after TDA or TDDFT; then its `rates`, `scan` or `couplings` | [A molecule](08_molecule.ipynb) |
+# | Take a transition density from another program | [`qpm.emitter_from_cube`](F_files.ipynb#transition-densities) | [A molecule](08_molecule.ipynb) |
+# | Get a surface-enhanced Raman spectrum | `qpm.raman(mf, medium, laser_energy)` | [A molecule](08_molecule.ipynb) |
+# | Get g, κ and a small master equation | `qpm.few_modes`; then its `resonances` or `master_equation` | [Strong coupling](09_strong_coupling.ipynb) |
+#
+# By default, a master equation loses energy only to the medium's heat. `qpm.lindblad`, `qpm.heom` and the
+# `master_equation` of few modes all take these keywords:
+#
+# | Keyword | Adds |
+# |---|---|
+# | `radiation=True` | The decay into light |
+# | `quantum_yield` | That, and the emitter's own loss, from the yield of the free emitter |
+# | `dephasing` (eV) | Pure dephasing, as the full width that it adds to the emitter's line |
+#
+# ## Electron beams
+#
+# `qpm.electron_loss(medium, energies, points)` sends one beam through each point, along z at 200 kV by default. It
+# returns the probability, per eV, of losing each energy. `width` smooths that by an instrument's resolution. For a map,
+# take the points from `qpm.beam_grid`, and draw it with `qpm.plots.loss_map`. [The chapter](12_electron_loss.ipynb) has
+# the theory, and [`qpm eels`](E_running.ipynb#electron-energy-loss-qpm-eels) is the command.
 #
 # ## Oscillator fits
 #

@@ -62,7 +62,11 @@ qpm.parse_parameters(text=["structure"])
 # | is not in Å | `unit="nm"`, or `"bohr"`, `"pm"`, `"um"`, `"mm"`, `"cm"` or `"m"` |
 # | has volumes that touch or enclose each other, such as a box of air | `volume=`, the name or number of the particle's physical group, or a list of them |
 #
-# Open meshes, inner walls and bodies that cross are refused.
+# Open meshes, inner walls and bodies that cross are refused. A closed surface inside another is [a core or a
+# hollow](D_reference.ipynb#shapes-and-shells).
+#
+# `qpm.write_mesh(mesh, "rod.stl", unit="nm")` saves a mesh in any of these formats, chosen by the suffix; Gmsh files
+# are of version 2.2. A comment states the unit, so `qpm.read_mesh` needs none for such a file.
 #
 # ## Optical tables
 #
@@ -89,6 +93,15 @@ qpm.parse_parameters(text=["structure"])
 # The model `pe` reads the files of PyFraME. Their blocks are `@COORDINATES` (in `AA` or `AU`), `@MULTIPOLES` (`ORDER 0`
 # to `3`), `@POLARIZABILITIES` (`ORDER 1 1`) and `EXCLISTS`. A site that a block leaves out has zeros there, and the
 # traces of multipoles are removed. `data/reference/water_trimer.pot` is an example.
+#
+# ## Transition densities
+#
+# `qpm.emitter_from_cube` reads a Gaussian cube file that holds one density, in electrons per bohr³, and the molecule's
+# atoms. It may be compressed. Its lengths are in bohr, or in Å if it counts its points as negative.
+#
+# Programs differ by a factor of √2 or 2 in what they write. So compare the emitter's `moment` with the transition
+# dipole that your program printed, or give that as `dipole`, in debye. A dark state has none, and takes a factor as
+# `scale`. A density that does not sum to about zero is refused, and one that its box cuts off gets a warning.
 #
 # ## Energies
 #
@@ -122,6 +135,25 @@ qpm.Table(
 
 # %% [markdown]
 # `route` and `error` say how the spectrum was solved and how closely, and `parameters` lists every value used, as JSON.
+# `retardation` is 1 if the cross-sections include it, and `retardation_order` is then the highest multipole. Extinction
+# is absorption plus scattering. Some runs add more:
+#
+# | With | In results.nc | In spectrum.csv |
+# |---|---|---|
+# | A substrate, an angle or a polarization | `lit_absorption`, `lit_scattering` and `lit_extinction`, in that light; the attribute `light` | The same names, with `_nm2` |
+# | Energies given as wavelengths | `wavelength`, in nm | `wavelength_nm` |
+# | A probe called NAME | `enhancement_NAME`, the length of the field over the light's | The same name |
+# | A mesh | `vertices` and `triangles` | |
+#
+# ## Electron loss
+#
+# `qpm eels` writes a `results.nc` too, which `qpm.load_results` opens. Its attribute `microscope` holds the voltage,
+# the direction, the width and the aperture, as JSON. The loss is a probability per eV, and lengths are in Å.
+#
+# | For | In results.nc | As CSV |
+# |---|---|---|
+# | The beams | `loss` (energy, beam) and `beam_position` | `loss.csv`: a row for each energy, with `loss_NAME_per_eV` for each beam |
+# | The maps | `loss_map` (map, row, column), `map_energy` and `map_points` | `maps.csv`: a row for each pixel, with x, y, z and a column for each energy |
 #
 # ## Fields
 #

@@ -38,37 +38,59 @@ qpm.parse_parameters()
 #
 # | The message says | What to do |
 # |---|---|
-# | "this result is quasi-static, but the medium is … across" | Retardation changes it by more than 5%. Use `qpm.radiative_cross_sections`. |
-# | "… but an emitter is … from the medium" | The emitter is too far for a quasi-static field. Treat its rates as estimates. |
+# | "this result is quasi-static, but the medium is … across" | Retardation changes it by more than 5%. Pass `retardation=True` [where that is offered](D_reference.ipynb#retardation); elsewhere treat the result as an estimate. From the command, it is most often about the probes. |
+# | "… but an emitter is … from the medium" | The emitter is too far for a quasi-static field. Pass `retardation=True` to `qpm.emitter_rates`. |
+# | "a body is … wavelengths across", or "the light inside a body …" | It is beyond [the tested range](#size-and-retardation). Use lower energies, or a full solver of Maxwell's equations. |
+# | "the particle all but touches a metal" | Give a `gap`, or a thin film in `layers`. |
+# | "images give these films only to …" | A thin metal film has plasmons too sharp for the method. Judge the error that it states. |
+# | "its static permittivity is guessed" | For a ground state, give the substrate's static ε as a number, such as 3.8 for silica. |
 # | "the material is fitted or tabulated only in the range" | Keep within `qpm.known_energies`, or give a wider table. For the built-in silver and gold that is 1.0 to 6.2 eV; gold's range is assumed to be silver's. |
 # | "the host … is taken at 589 nm" | Name the wavelength of your resonance, as in `host="TiO2 at 700 nm"`. |
 # | "the oscillators fitted to this medium miss" | Try more `oscillators`. Spectra and fields need no fit. |
 # | "a fit leaves … off" | For a shift, pass `shifts="unfitted"`. For a rate, build without `oscillators`. |
-# | "the Markov approximation fails" | The coupling is strong. Use `qpm.heom`. |
+# | "the Markov approximation fails" | The coupling is strong. Use `qpm.few_modes` or `qpm.heom`. |
 # | "the secular form drops a coupling" | Pass `secular=False` to `qpm.lindblad`. |
+# | "up to … modes leave an error of" | Raise `max_modes` or `floor` in `qpm.few_modes`, or narrow its energies. |
+# | "give few_modes wider energies" | The window must span the lines that the emitters split into. |
+# | "the molecule is not at a minimum" | Optimise its geometry with the same method and basis before `qpm.raman`. |
 # | "too coarse", or "the triangles at …" | Give a finer mesh, or raise `refine`. For a cavity of atoms, raise `points`. |
 # | "many of the points lie within … of a triangle's length" | Compute the field with `medium.resolved_near(points)`. |
 # | "the structure is in … separate pieces" | If a periodic box cut it, give the box. If it is meant so, give `pieces`. |
 # | "the periodic cell is ignored" | Nothing, if the atoms are one finite object. qpmlib has no periodic models. |
 # | "the tolerance … was not reached" | Judge the error that it states. Raise `max_basis` if you set it, or ask for less. |
 #
-# For example, a gold sphere in water:
+# For example, a gold sphere in water, with retardation turned off:
 
 # %%
 gold = qpm.build("bem", qpm.sphere_mesh(radius, 320), permittivity="Au", host="water")
 with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-    qpm.spectrum(gold, "2:3:0.02", progress=False)
+    qpm.spectrum(gold, "2:3:0.02", retardation=False, progress=False)
 for warning in caught:
     print(f"{warning.category.__name__}: {warning.message}")
 
 # %% [markdown]
 # ## Where results hold
 #
-# ### Spectra and radiation
+# ### Size and retardation
 #
-# - α and the near field are quasi-static: they hold well within a wavelength of the medium.
-# - `qpm.radiative_cross_sections` has retardation and radiation damping, but no magnetic response. It warns when
-#   wavenumber × radius exceeds 0.5, and refuses above 3. Raise its `order` to test a long or a hollow shape.
+# These are the largest errors against Mie's exact theory, for gold spheres in water. For a cross-section they are
+# relative to its peak, from 400 to 900 nm. Here k is the wavenumber in the host, and R a body's radius.
+#
+# | With retardation | Error, by the sphere's diameter |
+# |---|---|
+# | Absorption, scattering and extinction | 0.5% up to 100 nm, 2% at 150 nm, 3% at 300 nm; 2% for coated spheres of 80 to 100 nm |
+# | The near field | 1% at 50 nm, 2% at 100 nm, 3% at 150 nm |
+# | An emitter's rates, 10 to 20 nm away | 5% from 80 to 150 nm, mostly from a mesh of 320 triangles |
+#
+# - A warning comes past kR = 3.2, which is one wavelength across. It also comes if the light inside a body has
+#   resonances of its own, as in large silicon particles, or reaches only a thin skin.
+# - Past kR = 4 for the whole medium, `retardation=True` is refused. `"auto"` then gives the quasi-static result, with a
+#   warning.
+# - Models made of atoms have no magnetic response, and warn past kR = 0.5. A solvent's cavity has no retardation.
+# - α, modes, pulses, `qpm.field_map`, the files of fields, the command's probes, master equations and electron loss are
+#   always quasi-static. They hold well within a wavelength of a small medium.
+# - `qpm.radiative_cross_sections` takes one plane wave of your choice. Raise its `order` to test a long or a hollow
+#   shape.
 # - The optical theorem holds to rounding error, which is about 1e-15 of 4πk·α. For a lossless molecule that can be 1e-7
 #   of the extinction.
 # - 0 eV is the exact static limit.
@@ -79,11 +101,39 @@ for warning in caught:
 #   emitter's shift depend on the fictitious `mass`.
 # - A polarization catastrophe is refused, with the closest interacting pair. Molecules must be whole.
 # - `dim` shows extra lines in clusters of a few hundred atoms, and silver's peak height converges slowly with size.
-# - In `bem`, triangles should be no wider than the gaps between bodies. The mesh is refined beside an emitter, by up to
-#   10,000 triangles.
+# - Only `bem` has `surface_damping`. Neither `dim` nor `wfqfmu` is damped by its surface.
+# - In `bem`, the mesh is refined where two surfaces, or a surface and a substrate, come close. That adds up to 3,000
+#   triangles, and a warning says if they are too few. Beside an emitter it adds up to 10,000.
 # - A mesh of up to 8,000 triangles is stored as matrices. A finer one is applied without them, in memory that grows
 #   with the number of triangles; only a body thinner than its triangles are wide still gets a matrix, if that fits.
 # - `qpm.combine` takes atomistic media in vacuum, and they exchange no charge.
+#
+# ### Metals made of atoms
+#
+# [Real metals](11_real_metals.ipynb) measures each of these.
+#
+# - With the published parameters, a large silver sphere's plasmon has the right energy but a quarter of the measured
+#   metal's height, and a dimer's shift is half the continuum's. A large graphene disk tends to 0.87 of the continuum's
+#   energy.
+# - With derived parameters, a sphere's peak is within 3% of the continuum's energy at 3,000 atoms, and about 1% at
+#   30,000. Copper and palladium have no distinct peak, so only their areas are compared. Aluminium's peak has only
+#   about 60% of the continuum's height.
+# - Derived silver shifts to the blue as it shrinks, but by less than is measured, whatever the `dead_layer`. There is
+#   no spill-out, so the trend of sodium is not to be trusted.
+# - A mixture of two elements' atoms does not have the bands of their real alloy. Give the alloy's measured ε for both.
+# - A charge-transfer plasmon holds while the particles touch. Across a gap it stays sharp, where a real one is damped
+#   away.
+#
+# ### Substrates
+#
+# - The substrate is flat and without end, and no charge passes into it. A particle that dips into it is refused, and so
+#   is a solvent's cavity.
+# - `qpm.combine` refuses a medium on a substrate. Combine first.
+# - Near fields and emitters' rates over a substrate are quasi-static. Cross-sections include the retarded reflection.
+# - Over a lossy substrate or films, scattering is what escapes to the far field. What the substrate keeps of the
+#   particle's light counts as absorption.
+# - Modes and pulses work over a bare substrate, which is fitted as the medium is. Under films they need every
+#   permittivity, of films and substrate, to be a constant.
 #
 # ### Near fields
 #
@@ -109,13 +159,45 @@ for warning in caught:
 #
 # ### Emitters
 #
-# - Fields are quasi-static, and the master equations leave radiation out. In a lossless medium `decay` is zero.
+# - The master equations are quasi-static. They include the decay into light only with `radiation=True` or a
+#   `quantum_yield`, and several emitters then radiate as one small source. In a lossless medium `decay` is zero.
 # - An emitter must be clear of each atom's covalent radius and each source's width. In a solvent it belongs inside the
 #   cavity.
 # - Rates use the medium as it is. Shifts, and transitions below 0.1 meV, use an oscillator fit, whose misfit is
 #   reported and warned of past 5%. A constant complex permittivity has no such fit, and gives rates only.
 # - `qpm.heom` fits the medium's own spectral density. Pass its `options` to QuTiP's solver, and raise `max_depth` until
 #   the result stands still. At couplings of a good fraction of the transition energy the hierarchy may not converge.
+#
+# ### Few modes
+#
+# - `qpm.few_modes` fits a window of energies, which must span the emitters' lines. Its master equation makes the
+#   rotating-wave approximation and starts with empty modes, and warns when either fails. Use `qpm.heom` then.
+# - It refuses a medium that does not absorb, and one in a magnetic field.
+#
+# ### Quantum molecules
+#
+# - The coupling is electrostatic. There is no charge transfer, Pauli repulsion or dispersion, so a molecule within a
+#   bond's length of the medium is refused. The nuclei are fixed, so there is no vibronic structure.
+# - `qpm.embed` gives ground states, TDA and TDDFT. Nuclear gradients, Hessians and correlated methods raise an error. A
+#   `host` screens the coupling to the medium, but does not solvate the molecule.
+# - A metal polarizes only the ground state in an embedded TDA or TDDFT. `qpm.Molecule` adds its response at each
+#   state's energy.
+# - `qpm.raman` has no resonance Raman scattering, and warns when the laser nears the molecule's orbital gap. Its
+#   vibrations are those of the free molecule.
+#
+# ### Electron beams
+#
+# - The path is straight and the fields are quasi-static, though the speed is relativistic. There is no Cherenkov or
+#   transition radiation. A warning comes past kR = 0.2, which is a sphere of 20 nm at 4 eV, or when the nearest beam is
+#   too far away.
+# - Beside a sphere of 1,280 triangles, the loss is within 2% of the exact series. Through its centre it is within 8%,
+#   with the loss to the bulk; that error falls with the triangles' size. Within 0.4 of a triangle's side a beam feels
+#   the facets, and a warning comes if over a quarter of the beams do. A beam may also cross atoms.
+# - A map diagonalises the medium once, as a dense matrix. In a magnetic field, or if that matrix does not fit in
+#   memory, each beam is solved in turn, so take few pixels.
+# - On a substrate the beam must cross at right angles, or run parallel above. The result is what the particle adds to
+#   the bare substrate's loss, and may be negative.
+# - The peak of the electrons that lose nothing is left out. A solvent's cavity is refused.
 #
 # ### The paper's mathematics
 #
@@ -142,11 +224,16 @@ for warning in caught:
 # | Energies | 1,000,000 of them, each up to 10⁶ eV |
 # | `oscillators` | 50 |
 # | `reach` | 5 bond lengths |
+# | Shells of a shape | 10 |
+# | `layers` of a substrate | 100 |
+# | Named probes or beams | 100 |
+# | `max_modes` of `qpm.few_modes` | 60 |
 # | `order` of the multipoles that radiate | 12 |
 # | `max_exponents` of `qpm.heom` | 100 |
 # | `terms` of `qpm.repaired_transform` | 1,000,000 |
 # | A batch | 100,000 jobs, with 200,000,000 characters of parameters in all |
 # | A jobs file | 20,000,000 characters with its aliases expanded, and 20 levels deep |
+# | What a notebook records | 500 numbers, and 12 in one list |
 # | `qpm.view` | It draws 15,000 sites. Past that it shows the surface alone, thinned if need be. |
 #
 # ## Checks
@@ -162,6 +249,8 @@ refusals = {
     "1,000,000": lambda: qpm.energy_grid("0:1:1e-6"),
     "5,000,000": lambda: qpm.builders.graphene_ring(4999, 5000),
     "12": lambda: qpm.radiative_cross_sections(gold, 2.3, order=13),
+    "10 shells": lambda: qpm.shape_mesh("sphere:diameter=5nm,shell=" + "+".join(["1nm"] * 11)),
+    "100 layers": lambda: qpm.on_substrate(gold, "glass", gap=50, layers=[(2, 1)] * 101),
 }
 for limit, attempt in refusals.items():
     try:

@@ -153,6 +153,39 @@ qpm.Table(
 # | $\nu_k$ | The Matsubara frequencies, $2\pi k/\beta$ |
 # | $G_{12}$ | The Green tensor: the field at one emitter per unit dipole at another |
 #
+# ## Molecules
+#
+# These come from [A molecule in the medium](08_molecule.ipynb). Here `molecule` is a `qpm.Molecule`.
+#
+# | Symbol | Meaning | In code |
+# |---|---|---|
+# | $\rho(r)$ | The molecule's charge density, of nuclei and electrons | |
+# | $\phi_\alpha(r)$ | The potential of one unit of the source $\alpha$ | |
+# | $\varphi_i$, $\varphi_a$, $X_{ia}$ | A filled and an empty orbital, and the amplitude of the jump between them | |
+# | $\rho_n$, $\mu$ | The *transition density* of the state $n$, and its dipole | `molecule.emitter(n)` |
+# | $\Delta\rho_n$ | That state's own density, less the ground state's | `molecule.emitter(n, n)` |
+# | $z$, $\Theta$ | The distance from the particle, and the quadrupole of $\rho_n$ | |
+# | $\gamma^*$ | The rate of *pure dephasing*; the star is no conjugate | |
+# | $Q$, $\Omega$, $\omega_s$ | A vibration's coordinate and frequency, and the frequency of the scattered light | |
+# | $\partial\alpha/\partial Q$ | The *Raman tensor* | `qpm.raman` |
+# | $G(\omega)$ | The matrix that turns an incoming field into the local one | `qpm.near_field` |
+#
+# ## Real metals
+#
+# These come from [Real metals](11_real_metals.ipynb).
+#
+# | Symbol | Meaning |
+# |---|---|
+# | $\omega_p$, $\gamma = 1/\tau$ | The plasma frequency and the damping of the free electrons |
+# | $\varepsilon_b$ | The rest of $\varepsilon$, from the bound electrons |
+# | $v$ | The volume of metal that one atom stands for |
+# | $g$, $g_b$ | The bare response of a link of unit weight, and of an atom's dipole |
+# | $t$, $R_\mu$ | The *local field* per unit dipole, and the width of a dipole's cloud |
+# | $R$, $D$ | A particle's radius and diameter |
+# | $\mathcal L$, $\mathcal R$, $\mathcal C$ | A junction's inductance, resistance and capacitance |
+# | $E_F$, $\mathcal D$ | Graphene's Fermi energy, and its *Drude weight* $E_F/\pi$ |
+# | $b$, $A$ | A bond's length, and a link's area |
+#
 # ## Letters with a second meaning
 #
 # The paper joins subjects that have their own customs. We keep its letters, so that the two can be read side by side.
