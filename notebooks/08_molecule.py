@@ -9,20 +9,28 @@
 # %% [markdown]
 # # A molecule in the medium
 #
-# So far an emitter has been a point dipole, whose size we had to guess. But a molecule is as large as its distance from
-# the metal. **When does the dipole picture fail, and what does it miss?** This chapter goes beyond the paper, which
-# leaves a quantum molecule as future work. We let [PySCF](https://pyscf.org) compute the molecule, and couple its
-# electrons to the particle: in the ground state, in the excited states, and as they scatter light. We need the rates of
-# [the master equation](07_master_equation.ipynb), and `pip install 'qpmlib[molecules]'`.
+# So far an emitter has been a point dipole, whose size we had to guess. But a molecule can be as large as its distance
+# from the metal. **When does the dipole picture fail, and what does it miss?** This chapter goes beyond the paper,
+# which leaves a quantum molecule as future work.
+#
+# **What you need.** From [the chapter on master equations](07_master_equation.ipynb): the force $d$, the reaction
+# $R(\omega)$ and the decay rate that it gives, and for one section the Lindblad equation. You need no quantum
+# chemistry: the program [PySCF](https://pyscf.org) does that, after `pip install 'qpmlib[molecules]'`. The formulas are
+# in atomic units, and their symbols are on [the page of notation](notation.ipynb).
+#
+# **What it shows.** A molecule acts on the particle through its whole cloud of charge. A point dipole can misjudge its
+# decay several times over. The particle also lets a dark state shine, and brings out vibrations that light otherwise
+# misses.
 #
 # The parameters take any molecule with paired electrons, and any absorbing particle made of atoms. The molecule is put
-# above the particle's topmost atom. The captions describe the default, pyridine on Ag147.
+# above the particle's topmost atom. The captions describe the default on Ag147: pyridine, a flat ring of five carbon
+# atoms and one nitrogen.
 
 # %% tags=["parameters"]
 molecule = None  # a structure file in Å, or a name that ase.build.molecule knows; None takes pyridine
 charge = 0  # of the molecule
-basis = "6-31g"
-functional = "b3lyp"  # None takes Hartree–Fock
+basis = "6-31g"  # the functions of which orbitals are made
+functional = "b3lyp"  # how the electrons' repulsion is approximated; None takes Hartree–Fock
 states = 3  # how many excited states to compute
 turn = [150.0, [3, 1, 0]]  # the angle in degrees and the axis by which the molecule is turned
 gap = 3.0  # Å, from the particle's topmost nucleus up to the molecule's lowest
@@ -70,29 +78,39 @@ top, up = atoms.positions[atoms.positions[:, 2].argmax()], np.array([0, 0, 1.0])
 # %% [markdown]
 # ## The ground state
 #
-# The medium asks one thing of whatever is outside it: the *drive* $f$, which is minus the potential at each of its
-# charges and the field at each of its dipoles. A molecule's charge density $\rho$, of nuclei and electrons, gives
+# In PySCF's picture each electron occupies an *orbital*, a wavefunction for one particle. The orbitals are the
+# eigenvectors of a matrix, written in a *basis* of functions centred on the atoms. That matrix holds the repulsion of
+# the other electrons, so it depends on its own eigenvectors, and PySCF iterates until they stand still. *Hartree–Fock*
+# (`scf.RHF`) and *density-functional theory* (`dft.RKS`) are two recipes for the matrix. Either gives the molecule's
+# charge density $\rho(r)$, of nuclei and electrons.
 #
-# $$f_\alpha = -\int\rho(r)\,\phi_\alpha(r)\,d^3r,$$
+# The medium asks only one thing of the molecule: the force $d$ on each of its sources, which we also call the *drive*.
+# Let $\phi_\alpha(r)$ be the potential of one unit of the source $\alpha$. That source has the energy
+# $u_\alpha\int\rho\,\phi_\alpha\,d^3r$ beside the molecule, so
 #
-# where $\phi_\alpha$ is the potential of one unit of the source $\alpha$. The medium answers with $u = \chi_u(0)f$,
-# where $\chi_u$ is its full response. That lowers the energy by $\frac12f^{\mathsf T}u$, and puts the electrons in the
-# further potential $\sum u_\alpha\phi_\alpha$. They move, $f$ changes, and so on until both agree. `qpm.embed` adds
-# this step to PySCF's own iteration.
+# $$d_\alpha = -\int\rho(r)\,\phi_\alpha(r)\,d^3r.$$
 #
-# The smallest case has a known answer. A charge of 1 at the distance $d$ from the centre of a neutral metal sphere of
-# radius $a$ is drawn to its image, with the energy $-a^3/[2d^2(d^2 - a^2)]$. A lithium ion is nearly a point charge.
+# The medium answers with $u = \chi_u(0)\,d$, where $\chi_u = (\chi^{-1} + T)^{-1}$ is its full response, here at rest.
+# Like a spring that yields to a force, it lowers the energy by $\frac12d^{\mathsf T}u$. It also puts the electrons in
+# the further potential $\sum u_\alpha\phi_\alpha$. They move, $d$ changes, and so on until both agree. `qpm.embed` adds
+# this step to PySCF's iteration.
+#
+# The smallest case has a known answer. Put a charge of 1 at the distance $z$ from the centre of a neutral metal sphere
+# of radius $a$. Far away, its field $1/z^2$ induces the dipole $a^3/z^2$, so the energy is $-a^3/2z^4$. The charge that
+# it induces is called its *image*, and at any distance the energy is $-a^3/[2z^2(z^2 - a^2)]$. A lithium ion is nearly
+# a point charge.
 
 # %%
 sphere, image_law = qpm.build("bem", qpm.sphere_mesh(10, 320), permittivity="Ag"), []
-for d in (14, 20, 40):
-    ion = qpm.embed(scf.RHF(gto.M(atom=f"Li 0 0 {d}", charge=1, verbose=0)), sphere, progress=False).run()
-    image_law.append((d, ion.with_solvent.interaction / EV, -(10**3) / (2 * d**2 * (d**2 - 10**2)) / ANGSTROM / EV))
-qpm.Table(["d (Å)", "embedded (eV)", "image law (eV)"], [(d, f"{a:.3g}", f"{b:.3g}") for d, a, b in image_law])
+for z in (14, 20, 40):
+    ion = qpm.embed(scf.RHF(gto.M(atom=f"Li 0 0 {z}", charge=1, verbose=0)), sphere, progress=False).run()
+    image_law.append((z, ion.with_solvent.interaction / EV, -(10**3) / (2 * z**2 * (z**2 - 10**2)) / ANGSTROM / EV))
+qpm.Table(["z (Å)", "embedded (eV)", "image law (eV)"], [(z, f"{a:.3g}", f"{b:.3g}") for z, a, b in image_law])
 
 # %% [markdown]
-# Next comes the real molecule. We compute it once, free, with its lowest excited states. A `qpm.Molecule` holds the
-# result, and can be turned and moved without computing anything again.
+# Next comes the real molecule. We compute it once, free, with its lowest excited states, which the next section
+# explains. A `qpm.Molecule` holds the result, and can be turned and moved without computing anything again. Then we
+# embed it above the particle. Dipoles are printed in debye (D).
 
 
 # %%
@@ -129,15 +147,20 @@ print("It changes the molecule's dipole from {:.2f} to {:.2f} D.".format(*dipole
 #
 # ## Transition densities
 #
-# In the Tamm–Dancoff approximation (TDA), an excited state is a mixture of jumps of one electron from a filled orbital
-# $\varphi_i$ to an empty one $\varphi_a$, with amplitudes $X_{ia}$. While the molecule is in a superposition of that
-# state and the ground state, a part of its charge oscillates at the transition's frequency. This is the *transition
-# density*,
+# Take the simplest excited state, in which one electron has jumped from a filled orbital $\varphi_i$ to an empty one
+# $\varphi_a$, higher by $\omega$. In an equal superposition with the ground state, that electron has the wavefunction
+# $(\varphi_i + e^{-i\omega t}\varphi_a)/\sqrt2$. Its density, the squared size of this, has the cross term
+# $\varphi_i\varphi_a\cos\omega t$. So a part of the molecule's charge oscillates, with the shape $-\varphi_i\varphi_a$,
+# like a small antenna.
+#
+# A real excited state $n$ is a mixture of such jumps, with amplitudes $X_{ia}$, which `TDA()` finds (the name stands
+# for the Tamm–Dancoff approximation). Its oscillating charge is the *transition density*,
 #
 # $$\rho_n(r) = -2\sum_{ia}X_{ia}\,\varphi_i(r)\,\varphi_a(r).$$
 #
-# The 2 counts the spins, since PySCF normalises $\sum X^2$ to $\frac12$. The density sums to zero, and its first moment
-# is the transition dipole. Light sees that moment alone, so a state without one is called *dark*.
+# The 2 counts the spins, since PySCF normalises $\sum X^2$ to $\frac12$. The density sums to zero, because the orbitals
+# are orthogonal. Its dipole $\mu = \int r\rho_n\,d^3r$ is the transition dipole, which earlier chapters called $p$.
+# Light is uniform across a molecule and sees $\mu$ alone, so a state with $\mu = 0$ is called *dark*.
 
 
 # %%
@@ -149,8 +172,9 @@ def transition_density(state, points):
 
 strengths = np.linalg.norm(placed.dipoles, axis=1)
 dark, bright = strengths.argmin(), strengths.argmax()  # these count from 0, and the states from 1
-
 middle = free.mol.atom_coords().mean(axis=0)
+
+# %% tags=["hide-input"]
 frame = np.linalg.svd(free.mol.atom_coords() - middle)[2]  # the last axis is normal to the molecule's plane
 nuclei = (free.mol.atom_coords() - middle) @ frame.T / ANGSTROM
 x = y = np.linspace(-1, 1, 90) * (abs(nuclei).max() + 1)
@@ -169,16 +193,19 @@ plt.show()
 
 # %% [markdown]
 # *The transition densities 0.5 Å above the ring, each on its own scale; red and blue are opposite signs, and the dots
-# are nuclei. States 1 and 2 lift an electron from the nitrogen's lone pair, and their densities have the opposite sign
-# below the ring. State 2 also changes sign from one side of the ring to the other, so it has no dipole: it is dark.
-# State 3 moves charge across the ring. None of them looks like a point.*
+# are nuclei. States 1 and 2 lift an electron from the nitrogen's lone pair, an orbital that makes no bond, and their
+# densities have the opposite sign below the ring. State 2 also changes sign from one side of the ring to the other, so
+# it has no dipole: it is dark. State 3 moves charge across the ring. None of them looks like a point.*
 #
-# The medium feels all of $\rho_n$. With its drive $f$, the decay rate at 0 K is the same as for a dipole,
+# The medium feels all of $\rho_n$. Put that in the place of $\rho$ in the drive $d$. The decay rate at 0 K is then the
+# same as for a dipole,
 #
-# $$\hbar\gamma = 2\operatorname{Im}\big[f^{\mathsf T}\chi_u(\omega)f\big].$$
+# $$\gamma = 2\operatorname{Im}R(\omega) = 2\operatorname{Im}\big[d^{\mathsf T}\chi_u(\omega)\,d\big].$$
 #
-# The library takes $f$ from PySCF's analytic integrals. Let us do it once by hand, as a sum over a grid. A charge that
-# is smeared over the width $w$ has $\phi = \operatorname{erf}(r/w)/r$, and a dipole has the derivative of that.
+# We print it as the energy $\hbar\gamma$. The library takes $d$ from PySCF's analytic integrals. Let us do it once by
+# hand, as a sum over a grid, with the molecule not yet turned. A charge that is smeared over the width $w$ has $\phi =
+# \operatorname{erf}(r/w)/r$, and a dipole has the derivative of that. A `qpm.Drive` hands our $d$ to `qpm.solve`, whose
+# `response` is $R$.
 
 # %%
 grid = dft.Grids(free.mol).run(level=1)
@@ -195,10 +222,10 @@ def potential(place, width):
 
 class OnGrid(qpm.Drive):
     def on(self, medium, omega):
-        f = [-potential(*site) for site in zip(medium.charge_positions, medium.charge_widths, strict=True)]
+        d = [-potential(*site) for site in zip(medium.charge_positions, medium.charge_widths, strict=True)]
         for place, width in zip(medium.dipole_positions, medium.dipole_widths, strict=True):
-            f += [(potential(place - h, width) - potential(place + h, width)) / 2e-3 for h in 1e-3 * np.eye(3)]
-        return np.array(f)
+            d += [(potential(place - h, width) - potential(place + h, width)) / 2e-3 for h in 1e-3 * np.eye(3)]
+        return np.array(d)
 
 
 by_hand = 2 * qpm.solve(medium, OnGrid(), placed.energies[bright]).response.imag.item() / medium.ambient / EV
@@ -207,7 +234,7 @@ print(f"ħγ of state {bright + 1}: {1e3 * by_hand:.3g} meV on the grid, and {1e
 
 # %% [markdown]
 # `rates` gives every state's decay into the metal's heat, its decay into light, and its shift. The *quantum yield* is
-# the share that becomes light.
+# the share that becomes light. The molecule is now turned as asked, so its rates differ from the one above.
 
 # %%
 rates = placed.rates(medium, shifts="unfitted", progress=False)
@@ -231,8 +258,9 @@ qpm.record(decay_eV=rates.decay[bright], shift_eV=rates.shift[bright], quantum_y
 # ## Where the dipole picture fails
 #
 # Replace each density by its dipole, at the molecule's centre, and compare the decay rates as the gap widens. `scan`
-# moves the molecule through a list of places. The next moment is the quadrupole $Q$, so at the distance $d$ we expect a
-# relative error of about $Q/(\mu d)$. That falls slowly, and it is large if the dipole $\mu$ is weak.
+# moves the molecule through a list of places. What error should we expect? At the distance $z$ a dipole's field is
+# about $\mu/z^3$. The next term is that of the *quadrupole* $\Theta$, two opposite dipoles side by side, and is about
+# $\Theta/z^4$. So the relative error is about $\Theta/\mu z$. That falls slowly, and it is large if $\mu$ is weak.
 
 # %%
 gaps = gap * np.geomspace(1, 20, 14)
@@ -243,6 +271,7 @@ for index in np.flatnonzero(strengths > 0.02):
     point = [qpm.emitter_rates(medium, place, dipole, energy, progress=False).decay[0] for place in places]
     ratios[index] = scanned.decay[:, index] / point
 
+# %% tags=["hide-input"]
 fig, ax = plt.subplots()
 ax.axhspan(0.9, 1.1, color=GREY, alpha=0.2, linewidth=0, label="within 10%")
 for index, ratio in ratios.items():
@@ -267,13 +296,14 @@ plt.show()
 #
 # ## A dark state made bright
 #
-# A dark state has no dipole, but it has a field close by, and that field induces a dipole $p = D^{\mathsf T}\chi_uf$ in
-# the particle. Molecule and particle are both far smaller than the wavelength, so they radiate as one:
+# A dark state has no dipole, but it has a field close by, which induces the sources $u = \chi_ud$ in the particle. The
+# dipole map $D$ adds them up to a dipole, $p = D^{\mathsf T}u$. Molecule and particle are both far smaller than the
+# wavelength, so they radiate as one dipole, with the speed of light $c$:
 #
 # $$\gamma_{\rm rad} = \frac{4\omega^3}{3c^3}\,|\mu + p|^2.$$
 #
-# With $\mu = 0$, all the light comes from $p$. A quadrupole's field falls as $d^{-4}$, so far away the rate should
-# fall as $d^{-8}$. And $p$ should be largest if the transition is in tune with the plasmon, which we can try by giving
+# With $\mu = 0$, all the light comes from $p$. A quadrupole's field falls as $z^{-4}$, so far away the rate should
+# fall as $z^{-8}$. And $p$ should be largest if the transition is in tune with the plasmon, which we can try by giving
 # the same density other energies. Last, we slide the molecule over the particle, through 196 places.
 
 # %%
@@ -297,7 +327,7 @@ print(
     f"At {gap:g} Å it radiates as a dipole of at most {borrowed.max():.2f} D, at {energies[borrowed.argmax()]:.1f} eV."
 )
 
-# %%
+# %% tags=["hide-input"]
 fig, (left, centre, right) = plt.subplots(1, 3, figsize=(9.6, 3))
 left.semilogy(gaps, light * PER_MICROSECOND, color=BLUE, label=f"state {dark + 1}")
 left.semilogy(gaps, scanned.radiative[:, bright] * PER_MICROSECOND, color=ORANGE, label=f"state {bright + 1}")
@@ -318,11 +348,17 @@ plt.show()
 #
 # ## Into a master equation
 #
-# A `Molecule` also supplies what `qpm.lindblad` and `qpm.heom` need. Its `couplings` pair each transition density with
-# the operator $|0\rangle\langle n| + |n\rangle\langle0|$. They also pair $|n\rangle\langle n|$ with the amount
-# $\Delta\rho_n$ by which the state's *own* density differs from the ground state's. Through that, the slow thermal
-# noise of the metal shakes the state's energy, and so scrambles its phase. The coherence with the ground state decays
-# at $\gamma/2 + \gamma^*$, where the *pure dephasing* $\gamma^*$ is half the rate of $\Delta\rho_n$ at zero frequency.
+# A `Molecule` also supplies what `qpm.lindblad` and `qpm.heom` need. Its `couplings` are of two kinds.
+#
+# - Each transition density goes with the operator $|0\rangle\langle n| + |n\rangle\langle0|$, the $\sigma_x$ of that
+#   transition. It makes the state decay, at the rate $\gamma$.
+# - The operator $|n\rangle\langle n|$ goes with $\Delta\rho_n$, the state's *own* density less the ground state's.
+#   Through it, the slow thermal noise of the metal shakes the state's energy. That takes no energy away, but it
+#   scrambles the phase of a superposition, and is called *pure dephasing*.
+#
+# So the element of the density matrix between $|0\rangle$ and $|n\rangle$ decays at $\gamma/2 + \gamma^*$. The rate
+# $\gamma^*$ is half the golden rule's rate for $\Delta\rho_n$ at zero frequency. We read both rates off the diagonal of
+# the equation's matrix, the *Liouvillian*.
 
 # %%
 H, jumps = qpm.lindblad(medium, placed.hamiltonian, placed.couplings, temperature, radiation=True, progress=False)
@@ -360,19 +396,27 @@ print(f"and {1e3 * rates.decay[bright]:.2g} meV by integrals")
 # %% [markdown]
 # ## Raman scattering
 #
-# Light of frequency $\omega$ induces a dipole $\alpha E$ in a molecule. If the molecule vibrates along a normal
-# coordinate $Q$ at the frequency $\Omega$, then $\alpha$ changes in step, and some light leaves at $\omega_s = \omega -
-# \Omega$. Its amplitude is the *Raman tensor* $\partial\alpha/\partial Q$.
+# Light of the frequency $\omega$ induces a dipole $\alpha E$ in a molecule, where $\alpha$ is now the molecule's
+# polarizability. Let its nuclei vibrate in one of their normal modes, with the coordinate $Q\cos\Omega t$. Then
+# $\alpha$ changes in step, and the dipole gains a part
 #
-# A particle helps twice. It concentrates the laser's field, and it radiates on the molecule's behalf. By reciprocity,
-# the second gain is that of a wave of frequency $\omega_s$ coming in. So if the matrix $G(\omega)$ turns an incoming
-# field into the local one, and that is uniform across the molecule, the tensor becomes
+# $$\frac{\partial\alpha}{\partial Q}\,QE\cos\Omega t\cos\omega t.$$
+#
+# The product of cosines holds the frequency $\omega_s = \omega - \Omega$, so some light leaves at $\omega_s$. This is
+# *Raman scattering*. Each vibration gives one line, shifted by $\Omega$ from the laser, and its amplitude is the *Raman
+# tensor* $\partial\alpha/\partial Q$. If a symmetry makes that zero, the line is *forbidden*.
+#
+# A particle helps twice. First, it concentrates the laser's field: a $3\times3$ matrix $G(\omega)$ turns the incoming
+# field into the local one. Second, it radiates on the molecule's behalf. Since $\chi_u$ is symmetric, it sends light
+# out as well as it gathers it in, which is called *reciprocity*. So if the local field is uniform across the molecule,
+# the tensor becomes
 #
 # $$G(\omega_s)^{\mathsf T}\,\frac{\partial\alpha}{\partial Q}\,G(\omega).$$
 #
 # The intensity has four factors of $G$, so this is called the $|E|^4$ law. `qpm.raman` does not assume uniform fields.
-# It takes the molecule's response between the two whole local potentials, and differentiates that. Vibrations need a
-# molecule at its minimum, so we relax it first.
+# It takes the molecule's response between the two whole local potentials, and differentiates that. To keep this quick
+# we take a smaller molecule, ethylene. Vibrations are motions about the minimum of the energy, so we find that first.
+# The *Hessian*, the energy's matrix of second derivatives there, gives the modes.
 
 # %%
 vibrating = read(scatterer or molecule or "C2H4")
@@ -388,6 +432,8 @@ def energy_and_gradient(coordinates):
 
 relaxed = optimize.minimize(energy_and_gradient, mol.atom_coords().ravel(), jac=True, tol=1e-5).x.reshape(-1, 3)
 relaxed = relaxed / ANGSTROM - np.append(relaxed.mean(axis=0)[:2], relaxed[:, 2].min()) / ANGSTROM
+
+# %%
 laser_energy, spectra, laws, hessian = laser or plasmon, [], [], None
 for height in (gap, 8 * gap):
     vibrating.positions = relaxed + top + height * up
@@ -400,7 +446,7 @@ for height in (gap, 8 * gap):
     G = np.array([[qpm.near_field(medium, photon, where, axis)[0] for axis in "xyz"] for photon in photons]).mT
     laws.append(replace(spectra[-1], tensors=G[1:].mT @ spectra[-1].free_tensors @ G[0]))
 
-# %%
+# %% tags=["hide-input"]
 near, forbidden = spectra[0], spectra[0].free < 1e-5 * spectra[0].free.max()
 fig, ax = plt.subplots()
 ax.vlines(near.wavenumbers, 1e-3, near.intensities, color=np.where(forbidden, ORANGE, BLUE))
@@ -434,10 +480,11 @@ for height, error in zip((gap, 8 * gap), law_errors, strict=True):
 #
 # - **Charge transfer.** No electron passes between the molecule and the metal. So there is no chemical bond, no
 #   quenching by electron transfer, and no "chemical" enhancement of Raman lines. These matter below about 3 Å.
-# - **Pauli repulsion and dispersion.** Nothing keeps the molecule away from the metal, so the gap is yours to choose.
-#   A molecule within a bond's length of the medium is refused.
-# - **Vibronic structure.** The excited states are those of fixed nuclei: sharp lines, with no Stokes shift. In a real
-#   molecule, vibrations also lend a dark state some light.
+# - **Pauli repulsion and dispersion,** the push between overlapping electron clouds and the van der Waals pull. Nothing
+#   sets the molecule's distance, so the gap is yours to choose. A molecule within a bond's length of the medium is
+#   refused.
+# - **Vibronic structure.** The excited states are those of fixed nuclei: sharp lines, which absorb and emit at one
+#   energy. In a real molecule, vibrations spread each into a band, and lend a dark state some light.
 # - **Resonance Raman scattering.** The molecule's own response is taken as static, and its modes as those of the free
 #   molecule.
 #
@@ -454,7 +501,7 @@ assert np.allclose(decay, warm.decay + warm.radiative, rtol=1e-3, atol=0)
 assert law_errors[1] < law_errors[0]
 
 if as_captioned:
-    # From a gap of 30 Å to 60 Å, an error that goes as 1/d nearly halves.
+    # From a gap of 30 Å to 60 Å, an error that goes as 1/z nearly halves.
     assert all(0.4 < (ratio[-1] - 1) / (ratio[-4] - 1) < 0.7 for ratio in ratios.values()) and ratios[0][0] > 3
     assert strengths[dark] < 1e-4 and rates.radiative[dark] > 1e4 * rates.free[dark]
     assert powers[-3] < powers[-2] < powers[-1] < -8 < powers[-1] + 1  # an octupole adds a little, and fades
@@ -469,7 +516,7 @@ print("All checks pass.")
 #   image energy, a transition density gives decay and light, and a state's own density gives dephasing.
 # - The dipole picture errs as one over the distance, and most for weak transitions.
 # - A dark state radiates through the dipole that it induces in the particle.
-# - Raman lines follow the $|E|^4$ law far away. Close by, the field's gradient lifts their selection rules.
+# - Raman lines follow the $|E|^4$ law far away. Close by, the field's gradient brings out forbidden ones.
 #
 # ## Exercises
 #
@@ -478,7 +525,7 @@ print("All checks pass.")
 
 
 # %% tags=["hide-cell"]
-# Moving a dipole by s adds a quadrupole μs, which can cancel the error of order 1/d. The higher moments remain.
+# Moving a dipole by s adds a quadrupole μs, which can cancel the error of order 1/z. The higher moments remain.
 def excess(offset, row):
     point = qpm.emitter_rates(medium, places[row] + offset * up, turned.dipoles[bright], turned.energies[bright])
     return point.decay[0] / scanned.decay[row, bright] - 1

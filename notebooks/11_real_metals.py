@@ -9,12 +9,16 @@
 # %% [markdown]
 # # Real metals
 #
-# A particle of very many atoms is a lump of metal, and should respond as the metal's measured permittivity
-# $\varepsilon(\omega)$ says. With the published parameters it does not. **Can we choose the parameters so that it
-# does, and what do the atoms then add to the continuum?** This chapter goes beyond the paper. It derives the model
-# ωFQFμ from any metal's $\varepsilon$, shows that no arrangement of the atoms makes it unstable, and tests it on
-# spheres and rods. It then asks what the model says of small particles, narrow gaps and junctions, and sets that
-# beside measurement. It needs the links and dipoles of [Spectra](04_spectra.ipynb).
+# A particle of very many atoms is a lump of metal, and should respond as the measured metal does. With the parameters
+# that were published for the model ωFQFμ, and that Part I uses, it does not. **Can we choose the parameters so that it
+# does, and what do the atoms then add?** This chapter goes beyond the paper.
+#
+# **What you need.** The links and dipoles of [the chapter on spectra](04_spectra.ipynb), and their equation $u =
+# \chi\,(d - Tu)$. The formulas are in atomic units, and their symbols are on [the page of notation](notation.ipynb).
+#
+# **What it shows.** Three steps turn any metal's optical data into a model of atoms, which no arrangement of them makes
+# unstable. We test it on spheres and a rod. Four short studies follow, which can be read in any order: small particles,
+# beside measurement; two particles; a junction; and graphene.
 
 # %% tags=["parameters"]
 metal = "Cu"  # an fcc or bcc metal, on which the derivation is checked
@@ -44,14 +48,17 @@ qpm.plots.use_style()
 # %% [markdown]
 # ## The published silver is not silver
 #
-# Atomic units are used in formulas, and fields vary as $e^{-i\omega t}$. A sphere of radius $R$, small beside the
-# wavelength, has the polarizability
+# A metal without atoms, the *continuum*, is described by its *permittivity* $\varepsilon(\omega)$. A mean field $E$
+# inside it induces the dipole $P = (\varepsilon - 1)E/4\pi$ per volume, and $\operatorname{Im}\varepsilon > 0$ means
+# loss. In a small sphere, the charge that $P$ leaves on the surface makes the field $-4\pi P/3$. So in the light's
+# field $E_0$ it has $E = E_0 - 4\pi P/3$. Solve for $P$, and multiply by the volume: a sphere of radius $R$ has the
+# polarizability
 #
 # $$\alpha = R^3\,\frac{\varepsilon - 1}{\varepsilon + 2}.$$
 #
-# Its plasmon lies where $\operatorname{Re}\varepsilon = -2$, with the height
-# $\operatorname{Im}\alpha/R^3 = 3/\operatorname{Im}\varepsilon$. A model of atoms has a permittivity too, that of its
-# infinite crystal, which `lattice_permittivity` gives. Large particles tend to that one.
+# Its plasmon lies where $\operatorname{Re}\varepsilon = -2$, with the height $\operatorname{Im}\alpha/R^3 =
+# 3/\operatorname{Im}\varepsilon$. A model of atoms has a permittivity too, that of its infinite crystal, which
+# `qpm.lattice_permittivity` gives. Its large particles tend to that one. We compare the two for silver.
 
 
 # %%
@@ -80,14 +87,17 @@ for name, epsilon in [("measured silver", measured), ("the published crystal", p
     )
 
 # %% [markdown]
-# The energy is right and the height four times too low. The published dipoles take their polarizability from the
-# interband part of $\varepsilon$ as if each felt the mean field alone. But each also feels its neighbours, which
-# magnifies its response and its loss. Links that conduct more than the real metal bring the peak back to its place.
+# The energy is right and the height four times too low. The dipoles stand for the bound, or *interband*, electrons.
+# Their published polarizability is taken from $\varepsilon$ as if each felt the mean field alone. But each also feels
+# its neighbours, which magnifies its response and its loss. Links that conduct more than the real metal bring the peak
+# back to its place, but not to its height.
 #
 # ## From a permittivity to atoms
 #
-# **Step 1: split $\varepsilon$.** Free electrons follow Drude's law, with a plasma frequency $\omega_p$ and a damping
-# $\gamma = 1/\tau$. Call the rest $\varepsilon_b$, for *bound*:
+# **Step 1: split $\varepsilon$.** A free electron with friction obeys $\ddot x + \gamma\dot x = -E$, where $\gamma =
+# 1/\tau$. It is an oscillator without a spring, and its dipole $-x$ is $-E/(\omega^2 + i\gamma\omega)$. With $n_0$ of
+# them per volume we get *Drude's law*, the last term below, in which $\omega_p^2 = 4\pi n_0$ defines the *plasma
+# frequency*. Call the rest $\varepsilon_b$, for *bound*:
 #
 # $$\varepsilon = \varepsilon_b(\omega) - \frac{\omega_p^2}{\omega^2 + i\gamma\omega}.$$
 #
@@ -105,19 +115,29 @@ qpm.parameter_table({name: round(value, 2) for name, value in record.items() if 
 
 # %% [markdown]
 # **Step 2: the links.** Let an atom stand for a volume $v$ of metal. It is the volume of the space nearer to a buried
-# atom than to any other, so it is read from the structure, whatever the lattice. In a field $E$ along $x$, a link of
-# weight $w$ whose ends differ by $x$ moves a charge $g\,wxE$, which is a dipole $g\,wx^2E$. Each atom owns half of each
-# of its links, and $x^2$ averages to $r^2/3$. The metal's dipole is $v(\varepsilon - 1)E/4\pi$, so its Drude part needs
+# atom than to any other, so it is read from the structure, whatever the lattice.
+#
+# A link with the voltage $V$ across it moves the charge $g\,wV$. The *weight* $w$ is the link's own, and the response
+# $g(\omega)$ is common to all. Take a cubic lattice of spacing $b$ first, in a field $E$ along one axis. Each atom has
+# one link's worth along the field, with $V = bE$, and so has the dipole $g\,wb^2E$. The metal's dipole is
+# $v(\varepsilon - 1)E/4\pi$, with $v = b^3$. The two agree for the free electrons if $w = b$, and $g$ is Drude's term
+# over $4\pi$.
+#
+# On any lattice, a link of length $r$ whose ends differ by $x$ along the field gives the dipole $g\,wx^2E$. The atom
+# $i$ owns half of its link to each atom $j$, and $x^2$ averages to $r^2/3$. So we need
 #
 # $$\frac16\sum_j w_{ij}r_{ij}^2 = v, \qquad g = -\frac{\omega_p^2/4\pi}{\omega^2 + i\gamma\omega}.$$
 #
 # The weights fall with distance as the published ones do, and each atom scales its own to meet this condition.
 #
-# **Step 3: the dipoles.** An atom feels the mean field plus $t$ times its own dipole, where $t$ is the *local field* of
-# the lattice. For point dipoles Lorentz found $t = 4\pi/3v$. Ours are Gaussian clouds of width $R_\mu$. Once they are
-# wide enough to overlap into a uniform polarization, the mean field is the field of *all* the clouds, the atom's own
-# among them. So we put a cloud's field on itself, $\sqrt{2/\pi}/3R_\mu^3$, on the diagonal of $T$. That cancels $t$ on
-# any lattice, and leaves simply
+# **Step 3: the dipoles.** Let each atom have the dipole $\mu$, and the polarizability $g_b$. The field of the *other*
+# atoms is not the mean field $E$, but $E + t\mu$, where $t$ is the *local field* of the lattice. For point dipoles
+# Lorentz found $t = 4\pi/3v$. So $\mu = g_b(E + t\mu)$, and $t$ is the magnification that spoils the published silver.
+#
+# Our dipoles are Gaussian clouds of width $R_\mu$. Once they are wide enough to overlap into a uniform polarization,
+# the mean field is the field of *all* the clouds, the atom's own among them. So the atom's own cloud must supply
+# $-t\mu$, and we let each dipole feel it: we put $\sqrt{2/\pi}/3R_\mu^3$, a cloud's field on itself, on the diagonal of
+# $T$. That cancels $t$ on any lattice. Now $\mu = g_bE$, which is the bound electrons' share of the metal's dipole if
 #
 # $$g_b = \frac{v\,(\varepsilon_b - 1)}{4\pi}.$$
 #
@@ -166,8 +186,10 @@ qpm.Table(["metal", "data (eV)", "ħω_p (eV)", "ħγ (eV)", "largest error of t
 # The charges too interact with themselves as their Gaussians do, so $\frac12u^{\mathsf T}Tu$ is the whole energy
 # $\int E^2/8\pi$ of a real field, which is never negative.
 #
-# To measure the margin, give the dipoles a pattern $\mu$ and let the charges flow to screen it. Divide the energy by
-# $\mu^2/2g_b(0)$, that of the same dipoles far apart. The lowest such ratio is the margin, and zero is the catastrophe.
+# How far is a structure from the catastrophe? Give the dipoles any pattern $\mu$, and let the charges flow until the
+# energy is least. That energy is $\mu^2/2g_b(0)$, which the same dipoles would cost far apart, plus $\frac12u^{\mathsf
+# T}Tu$. Divide it by the first term. The lowest such ratio, over all patterns, is an eigenvalue, which we call the
+# *margin*. At zero, a pattern costs nothing and can grow. We shake the atoms of two clusters at random, and compute it.
 
 
 # %%
@@ -199,7 +221,7 @@ qpm.Table(["atoms moved by up to (Å)", "Ag147, published", "Ag147, derived", "A
 # it to the blue. The width was picked by looking at such spheres of up to 3,000 atoms, so the larger ones are the test.
 #
 # We solve a silver sphere of 3,000 atoms, and a rod, for which the model `bem` gives the continuum. The mesh has the
-# rod's length and volume.
+# rod's length and volume. We compare the energy of each peak, and the area under each curve.
 
 # %%
 ball, stick = sphere("Ag", 23), rod("Ag", 14, 84)
@@ -228,7 +250,7 @@ cases = {
     ),
 }
 
-# %%
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 2, figsize=(9, 3.2))
 for ax, (name, (grid, by_atoms, continuum)) in zip(axes, cases.items(), strict=True):
     ax.plot(grid, continuum, color=GREY, linewidth=4, alpha=0.5, label="continuum")
@@ -249,7 +271,7 @@ plt.show()
 # `make bench-metals`, which solves each to 1% at 101 energies. Its peaks are the highest of those points, about 0.5%
 # apart, and its areas are over the ranges drawn.
 
-# %%
+# %% tags=["hide-input"]
 stored = json.loads((qpm.DATA / "benchmarks" / "bench-metals.json").read_text(encoding="utf-8"))
 fig, axes = plt.subplots(2, 4, figsize=(10, 4.6))
 rows = []
@@ -275,10 +297,11 @@ qpm.Table(["error of", "peak, 3,000 atoms", "area", "peak, 30,000 atoms", "area"
 #
 # ## Small particles
 #
-# Real silver's plasmon moves to the blue as the particle shrinks. Electron beams have measured about 0.5 eV between
-# diameters of 20 and 2 nm (Scholl, Koh and Dionne, Nature 483, 421 (2012)), and 0.5 eV between 26 and 3.5 nm on silicon
-# nitride (Raza et al., Nanophotonics 2, 131 (2013)). A share of the atoms proportional to $1/D$ lies at the surface of
-# a sphere of diameter $D$, so a surface effect is a straight line against $1/D$. Two such effects compete.
+# Real silver's plasmon moves to the blue, that is, to higher energy, as the particle shrinks. Electron beams have
+# measured about 0.5 eV between diameters of 20 and 2 nm (Scholl, Koh and Dionne, Nature 483, 421 (2012)), and 0.5 eV
+# between 26 and 3.5 nm on silicon nitride (Raza et al., Nanophotonics 2, 131 (2013)). A share of the atoms proportional
+# to $1/D$ lies at the surface of a sphere of diameter $D$, so a surface effect is a straight line against $1/D$. Two
+# such effects compete.
 #
 # **Missing links shift it to the red.** If all links were alike, an atom at the surface would have fewer, and would
 # carry only part of its electrons. That lowers $\omega_p$. It is why step 2 scales the links atom by atom. To see the
@@ -298,11 +321,13 @@ def with_equal_links(medium):
 
 
 # %% [markdown]
-# **Missing screening shifts it to the blue.** The plasmon lies near $\omega_p/\sqrt{\varepsilon_b + 2}$, and its charge
-# sits at the surface, where the d electrons screen it less. This is the usual account of silver (Tiggesbäumker, Köller,
-# Meiwes-Broer and Liebsch, Phys. Rev. A 48, R1749 (1993)). The model has some of it already, since a wide dipole cannot
-# screen a narrow charge in full. Our one surface parameter, `dead_layer`, adds more: it removes the interband response
-# of a layer so many Å thick, from each atom in proportion to the neighbours that it lacks. It is zero by default.
+# **Missing screening shifts it to the blue.** Setting $\varepsilon = -2$ puts the plasmon near
+# $\omega_p/\sqrt{\varepsilon_b + 2}$: the bound electrons weaken, or *screen*, the force that pulls its charge back.
+# That charge sits at the surface, where they screen it less. This is the usual account of silver (Tiggesbäumker,
+# Köller, Meiwes-Broer and Liebsch, Phys. Rev. A 48, R1749 (1993)). The model has some of it already, since a wide
+# dipole cannot screen a narrow charge in full. Our one surface parameter, `dead_layer`, adds more: it removes the
+# interband response of a layer so many Å thick, from each atom in proportion to the neighbours that it lacks. It is
+# zero by default.
 
 # %%
 trends = {name: [] for name in ["published", "derived, equal links", "derived"]}
@@ -318,7 +343,7 @@ for shape in balls:
 diameters = np.array([radius_of(shape) / 5 for shape in balls])  # nm
 limits = {name: peak(energies, of_sphere(published if name == "published" else measured)) for name in trends}
 
-# %%
+# %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(7.5, 3.6))
 rows, shifts = [], {}
 for (name, peaks), colour in zip(trends.items(), [ORANGE, PURPLE, BLUE, GREEN, RED] * 2, strict=False):
@@ -339,6 +364,11 @@ assert shifts["derived, equal links"][0] < shifts["derived"][0] - 0.1  # the mis
 assert 0.1 < shifts["derived"][0] < max(shift for shift, _ in shifts.values()) < 0.45
 qpm.Table(["shift (eV)", "from 20 to 2 nm", "from 26 to 3.5 nm"], [*rows, ("measured", "about +0.5", "+0.5")])
 
+# %% tags=["remove-cell", "nbval-ignore-output"]
+# A batch gathers these into its summary.
+qpm.record(plasma_energy_eV=record["plasma_energy"], relaxation_time_fs=record["relaxation_time"])
+qpm.record(silver_shift_20_to_2_nm_eV=shifts["derived"][0])
+
 # %% [markdown]
 # *The points at zero are the infinite crystals. Only the measured shifts are drawn, from our continuum's energy; the
 # measured particles lay on films, and ours are in vacuum. The scatter comes from the steps of each sphere's surface.*
@@ -353,16 +383,17 @@ qpm.Table(["shift (eV)", "from 20 to 2 nm", "from 26 to 3.5 nm"], [*rows, ("meas
 #   to lose. At its thickest the model gives two thirds of the first shift, and under half of the second. So no value
 #   fits, and we recommend none. Nor could any one straight line pass through both measurements.
 #
-# The model has no confinement of the electrons, no spill-out beyond the surface and no damping by collisions with it.
-# Spill-out is what shifts small *sodium* clusters to the red, so the model's slight blue shift for sodium is not to be
-# trusted.
+# The model has no quantum confinement of the electrons, no *spill-out* of their cloud beyond the surface, and no
+# damping by collisions with it. Spill-out is what shifts small sodium clusters to the red, so the model's slight blue
+# shift for sodium is not to be trusted.
 #
 # ## Two particles
 #
-# Across a narrow gap two plasmons attract, and the bright one moves to the red. We put two Ag309 icosahedra edge to
-# edge with 6 Å between the facing nuclei. For the continuum we take spheres of the same volume, and there is a choice
-# to make. They may keep the particles' centres, which leaves a narrower gap, since the metal reaches beyond the last
-# nuclei. Or they may keep the gap.
+# Across a narrow gap, the facing charges of two plasmons attract, which weakens the restoring force. So the mode that
+# light excites moves to the red. We put two Ag309 icosahedra edge to edge with 6 Å between the facing nuclei. For the
+# continuum we take spheres of the same volume, and there is a choice to make. They may keep the particles' centres,
+# which leaves a narrower gap, since the metal reaches beyond the last nuclei. Or they may keep the gap. The last row is
+# [the model `dim`](A_models.ipynb#a-dipole-on-each-metal-atom-dim), which has a dipole on each atom and no links.
 
 # %%
 one = icosahedron("Ag", 4)
@@ -409,9 +440,10 @@ qpm.Table(header, [(name, *(f"{shift:.2f}" for shift in row)) for name, row in f
 # When the particles touch, charge flows from one to the other and back, in a *charge-transfer plasmon*. Opening the
 # junction raises its resistance, so one expects a broader line. The model gives a narrower one.
 #
-# The reason is that a link obeys Drude's law, however weak it is. With a voltage $V$ across it, its current follows
-# $\dot I + I/\tau = (\omega_p^2w/4\pi)\,V$. That is an inductance $\mathcal L = 4\pi/\omega_p^2w$ in series with a
-# resistance $\mathcal R = \mathcal L/\tau$, and the two particles are a capacitor $\mathcal C$. The circuit rings at
+# The reason is that a link obeys Drude's law, however weak it is. By step 2, the charge $q$ that it has moved follows
+# $\ddot q + \dot q/\tau = (\omega_p^2w/4\pi)\,V$. The two particles are a capacitor $\mathcal C$, which pushes back
+# with $V = -q/\mathcal C$. This is a damped oscillator, and $w$ enters its frequency alone. As a circuit, the link is
+# an inductance $\mathcal L = 4\pi/\omega_p^2w$ in series with a resistance $\mathcal R = \mathcal L/\tau$. It rings at
 # $1/\sqrt{\mathcal{LC}}$ with the width $\mathcal R/\mathcal L = 1/\tau$, *whatever the resistance is*. Any further
 # width is interband loss, which fades as the line moves away into the infrared. So without dipoles, in `wfq`, the width
 # must not change at all.
@@ -443,14 +475,15 @@ qpm.Table(["gap (Å)", "wfq", "wfqfmu, published", "wfqfmu, derived"], rows)
 #
 # ## Graphene
 #
-# A sheet of graphene with the Fermi energy $E_F$ has the conductivity $i\mathcal D/(\omega + i\gamma)$, with the *Drude
-# weight* $\mathcal D = E_F/\pi$. A continuous disk of radius $R$ resonates at $\omega^2 = 2\pi\zeta\mathcal D/R$, where
-# $\zeta = 1.0977$ is the eigenvalue of its dipole mode. For $R$ = 50 Å and 0.4 eV that is 0.503 eV, but the model `wfq`
-# gives 0.42.
+# Graphene is one layer of carbon atoms. The number of its free carriers is set by its *Fermi energy* $E_F$. They follow
+# Drude's law, with the dipole $-\mathcal DE/(\omega^2 + i\gamma\omega)$ per area, where $\mathcal D = E_F/\pi$ is the
+# *Drude weight*. A continuous disk of radius $R$ resonates at $\omega^2 = 2\pi\zeta\mathcal D/R$. We take the number
+# $\zeta = 1.0977$ as known; [a recipe](recipe_graphene.ipynb#what-to-expect) estimates the same resonance by hand. For
+# $R$ = 50 Å and 0.4 eV it is 0.503 eV, but the model `wfq` gives 0.42. Why?
 #
 # Count as in step 2. An atom has three links of length $b$ and weight $A/b$, where $A$ is the published `link_area`,
-# and it occupies the area $3\sqrt3\,b^2/4$. In a plane $x^2$ averages to $b^2/2$, and $g$ has the strength $2E_F/\pi$.
-# So the lattice's own Drude weight is
+# and it occupies the area $3\sqrt3\,b^2/4$. In a plane $x^2$ averages to $b^2/2$, and the published $g$ has $2E_F/\pi$
+# in the place of $\omega_p^2/4\pi$. So the lattice's own Drude weight is
 #
 # $$\mathcal D_{\rm lattice} = \frac{E_F}{\pi}\cdot\frac{2A}{\sqrt3\,b},$$
 #
@@ -469,7 +502,7 @@ for radius in disk_radii:
         sheet = qpm.build("wfq", disk, fermi_energy=0.4, relaxation_time=100, link_area=f"{area} au")
         ratios[name].append(peak(grid, absorption(sheet, grid)) / continuum)
 
-# %%
+# %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5.5, 3.2))
 inverse = 10 / np.array(disk_radii)
 for (name, area), colour in zip(areas.items(), [ORANGE, BLUE], strict=True):

@@ -9,8 +9,8 @@
 # %% [markdown]
 # # A dimer against its gap
 #
-# **The job:** bring two metal particles together, and follow their spectrum and the field between them. The model has
-# atoms, so current can cross a narrow gap.
+# **The job:** bring two metal particles together into a *dimer*, and follow their spectrum and the field between them.
+# The model has atoms, so current can cross a narrow gap. [The ten-minute start](start.ipynb) has all that you need.
 
 # %% tags=["parameters"]
 structure = None  # a file with one particle; None takes an icosahedron of 147 silver atoms
@@ -31,7 +31,8 @@ qpm.plots.use_style()
 # ## The scan
 #
 # `qpm.builders.dimer` puts the particle and its mirror image on the z axis, with the origin in the middle of the gap.
-# Light polarized along that axis couples them most strongly. Four digits are plenty for a figure, so we relax `tol`.
+# Light whose field is along that axis couples them most strongly. `qpm.near_field` gives the field E at a point, over
+# the light's E₀. Four digits are plenty for a figure, so we relax `tol`, the relative error that is allowed.
 
 # %%
 particle = qpm.read_structure(structure) if structure else qpm.builders.icosahedron("Ag", 3)
@@ -55,9 +56,9 @@ axes[0].set_ylabel("gap (Å), one row for each")
 plt.show()
 
 # %% [markdown]
-# *Read from the top down. As the gap closes, silver's plasmon near 3.6 eV moves a little to the red, and the field in
-# the gap grows. Below 4 Å a second band enters from the infrared. This is the charge-transfer plasmon, in which
-# current flows from one particle to the other. It rises in energy as the contact conducts better.*
+# *Read from the top down. As the gap closes, silver's plasmon near 3.6 eV moves a little to lower energy, and the field
+# in the gap grows. Below 4 Å a second band enters from the left, and the first turns back. This is the charge-transfer
+# plasmon, in which current flows from one particle to the other. It rises in energy as the contact conducts better.*
 #
 # So the tallest peak changes from one mode to another. List every band, and do not join the tallest ones by a line.
 
@@ -98,5 +99,15 @@ print(f"Three diameters apart, two point dipoles give the added field to {error:
 #   atoms' smeared charges, and its field is not one that a molecule could feel.
 # - How far current reaches across a gap is set by [the parameters](D_reference.ipynb#conductors-wfq-and-wfqfmu) `reach`
 #   and `steepness`. The gap at which the second band appears depends on them.
-# - For particles of tens of nanometres, give `qpm.builders.dimer` a mesh, and build it with
-#   `qpm.build("bem", ..., permittivity="Au")`. No charge crosses a gap in that model.
+# - Trust that band while the particles touch. Across an open gap the model keeps it sharp, where a real junction damps
+#   it away, so the greatest fields in the table are too high. [Real
+#   metals](11_real_metals.ipynb#a-junction-that-narrows-as-it-opens) explains why.
+# - Silver's published parameters, used here, give about half the continuum's shift. `permittivity="Ag"` in `qpm.build`
+#   [mends that](11_real_metals.ipynb#two-particles).
+# - For particles of tens of nanometres, give `qpm.builders.dimer` a mesh, and build it with `qpm.build("bem", ...,
+#   permittivity="Au")`. No charge crosses a gap in that model. As a command:
+#
+# ```sh
+# qpm spectrum sphere:diameter=20nm,gap=2nm --permittivity Au --energies 450:700:5nm \
+#     --polarization x --probes middle=0,0,0 --out dimer
+# ```

@@ -9,8 +9,10 @@
 # %% [markdown]
 # # A dye's lifetime and brightness
 #
-# **The job:** find how far from a metal particle a dye shines most brightly, and what lifetime it has there. The
-# particle strengthens the light that excites the dye and helps it to radiate, but it also turns its energy into heat.
+# **The job:** find how far from a metal particle a dye shines most brightly, and what lifetime it has there. A dye is a
+# molecule that absorbs a laser's photon, stays excited for its *lifetime*, and may then emit a redder one. We treat it
+# as a small oscillating dipole. The particle strengthens the light that excites the dye and helps it to radiate, but it
+# also turns its energy into heat.
 
 # %% tags=["parameters"]
 metal, host = "Au", "water"
@@ -59,8 +61,10 @@ found = {"pointing at the sphere": factors([0, 0, 1]), "along its surface": fact
 # %% [markdown]
 # ## What is measured
 #
-# A free dye of the lifetime $\tau_0$ and the yield $q_0$ radiates at the rate $q_0/\tau_0$, and loses the rest within
-# itself. The particle changes only the first part. A weak laser then gives the brightness $B$, against the free dye's:
+# A free dye of the lifetime $\tau_0$ decays at the rate $1/\tau_0$. The share $q_0$ of that, its *yield*, is light, and
+# the rest is lost within the dye. Beside the particle, the first part $q_0/\tau_0$ is multiplied by $F_r + F_h$, and
+# the rest stays. That gives the new lifetime $\tau$, and the new yield $q_0F_r\tau/\tau_0$. In a weak laser, the
+# brightness $B$ is the excitation times the yield, both against the free dye's:
 #
 # $$\frac{\tau_0}{\tau} = q_0(F_r + F_h) + 1 - q_0, \qquad B = X F_r\frac{\tau}{\tau_0}.$$
 
@@ -100,8 +104,9 @@ qpm.record(best_distance_nm=best[0][0], brightness=best[0][1], lifetime_ns=best[
 # %% [markdown]
 # ## Check
 #
-# Mie's theory solves the sphere exactly. Let $k$ be the wavenumber in the host, $r$ the dye's distance from the centre,
-# $h_n$ the spherical Hankel functions and $a_n$ Mie's electric coefficients. A dipole that points at the sphere has
+# You can skip this on a first reading. Mie's theory solves the sphere exactly, as a sum of spherical waves. Let $k$ be
+# the wavenumber in the host, $r$ the dye's distance from the centre, $h_n$ the outgoing wave of order $n$ (a spherical
+# Hankel function), and $a_n$ how strongly the sphere reflects that order. A dipole that points at the sphere has
 #
 # $$F_r + F_h = 1 - \frac32\operatorname{Re}\sum_n n(n+1)(2n+1)\,a_n\left[\frac{h_n(kr)}{kr}\right]^2.$$
 

@@ -9,8 +9,9 @@
 # %% [markdown]
 # # Doping graphene
 #
-# **The job:** find how a gate tunes the plasmon of a graphene disk. The gate adds carriers, which sets the Fermi energy
-# $E_F$.
+# **The job:** find how a voltage tunes the plasmon of a disk of graphene, a sheet of carbon one atom thick. A nearby
+# electrode, the *gate*, draws free carriers into the sheet, which is called *doping*. Their number is stated as the
+# *Fermi energy* $E_F$, up to which they fill its states.
 
 # %% tags=["parameters"]
 radius = 30  # Å
@@ -61,15 +62,16 @@ qpm.record(plasmon_eV=plasmon[:12])
 # %% [markdown]
 # ## What to expect
 #
-# In atomic units, a doped sheet has the conductivity $iD/(\omega + i/\tau)$, with the *Drude weight* $D = |E_F|/\pi$
-# and the relaxation time $\tau$. Suppose that a disk of the radius $R$ has only one mode. At rest it is a conductor,
-# with the polarizability $4R^3/3\pi$, and at high frequencies its carriers are free, with $-D\pi R^2/\omega^2$. One
-# oscillator has both limits if
+# In atomic units, a field $E$ gives a doped sheet the dipole $-DE/(\omega^2 + i\omega/\tau)$ per area. Here $D =
+# |E_F|/\pi$ is the *Drude weight*, and $\tau$ the time in which a current relaxes. Suppose that a disk of the radius
+# $R$ is one oscillator, whose polarizability is $s/(\omega_0^2 - \omega^2)$. At rest the disk is a conductor, with the
+# known polarizability $4R^3/3\pi$, and that is $s/\omega_0^2$. At high frequencies its carriers are free, so $s$ is $D$
+# times the area $\pi R^2$. Together these give
 #
-# $$\omega^2 = \frac{3\pi^2 D}{4R}.$$
+# $$\omega_0^2 = \frac{3\pi^2 D}{4R}.$$
 #
-# The model's sheet has a somewhat smaller weight. Each bond of the length $b$ conducts $2DA/b$, where $A$ is the
-# parameter `link_area`, and a honeycomb conducts $1/\sqrt3$ times as well as one of its bonds.
+# The model's sheet has only the share $2A/\sqrt3\,b$ of that weight, where $b$ is a bond's length and $A$ the parameter
+# `link_area`. [Real metals](11_real_metals.ipynb#graphene) derives this.
 
 # %%
 carbon = medium.parameters["materials"]["C"]
@@ -116,5 +118,6 @@ print(f"The plasmon follows √E_F, at {np.mean(plasmon / one_mode(doping)):.0%}
 # - The model has free carriers alone. Real graphene also absorbs between its bands above $2|E_F|$, and loses energy to
 #   optical phonons above about 0.2 eV. Only `relaxation_time` stands for these losses, so trust a peak's position more
 #   than its height, and neither near $2|E_F|$.
+# - `link_area="2.32 au"` gives the sheet its whole Drude weight, so that large disks tend to the continuum.
 # - For a flake on a wafer, turn it into the xy plane with `disk.rotate(90, "y")`, and pass its medium to
-#   `qpm.on_substrate`, as [the rod](recipe_rod_on_glass.ipynb) does.
+#   `qpm.on_substrate`, as [the rod](recipe_rod_on_glass.ipynb) does. Then read `lit_absorption`.

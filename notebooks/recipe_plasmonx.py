@@ -9,7 +9,8 @@
 # %% [markdown]
 # # Coming from plasmonX
 #
-# **The job:** repeat in qpmlib a calculation made with [plasmonX](https://github.com/plasmonX/plasmonX). For Ag, Au, Na
+# **The job:** repeat in qpmlib a calculation made with [plasmonX](https://github.com/plasmonX/plasmonX), another
+# program for these models. This page is for its users, and assumes [the ten-minute start](start.ipynb). For Ag, Au, Na
 # and graphene the two share their models and their default parameters, so an input that sets none becomes one line:
 #
 # ```sh
@@ -103,7 +104,7 @@ qpm.plots.use_style()
 # | plasmonX | qpmlib |
 # |---|---|
 # | Polarizabilities in the CSV file | `spectrum.csv`, in the same atomic units. `results.nc` has the whole tensor. |
-# | Cross-sections in bohr², with the wavelength in vacuum | In nm², with the wavelength in the host. 1 nm² is 357.1 bohr². Give `retardation=False` to compare. |
+# | Cross-sections in bohr², with the wavelength in vacuum | In nm², with the wavelength in the host. 1 nm² is 357.1 bohr². To compare, pass `retardation=False` to `qpm.spectrum`. |
 # | `plasmonX_analysis -w field` | `qpm.write_cube`, `qpm.write_field_plane` or `qpm.field_map`. Both give the length of the total field over the light's. |
 # | `-w density` | The same three, with `quantity="density_re"` or `"density_im"` |
 # | `-w pqr` | `qpm.induced_sources` returns the charges as an array. |

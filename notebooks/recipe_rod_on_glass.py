@@ -30,9 +30,12 @@ qpm.plots.use_style()
 # %% [markdown]
 # ## The rod, free and on glass
 #
-# The rod lies along x, and the substrate fills the space below it. The light falls straight down, so the polarization
-# "p" is along the rod and "s" is across it. We read `lit_extinction` and `lit_scattering`, which are the cross-sections
-# in that light, with what the glass reflects. A rod of this size needs retardation, and `qpm.spectrum` includes it.
+# The rod lies along x, and the glass, or *substrate*, fills the space below it. The light falls straight down. Its
+# polarization is named as in optics: "p" has its field in the xz plane, and so along the rod, and "s" across it.
+#
+# *Scattering* is the light that the rod sends in other directions, and *extinction* is that plus what it absorbs. We
+# read `lit_extinction` and `lit_scattering`, which are the cross-sections in this light, with what the glass reflects.
+# At this size the finite speed of light matters, and `qpm.spectrum` includes it by itself.
 
 # %%
 mesh = qpm.shape_mesh(f"rod:diameter={diameter}nm,length={length}nm,triangles=1000")
@@ -59,8 +62,8 @@ axes[0].legend()
 plt.show()
 
 # %% [markdown]
-# *The plasmon along the rod is by far the stronger, and the glass moves it to the red. The one across the rod stays
-# near the plasmon of a gold sphere. A dark-field microscope sees the scattering, on the right.*
+# *The plasmon along the rod is by far the stronger, and the glass moves it to longer wavelengths. The one across the
+# rod stays near the plasmon of a gold sphere. A dark-field microscope sees the scattering, on the right.*
 
 # %%
 peaks = [qpm.find_peaks(results["energy"], results["lit_scattering"])[0] for results in spectra.values()]
@@ -84,10 +87,11 @@ qpm.record(peak_nm=1239.84 / peaks[1]["energy"], width_meV=1000 * peaks[1]["widt
 #
 # ## Check
 #
-# The shift comes from the rod's mirror image in the glass, whose charges are $-\beta$ times its own. Here
-# $\beta = (\varepsilon_s - \varepsilon_h)/(\varepsilon_s + \varepsilon_h)$, with the permittivities of the substrate
-# and of the host. Lift the rod to a height $h$ of several lengths, and both become point dipoles. The image's field
-# then lowers $1/\alpha$, the inverse of the quasi-static polarizability, by $\beta/(2h)^3$.
+# The rod's charges polarize the glass, whose field is then that of a mirror image of the rod, with $-\beta$ times its
+# charges. Here $\beta = (\varepsilon_s - \varepsilon_h)/(\varepsilon_s + \varepsilon_h)$, with the permittivities of
+# the substrate and of the host. Lift the rod to a height $h$ of several lengths, and both become point dipoles, $2h$
+# apart. The rod's dipole $p$ then feels the further field $\beta p/(2h)^3$. So $p = \alpha\,[E_0 + \beta p/(2h)^3]$,
+# and the glass lowers $1/\alpha$, the inverse of the polarizability, by $\beta/(2h)^3$.
 
 # %%
 height, energy = 40 * length, [peaks[0]["energy"]]  # four lengths, in Å
@@ -110,3 +114,4 @@ print(f"Far above the substrate, the rod feels its image as a point dipole would
 # - The gap is filled with the host. For ligands of their own index, add `shell=1nm` to the shape, and give
 #   `permittivity=["Au", 2.1]`.
 # - `angle=` tilts the light, and beyond 90° it comes through the glass. `layers=` in `qpm.on_substrate` adds films.
+# - [Particles in a laboratory](10_laboratory.ipynb) explains shells, substrates and size.

@@ -9,8 +9,10 @@
 # %% [markdown]
 # # A batch under SLURM
 #
-# **The job:** run a scan on a cluster. `qpm batch` hands its jobs to a Dask scheduler, and
-# [dask-jobqueue](https://jobqueue.dask.org) asks SLURM for the workers. Install it with `pip install dask-jobqueue`.
+# **The job:** run a scan on a cluster of computers. Three programs share the work. SLURM owns the machines, and lends
+# them out on request. Dask runs a *worker* on each, and one *scheduler* that deals jobs to the workers. `qpm batch`
+# hands its jobs to that scheduler, and gathers their results. The package [dask-jobqueue](https://jobqueue.dask.org)
+# asks SLURM for the workers; install it with `pip install dask-jobqueue`.
 #
 # **This page submits nothing, and has not been run under SLURM.** It shows the script that would be submitted, and runs
 # the same command through a scheduler on this machine. So `sbatch`, the network between nodes and the shared file

@@ -38,6 +38,9 @@ qpm.plots.use_style()
 #
 # Lengths go in as Å, and energies as eV. A structure is an `ase.Atoms`, read from a file or made by one of
 # `qpm.builders`. The elements choose the model. For silver it is `wfqfmu`, with a charge and a dipole on every atom.
+#
+# We ask how much light the cluster absorbs at each photon energy. The answer is an area, the *cross-section*: the
+# absorbed power over the light's intensity.
 
 # %%
 atoms = qpm.read_structure(structure) if structure else qpm.builders.icosahedron("Ag", 3)
@@ -60,13 +63,15 @@ qpm.field_map(cluster, peak, polarization="z", ax=right, progress=False).set_tit
 plt.show()
 
 # %% [markdown]
-# *Left: the sharp peak is silver's plasmon. Right: the field at that energy, over that of the light, which is polarized
-# along z. Outside the cluster it is strongest at the corners. White dots are atoms.*
+# *Left: the sharp peak is silver's plasmon, in which its electrons swing to and fro together. Right: the field at that
+# energy, over that of the light, whose own field is along z. Outside the cluster it is strongest at the corners. White
+# dots are atoms.*
 #
 # ## A larger particle, in a liquid
 #
-# A particle of tens of nanometres needs no atoms. The model `bem` takes its surface, as a mesh of triangles, and the
-# measured permittivity of its material. Energies may be given as wavelengths too.
+# A particle of tens of nanometres needs no atoms. The model `bem` takes its surface, as a mesh of triangles, and its
+# material's measured *permittivity*, which says how strongly that polarizes at each energy. The *host* is what
+# surrounds it. Energies may be given as wavelengths too; a photon of 1 eV has 1239.84 nm.
 #
 # By default a spectrum includes *retardation*, the finite speed of light, wherever it matters. Here we turn it off, to
 # compare with a formula that has none.
@@ -78,9 +83,10 @@ colloid = qpm.spectrum(sphere, "400:700:2 nm", retardation=False, progress=False
 wavelengths = 1239.84 / colloid["energy"].values  # nm
 
 # %% [markdown]
-# A small sphere has an exact answer. With the radius $R$, the permittivity $\varepsilon$ and the host's
-# $\varepsilon_h$, its polarizability is $\alpha = R^3(\varepsilon - \varepsilon_h)/(\varepsilon + 2\varepsilon_h)$, and
-# it absorbs $4\pi k\operatorname{Im}\alpha$, where $k$ is the light's wavenumber in the host.
+# A small sphere has an exact answer. Take the radius $R$, the permittivity $\varepsilon$ and the host's
+# $\varepsilon_h$. Its dipole per unit field, or *polarizability*, is $\alpha = R^3(\varepsilon -
+# \varepsilon_h)/(\varepsilon + 2\varepsilon_h)$. It absorbs $4\pi k\operatorname{Im}\alpha$, where $k$ is $2\pi$ over
+# the wavelength in the host.
 
 # %%
 epsilon, ambient = qpm.permittivity(metal, colloid["energy"].values), sphere.parameters["host"]
@@ -107,10 +113,11 @@ with tempfile.TemporaryDirectory() as scratch:
     reopened = qpm.load_results(out or scratch)
 
 # %% [markdown]
-# One command does all this without Python, and adds [a report](spectrum.ipynb) that opens in a browser:
+# The command gives either spectrum without Python, and adds [a report](spectrum.ipynb) that opens in a browser:
 #
 # ```sh
 # qpm spectrum particle.xyz --out results --energies 2:5:0.01
+# qpm spectrum sphere:diameter=15nm --permittivity Au --host water --energies 400:700:2nm --out colloid
 # ```
 #
 # ## Checks
@@ -131,5 +138,6 @@ print("All checks pass.")
 # | Scan a material's parameter | [Doping graphene](recipe_graphene.ipynb) |
 # | Translate an input file | [Coming from plasmonX](recipe_plasmonx.ipynb) |
 # | Run many jobs | [A batch under SLURM](recipe_slurm.ipynb) |
+# | Simulate an electron microscope | [`qpm eels`](E_running.ipynb#electron-energy-loss-qpm-eels) |
 # | Understand a warning | [Warnings and limits](G_limits.ipynb) |
 # | Learn the theory | [The first chapter](01_classical_dynamics.ipynb) |
