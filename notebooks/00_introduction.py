@@ -136,7 +136,7 @@ qpm.view(medium, charges.imag)
 # |---|---|
 # | [A molecule in the medium](08_molecule.ipynb) | When is a real molecule more than a point dipole? |
 # | [Strong coupling](09_strong_coupling.ipynb) | When does an emitter get its energy back? |
-# | [Particles in a laboratory](10_laboratory.ipynb) | What do a shell, a substrate and a particle's size change? |
+# | [Particles in the laboratory](10_laboratory.ipynb) | What do a shell, a substrate and a particle's size change? |
 # | [Real metals](11_real_metals.ipynb) | How can a model of atoms tend to the measured metal? |
 # | [Electron energy loss](12_electron_loss.ipynb) | What does an electron beam see that light misses? |
 #

@@ -9,14 +9,22 @@
 # %% [markdown]
 # # Particles in the laboratory
 #
-# So far our particles have been tiny and bare, and have floated alone. A measured one carries a shell, lies on glass
-# or over a mirror, and is 20 to 150 nm wide. **What does each of these do to its spectrum?** This chapter goes beyond
-# the paper. It adds them one at a time, checks each against an exact result, and ends beside a measured law. It needs
-# the polarizability of [Spectra](04_spectra.ipynb) and the retardation of [Fields](06_fields.ipynb).
+# So far our particles have been tiny and bare, and have floated alone. A measured one carries a shell, lies on glass or
+# over a mirror, and is 20 to 150 nm wide. **What does each of these do to its spectrum?** This chapter goes beyond the
+# paper.
 #
-# Formulas are in atomic units, and fields vary as $e^{-i\omega t}$. The library takes lengths in Å, so a radius of
-# 10 nm is written `100`. Most particles here are too large to follow atom by atom. For them we use the model `bem`,
-# whose sources are charges on the triangles of a surface.
+# **What you need.** The polarizability and the Coulomb matrix of [the chapter on spectra](04_spectra.ipynb), and for
+# the section on size, the radiating dipole of [the chapter on fields](06_fields.ipynb#one-dipole-that-radiates). The
+# symbols are collected on [the page of notation](notation.ipynb).
+#
+# **What it shows.** A shell is one more surface, a substrate is a mirror image, and size brings in the speed of light.
+# We add them one at a time, check each against an exact result, and end beside a measured law.
+#
+# Formulas are in atomic units, and fields vary as $e^{-i\omega t}$. The library takes lengths in Å, so a radius of 10
+# nm is written `100`. Most particles here are too large to follow atom by atom. But a uniform material stays neutral
+# inside as it polarizes, and charge gathers only on its surface. So we use [the model
+# `bem`](A_models.ipynb#a-particle-as-charge-on-its-surface-bem), which covers that surface with a *mesh* of triangles.
+# Its sources are the charges on them.
 
 # %% tags=["parameters"]
 gold = "Au/Johnson"  # the particles' metal: any name that `qpm materials` lists
@@ -67,10 +75,15 @@ def peak(grid, values):
 # %% [markdown]
 # ## Materials
 #
-# A material is its permittivity $\varepsilon(\omega)$. Any entry of refractiveindex.info (M. N. Polyanskiy, Sci. Data
-# 11, 94 (2024)) can be named as `"book/page"`, with no network, and `qpm materials gold` lists the choices. A plain
-# name such as `"SiO2"` or `"glass"` picks a default. But `"Ag"`, `"Au"` and `"Na"` are built-in formulas. How far is
-# that gold from the measurement that most papers use, Johnson and Christy's (Phys. Rev. B 6, 4370 (1972))?
+# A field $E$ inside a material induces the dipole $(\varepsilon - 1)E/4\pi$ per volume. This defines its *permittivity*
+# $\varepsilon(\omega)$, which is all that we need to know of it. Glass has about 2.3. A metal has
+# $\operatorname{Re}\varepsilon < 0$, because its free electrons swing against the force, and
+# $\operatorname{Im}\varepsilon > 0$ is loss. The material around a particle is its *host*.
+#
+# Any entry of refractiveindex.info (M. N. Polyanskiy, Sci. Data 11, 94 (2024)) can be named as `"book/page"`, with no
+# network, and `qpm materials gold` lists the choices. A plain name such as `"SiO2"` or `"glass"` picks a default. But
+# `"Ag"`, `"Au"` and `"Na"` are built-in formulas. How far is that gold from the measurement that most papers use,
+# Johnson and Christy's (Phys. Rev. B 6, 4370 (1972))?
 
 # %%
 wide = np.linspace(1, 6, 501)
@@ -91,7 +104,8 @@ assert 0.12 < below_4.max() < 0.135
 # $$\gamma + A\,\frac{v_F}{L}.$$
 #
 # The number $A$ is of order one. It depends on what covers the surface, and is **fitted** to measurements. Single gold
-# rods of about 10 × 40 nm have lines 80 to 110 meV wide. Which $A$ does that take?
+# rods of about 10 × 40 nm have lines 80 to 110 meV wide. Which $A$ does that take? We read the width from the
+# *extinction*, which is all the light that a beam loses, by absorption or by scattering.
 
 # %%
 rod, infrared = qpm.rod_mesh(50, 400, 500), np.arange(1.2, 2.0, 0.002)
@@ -125,15 +139,23 @@ plt.show()
 #
 # ## A shell
 #
-# A sphere of radius $R$ and permittivity $\varepsilon$, in a host of permittivity $\varepsilon_h$, has
+# Take a bare sphere first, of radius $R$ and permittivity $\varepsilon$, in a host of permittivity $\varepsilon_h$. A
+# field of 1 points along the axis from which we measure the angle $\theta$. Outside, the potential $\phi$ is that of
+# this field and of the sphere's dipole $\alpha$. Inside, the field is uniform:
+#
+# $$\phi_{\rm out} = -(r - \alpha/r^2)\cos\theta, \qquad \phi_{\rm in} \propto r\cos\theta.$$
+#
+# At a surface, both $\phi$ and $\varepsilon\,\partial_r\phi$ are continuous, and so is their ratio. At $r = R$ it is
+# $\varepsilon/R$ inside, and $(\varepsilon_h/R)(R^3 + 2\alpha)/(R^3 - \alpha)$ outside. Setting these equal gives
 #
 # $$\alpha = R^3\,\frac{\varepsilon - \varepsilon_h}{\varepsilon + 2\varepsilon_h}.$$
 #
+# The plasmon lies where $\operatorname{Re}\varepsilon = -2\varepsilon_h$.
+#
 # Now let it be a core $\varepsilon_1$, which fills a share $f$ of the volume, in a shell $\varepsilon_2$. To the core
-# the shell is a host. So in the shell the potential is that of a uniform field and of the core's dipole,
-# $\phi \propto (r - s\,R^3/r^2)\cos\theta$, with
-# $s = f\,(\varepsilon_1 - \varepsilon_2)/(\varepsilon_1 + 2\varepsilon_2)$. The outside knows the sphere only by the
-# ratio of $\varepsilon\,\partial_r\phi$ to $\phi$ at $r = R$. That ratio is a uniform sphere's, if
+# the shell is a host. So in the shell the potential has the form of $\phi_{\rm out}$, with the core's polarizability
+# $sR^3$ in the place of $\alpha$, where $s = f\,(\varepsilon_1 - \varepsilon_2)/(\varepsilon_1 + 2\varepsilon_2)$. The
+# outside knows the sphere only by the ratio at $r = R$. That ratio is a uniform sphere's, if
 #
 # $$\varepsilon = \varepsilon_2\,\frac{1 + 2s}{1 - s}.$$
 #
@@ -178,8 +200,10 @@ plt.show()
 #
 # ### One dipole and its image
 #
-# Let a substrate of permittivity $\varepsilon_s$ fill $z < 0$. Seen from above, the charge that a charge $q$ draws to
-# its surface acts as a mirror image $-\beta q$, with
+# Let a substrate of permittivity $\varepsilon_s$ fill $z < 0$. A charge $q$ above it draws opposite charge to its
+# surface. Seen from above, that acts as one charge $-\beta q$ at the mirror point; seen from below, as the same charge
+# at $q$'s own place. The potential is then continuous. The normal fields above and below are as $1 + \beta$ to $1 -
+# \beta$, so $\varepsilon$ times that field is continuous too if
 #
 # $$\beta = \frac{\varepsilon_s - \varepsilon_h}{\varepsilon_s + \varepsilon_h}.$$
 #
@@ -210,13 +234,15 @@ assert np.allclose(c, [1, 1, 2], rtol=0.005)  # the next multipole is weaker by 
 #
 # $$T - \beta(\omega)\,T',$$
 #
-# where $T'$ is that between the sources and their mirror images. $T'$ does not depend on the frequency, so one reduced
-# model still serves a whole spectrum. Films on the substrate, given as `layers`, add a few deeper images.
+# where $T'$ is that between the sources and their mirror images. $T'$ does not depend on the frequency, so [the
+# solver](B_performance.ipynb) can still share its work across a whole spectrum. Films on the substrate, given as
+# `layers`, add a few deeper images.
 #
-# A sphere gives an exact test (Wind, Vlieger and Bedeaux, Physica A 141, 33 (1987)). Take $R = 1$, and expand its
-# charge in multipoles of order $l$, where $l = 1$ is the dipole. Alone, each has the polarizability
-# $\alpha_l = l(\varepsilon - \varepsilon_h)/[l\varepsilon + (l + 1)\varepsilon_h]$. Each feels the image of every
-# other, so the equation for one dipole becomes one for a matrix:
+# A sphere gives an exact test, which we quote from Wind, Vlieger and Bedeaux, Physica A 141, 33 (1987). Take $R = 1$,
+# and expand its charge in *multipoles*: patterns that change sign $l$ times from pole to pole, where $l = 1$ is the
+# dipole. Alone, each has the polarizability $\alpha_l = l(\varepsilon - \varepsilon_h)/[l\varepsilon + (l +
+# 1)\varepsilon_h]$. Each feels the image of every other order $n$, so the equation for one dipole becomes one for a
+# matrix:
 #
 # $$(\alpha^{-1})_{ln} = \frac{\delta_{ln}}{\alpha_l} -
 # \frac{\beta\,(l + n)!}{(2h)^{l + n + 1}\sqrt{(l + m)!\,(l - m)!\,(n + m)!\,(n - m)!}}.$$
@@ -255,10 +281,11 @@ qpm.Table(["1 nm above", "peak along z (nm)", "error along x", "error along z"],
 #
 # ### A particle on a mirror
 #
-# Over gold the sphere and its image are a dimer, and a field along the normal drives their bonding plasmon. As the gap
-# closes, opposite charges gather on its two sides, and their attraction lowers the energy. The library makes the mesh
-# finer there by itself. `near_field` gives the field in the middle of the gap, per unit of the field without the
-# sphere. It warns that retardation would matter in the narrowest gaps. We silence that, as the series has none either.
+# Over gold the sphere and its image are a pair, whose dipoles lie head to tail in a field along the normal. As the gap
+# closes, opposite charges gather on its two sides, and their attraction lowers the plasmon's energy. The library makes
+# the mesh finer there by itself. `near_field` gives the field in the middle of the gap, per unit of the field without
+# the sphere. It warns that retardation, the subject of the section on size, would matter in the narrowest gaps. We
+# silence that, as the series has none either.
 
 # %%
 on_mirror, rows = {}, []
@@ -325,17 +352,17 @@ qpm.Table(["ε of the substrate", "the law (eV)", "on the surface (eV)", "3 Å a
 #
 # $$\frac1\alpha \to \frac1\alpha - \frac45\,\frac{k^2}{R} - \frac23\,ik^3$$
 #
-# near its resonance. The real term moves the plasmon to the red. The imaginary one is the light that it radiates, and
-# broadens it. The wave also drives a quadrupole, and its magnetic field drives eddy currents, with the magnetic
-# polarizability $(kR)^2(\varepsilon/\varepsilon_h - 1)R^3/30$.
+# near its resonance; the effect is called *retardation*. The real term moves the plasmon to the red. The imaginary one
+# is the light that it radiates, and broadens it. The wave's field also differs from one side of the sphere to the
+# other, which drives the multipole $l = 2$, the *quadrupole*. And its magnetic field drives *eddy currents*, which run
+# in closed loops, with the magnetic polarizability $(kR)^2(\varepsilon/\varepsilon_h - 1)R^3/30$.
 #
 # `spectrum` includes these for any shape. They vary smoothly across the particle, so a few dozen patterns of
 # polarization carry them. It finds the quasi-static response to each pattern, and then solves one small equation for
 # each wavelength. By default it does so when a cross-section would change by more than about 1%; `retardation=True` or
 # `False` decides for it. The polarizability stays quasi-static either way.
 #
-# The exact result for a sphere is Mie's series, which we take from the package `miepython`. *Extinction* is all the
-# light that the beam loses, by absorption or by scattering.
+# The exact result for a sphere is Mie's series, which we take from the package `miepython`.
 
 # %%
 AREAS = ["extinction", "absorption", "scattering"]

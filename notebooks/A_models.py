@@ -515,7 +515,7 @@ claims["BEM converges at second order"] = all(1.7 < order < 2.3 for order in ord
 # triangles cut off, which the built-in shapes make up for.*
 #
 # A coated particle is several bodies, each with its own $g$. The surface between two of them carries the sum of their
-# charges. [Particles in a laboratory](10_laboratory.ipynb) adds shells, substrates and retardation.
+# charges. [Particles in the laboratory](10_laboratory.ipynb) adds shells, substrates and retardation.
 #
 # ## A dipole on each metal atom: DIM
 #

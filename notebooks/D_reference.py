@@ -268,7 +268,7 @@ coated = qpm.build("bem", mesh, permittivity=["Au", "SiO2"], host="water", surfa
 #
 # `qpm.on_substrate(medium, material, gap=3)` returns the medium above a flat half-space, which lies towards −z. The
 # host fills the rest. Spectra, fields, emitters and electron beams take the result as they take any medium. [Particles
-# in a laboratory](10_laboratory.ipynb) explains the method, and [a recipe](recipe_rod_on_glass.ipynb) uses it.
+# in the laboratory](10_laboratory.ipynb) explains the method, and [a recipe](recipe_rod_on_glass.ipynb) uses it.
 #
 # | Argument | Meaning |
 # |---|---|

@@ -94,7 +94,8 @@ qpm.parse_parameters(text=["structure"])
 # | `--gap LENGTH`, or `--surface LENGTH` | Below the lowest point: by default 0 for a mesh and 3 Å for atoms. Or the z of the uppermost surface. |
 # | `--polarization` | `p`, `s` or `unpolarized`. Or, with no angle, the field's direction: `x`, `y`, `z` or `[1,1,0]`. |
 # | `--angle`, `--azimuth` | In degrees, from straight down and from x towards y. Beyond an angle of 90 the light comes through the substrate. |
-# | `--probes NAME=X,Y,Z` | A point at which to give the field enhancement, such as `tip=21nm,0,0`. Repeat it for more. These fields are quasi-static. |
+# | `--probes NAME=X,Y,Z` | A point at which to give the field enhancement, such as `tip=21nm,0,0`. Repeat it for more. These fields have retardation if the spectrum has, except over a substrate. |
+# | `--retardation` | `auto` by default, `true` or `false`. The summary says whether it was included. |
 #
 # By default a free particle is averaged over its orientations, and a substrate is lit from straight above with
 # unpolarized light.
@@ -104,7 +105,7 @@ qpm.parse_parameters(text=["structure"])
 # ```sh
 # qpm eels ag147.xyz --maps peaks --out silver
 # qpm eels rod:diameter=10nm,length=40nm --out rod --permittivity Ag --substrate glass \
-#     --energies 1.5:4:0.01 --beams tip=21nm,0,0 --beams side=0,6nm,0 --width 0.1 --maps 2.3 3.1
+#     --energies 1.5:4:0.01 --beams tip=21nm,0,0 --beams side=0,6nm,0 --width 0.1 --maps 2.0 2.9
 # ```
 #
 # The command stores [`results.nc`, `loss.csv` and any `maps.csv`](F_files.ipynb#electron-loss), and writes [a
@@ -193,7 +194,8 @@ print("after qpm report:", *everything)
 # `{builder: graphene_disk, radius: 30}` calls a function of `qpm.builders`, whose arguments may be files or other
 # builders. A dotted name, such as `structure.radius`, sets one item of a mapping.
 #
-# A shape, a film and the probes are mappings too. This file varies the spacer under a gold sphere on a gold mirror:
+# A shape and a film are mappings too, and so are the probes, as in `probes: {tip: [21nm, 0, 0]}`. This file varies the
+# spacer under a gold sphere on a gold mirror:
 #
 # ```yaml
 # report: false
@@ -204,7 +206,6 @@ print("after qpm report:", *everything)
 #   layers: {material: SiO2}
 #   angle: 60
 #   polarization: p
-#   probes: {top: [0, 0, 18nm]}
 #   energies: 450:750:5 nm
 # grid:
 #   layers.thickness: 2:6:2 nm

@@ -38,7 +38,7 @@ qpm.parse_parameters()
 #
 # | The message says | What to do |
 # |---|---|
-# | "this result is quasi-static, but the medium is … across" | Retardation changes it by more than 5%. Pass `retardation=True` [where that is offered](D_reference.ipynb#retardation); elsewhere treat the result as an estimate. From the command, it is most often about the probes. |
+# | "this result is quasi-static, but the medium is … across" | Retardation changes it by more than 5%. Pass `retardation=True` [where that is offered](D_reference.ipynb#retardation); elsewhere treat the result as an estimate. From the command it may be about the probes alone; the summary's line on retardation tells. |
 # | "… but an emitter is … from the medium" | The emitter is too far for a quasi-static field. Pass `retardation=True` to `qpm.emitter_rates`. |
 # | "a body is … wavelengths across", or "the light inside a body …" | It is beyond [the tested range](#size-and-retardation). Use lower energies, or a full solver of Maxwell's equations. |
 # | "the particle all but touches a metal" | Give a `gap`, or a thin film in `layers`. |
@@ -78,16 +78,16 @@ for warning in caught:
 #
 # | With retardation | Error, by the sphere's diameter |
 # |---|---|
-# | Absorption, scattering and extinction | 0.5% up to 100 nm, 2% at 150 nm, 3% at 300 nm; 2% for coated spheres of 80 to 100 nm |
-# | The near field | 1% at 50 nm, 2% at 100 nm, 3% at 150 nm |
-# | An emitter's rates, 10 to 20 nm away | 5% from 80 to 150 nm, mostly from a mesh of 320 triangles |
+# | Absorption, scattering and extinction | 0.5% up to 100 nm, about 2% at 150 nm, 3% at 300 nm; 2% for coated spheres of 80 to 100 nm |
+# | The near field | 1% up to 150 nm, with 980 triangles |
+# | An emitter's rates, 10 nm away | From 50 to 150 nm, 1.1% for the light. The decay into heat is 2 to 4% too low, on any mesh. |
 #
 # - A warning comes past kR = 3.2, which is one wavelength across. It also comes if the light inside a body has
 #   resonances of its own, as in large silicon particles, or reaches only a thin skin.
 # - Past kR = 4 for the whole medium, `retardation=True` is refused. `"auto"` then gives the quasi-static result, with a
 #   warning.
 # - Models made of atoms have no magnetic response, and warn past kR = 0.5. A solvent's cavity has no retardation.
-# - α, modes, pulses, `qpm.field_map`, the files of fields, the command's probes, master equations and electron loss are
+# - α, modes, pulses, induced charges, `qpm.field_map`, the files of fields, master equations and electron loss are
 #   always quasi-static. They hold well within a wavelength of a small medium.
 # - `qpm.radiative_cross_sections` takes one plane wave of your choice. Raise its `order` to test a long or a hollow
 #   shape.
@@ -129,9 +129,13 @@ for warning in caught:
 # - The substrate is flat and without end, and no charge passes into it. A particle that dips into it is refused, and so
 #   is a solvent's cavity.
 # - `qpm.combine` refuses a medium on a substrate. Combine first.
-# - Near fields and emitters' rates over a substrate are quasi-static. Cross-sections include the retarded reflection.
+# - Near fields, probes and emitters' rates over a substrate are quasi-static. Cross-sections include the retarded
+#   reflection.
+# - On a substrate, a mesh is no longer refined beside an emitter. Call `medium.resolved_near(points)` before
+#   `qpm.on_substrate`.
 # - Over a lossy substrate or films, scattering is what escapes to the far field. What the substrate keeps of the
-#   particle's light counts as absorption.
+#   particle's light counts as absorption. Extinction is all the power that the light gives the particle; over real gold
+#   it is 2 to 27% higher than PyMNPBEM's, probably because the two define it differently.
 # - Modes and pulses work over a bare substrate, which is fitted as the medium is. Under films they need every
 #   permittivity, of films and substrate, to be a constant.
 #

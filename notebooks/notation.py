@@ -170,6 +170,21 @@ qpm.Table(
 # | $\partial\alpha/\partial Q$ | The *Raman tensor* | `qpm.raman` |
 # | $G(\omega)$ | The matrix that turns an incoming field into the local one | `qpm.near_field` |
 #
+# ## Shells, substrates and size
+#
+# These come from [Particles in the laboratory](10_laboratory.ipynb).
+#
+# | Symbol | Meaning |
+# |---|---|
+# | $\varepsilon_h$, $\varepsilon_s$ | The permittivities of the surrounding *host* and of the substrate |
+# | $v_F$, $L$, $A$ | The electrons' speed, their mean path between surfaces, and the factor in the damping $Av_F/L$ |
+# | $f$, $s$ | A core's share of the volume, and the strength of its dipole in the shell |
+# | $\beta$ | The strength of an image, $(\varepsilon_s - \varepsilon_h)/(\varepsilon_s + \varepsilon_h)$ |
+# | $h$, $c$ | A dipole's height; and 2 if it stands upright, 1 if it lies flat |
+# | $T'$ | The Coulomb matrix between the sources and their mirror images |
+# | $\alpha_l$ | A sphere's polarizability for the multipole of order $l$ |
+# | $R$, $k$ | A sphere's radius, and the wavenumber in the host |
+#
 # ## Real metals
 #
 # These come from [Real metals](11_real_metals.ipynb).

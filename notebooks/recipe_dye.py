@@ -136,7 +136,7 @@ print(f"The rate of decay is Mie's to {error:.1%}.")
 # ## For your own dye
 #
 # - Any medium can replace the sphere. A mesh is made finer beside the dye by itself. Over a substrate, leave out
-#   `retardation`.
+#   `retardation` and `direction`, and call the medium's `resolved_near(places)` before `qpm.on_substrate`.
 # - Within a nanometre or so, a dye is no point and a metal no continuum. [A molecule](08_molecule.ipynb) treats both
 #   atom by atom.
 # - $B$ counts the photons in all directions, from a dye that does not turn and is far from saturation.

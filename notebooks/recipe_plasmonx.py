@@ -104,7 +104,7 @@ qpm.plots.use_style()
 # | plasmonX | qpmlib |
 # |---|---|
 # | Polarizabilities in the CSV file | `spectrum.csv`, in the same atomic units. `results.nc` has the whole tensor. |
-# | Cross-sections in bohr², with the wavelength in vacuum | In nm², with the wavelength in the host. 1 nm² is 357.1 bohr². To compare, pass `retardation=False` to `qpm.spectrum`. |
+# | Cross-sections in bohr², with the wavelength in vacuum | In nm², with the wavelength in the host. 1 nm² is 357.1 bohr². To compare, give `retardation=False` or `--retardation false`. |
 # | `plasmonX_analysis -w field` | `qpm.write_cube`, `qpm.write_field_plane` or `qpm.field_map`. Both give the length of the total field over the light's. |
 # | `-w density` | The same three, with `quantity="density_re"` or `"density_im"` |
 # | `-w pqr` | `qpm.induced_sources` returns the charges as an array. |

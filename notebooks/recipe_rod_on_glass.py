@@ -114,4 +114,4 @@ print(f"Far above the substrate, the rod feels its image as a point dipole would
 # - The gap is filled with the host. For ligands of their own index, add `shell=1nm` to the shape, and give
 #   `permittivity=["Au", 2.1]`.
 # - `angle=` tilts the light, and beyond 90° it comes through the glass. `layers=` in `qpm.on_substrate` adds films.
-# - [Particles in a laboratory](10_laboratory.ipynb) explains shells, substrates and size.
+# - [Particles in the laboratory](10_laboratory.ipynb) explains shells, substrates and size.
