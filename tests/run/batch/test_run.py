@@ -126,7 +126,7 @@ def test_a_killed_worker_then_ctrl_c_then_kill_9(home, start, scheduler):
     family += batch.children(recursive=True)
 
     os.killpg(batch.pid, signal.SIGINT)
-    errors = batch.communicate()[1]
+    errors = batch.communicate(timeout=120)[1]
     assert batch.returncode == 130 and "interrupted" in errors and "Traceback" not in errors, errors
     wait_until(lambda: have_ended(family))
     assert sorted(os.listdir(home / "out")) == [".lock", "jobs"]
