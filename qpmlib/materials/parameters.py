@@ -49,7 +49,7 @@ QUANTITIES = {
     "reach": Quantity("", 1, 0.1, 5),
     "bond_length": Quantity("Å", ANGSTROM, 0.01, 1e3),
     "dead_layer": Quantity("Å", ANGSTROM, 0, 1e3),
-    "volume_per_atom": Quantity("Å³", ANGSTROM**3, 1e-6, 1e9),
+    "volume_per_atom": Quantity("Å³", ANGSTROM**3, 1e-6, 1e9),  # reported with derived parameters, and never given
 }
 _ALL_ELEMENTS = chemical_symbols[1:]
 _PATH_KEY = "interband_polarizability"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import ComplexArray, RealArray
+from ..base.errors import ApproximationWarning, warn
 from ..base.units import EV, NANOMETRE
 from ..environments.retarded_reflection import AboveStack
 from ..environments.substrate import substrate_of
@@ -15,6 +16,7 @@ from .retarded import Retarded, work
 
 _FINEST_TOL = 1e-5  # the patterns themselves are good to about 1e-3, so more digits would not show
 _CLEAR = 1e-6  # a loss tangent; glass has less
+_LARGEST_OVER_METAL = 0.5  # of wavenumber times a body's radius
 
 
 def retarded_cross_sections(
@@ -49,6 +51,13 @@ def retarded_cross_sections(
 
     # A bare, clear substrate lets all of the radiation go. Any other keeps some, which counts as absorbed.
     epsilon = stack.permittivities(energies * EV)
+    absorbing_metal = ((epsilon.real < 0) & (epsilon.imag > _CLEAR * abs(epsilon.real))).any(axis=0)
+    if (k * multipoles.reaches.max())[absorbing_metal].max(initial=0) > _LARGEST_OVER_METAL:
+        warn(
+            "a body this large has been checked over a dielectric and a perfect mirror, but not over a metal that "
+            "absorbs; treat its cross-sections as estimates",
+            ApproximationWarning,
+        )
     if stack.thicknesses or (abs(epsilon.imag) > _CLEAR * epsilon.real).any():
         escaping = 8 * np.pi / 3 * k**4 * above.radiated_squares(moments)
         absorption, scattering = np.maximum(absorption + scattering - escaping, 0), escaping

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base import checks
 from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.errors import InputError
 from .fluctuations import adjoint, hermitian_part
@@ -17,6 +18,7 @@ _DEGENERATE, _ROUNDING = 1e-10, 1e-13
 def hermitian(name: str, operator: Any, size: int | None = None) -> ComplexArray:
     """A checked matrix from an array or a `qutip.Qobj`."""
     matrix = square_matrix(name, operator.full() if hasattr(operator, "full") else operator, size)
+    checks.number_array(name, matrix)  # unlike K, an operator has no units in which it may be huge
     gap = abs(matrix - adjoint(matrix)).max()
     if gap > _DEGENERATE * abs(matrix).max():
         raise InputError(f"{name} must be Hermitian, but it differs from its adjoint by up to {gap:.3g}")

@@ -144,7 +144,7 @@ def test_brendel_bormann_silver_is_a_gaussian_average_of_lorentz_lines():
 
 
 @pytest.mark.parametrize("value", [1e300, 1e25, -1e25])
-@pytest.mark.parametrize("key", sorted(QUANTITIES.keys() - {"radii", "relaxation_time"}))
+@pytest.mark.parametrize("key", sorted(QUANTITIES.keys() - {"radii", "relaxation_time", "volume_per_atom"}))
 def test_no_parameter_takes_an_absurd_value(key, value):
     molecular = key in ("electronegativity", "polarizability", "charges")
     model, atoms = ("fqfmu", WATER_DIMER) if molecular else ("wfq", sphere("Na", 4))

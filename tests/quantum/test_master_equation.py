@@ -38,7 +38,7 @@ def populations(equation, start, times, observable, depth=None):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_model_gives_a_two_level_system_its_rates(name):
     cavity = name in ("cosmo", "iefpcm")
-    medium, position = (qpm.build(name, Atoms("O")), [0.1, 0, 0]) if cavity else (example(name), [12, 3, 4])
+    medium, position = (qpm.build(name, Atoms("O"), host=1.78), [0.1, 0, 0]) if cavity else (example(name), [12, 3, 4])
     rates, couplings = (
         qpm.emitter_rates(medium, position, [1, 0, 1], 2.9, 9000, tol=1e-6),
         [(SIGMA_X, qpm.Emitter(position, [1, 0, 1]))],

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import miepython
@@ -158,6 +159,15 @@ def test_a_large_sphere_over_a_mirror_is_half_of_a_pair():
         both = replace(down, incident=down.incident + up.incident)
         found = areas(qpm.spectrum(held, FEW, angle=60, polarization=wave), "lit_")
         assert miss(found, np.array(both.cross_sections(both.local_field())) / 2) < 0.005  # the cells' error
+
+
+@pytest.mark.slow
+def test_only_a_large_body_over_a_real_metal_is_called_an_estimate():
+    with pytest.warns(qpm.ApproximationWarning, match="not over a metal that absorbs"):
+        qpm.spectrum(qpm.on_substrate(sphere(100, 80, host=1), "Au", gap=200.0), [2.0, 2.4])
+    with warnings.catch_warnings(action="error", category=qpm.ApproximationWarning):
+        for diameter, material in (100, "mirror"), (100, "Si"), (40, "Au"):
+            qpm.spectrum(qpm.on_substrate(sphere(diameter, 80, host=1), material, gap=200.0), [2.0, 2.4])
 
 
 @pytest.mark.slow
