@@ -3,13 +3,14 @@
 import batches
 import calls
 import commands
+import electrons
 import laboratory
 import molecules
 import products
 import substrates
 from timing import main
 
-JOBS = commands.JOBS | batches.JOBS | calls.JOBS | laboratory.JOBS | {"dense": products.dense}
+JOBS = commands.JOBS | batches.JOBS | calls.JOBS | laboratory.JOBS | electrons.JOBS | {"dense": products.dense}
 JOBS |= substrates.JOBS | molecules.JOBS
 
 if __name__ == "__main__":
