@@ -10,11 +10,16 @@
 # # Electron energy loss
 #
 # Light is uniform across a small particle, so it excites only the modes that have a dipole moment. The beam of an
-# electron microscope is narrower than an atom. Now and then one of its electrons gives a quantum to the particle, and
-# a spectrometer measures the energy that it has lost. **What does such an electron see that light does not?** This
-# chapter goes beyond the paper. It finds the loss to one dipole by hand and checks the library on a sphere. It then
-# shows a dimer's dark mode, the corner, edge and face modes of a cube, and the breathing mode of a graphene disk. It
-# needs the response of [Spectra](04_spectra.ipynb) and the derived silver of [Real metals](11_real_metals.ipynb).
+# electron microscope is narrower than an atom. Now and then one of its electrons gives a quantum to the particle, and a
+# spectrometer measures the energy that it has lost. **What does such an electron see that light does not?** This
+# chapter goes beyond the paper.
+#
+# **What you need.** The polarizability of [the chapter on spectra](04_spectra.ipynb). The examples use the permittivity
+# and the meshes of [Particles in the laboratory](10_laboratory.ipynb), and one uses the derived silver of [Real
+# metals](11_real_metals.ipynb). The symbols are collected on [the page of notation](notation.ipynb).
+#
+# **What it shows.** We find the loss to one dipole by hand, and check the library on a sphere. A beam then reveals a
+# dimer's dark mode, the corner, edge and face modes of a cube, and the breathing mode of a graphene disk.
 
 # %% tags=["parameters"]
 kilovolts = 100  # the accelerating voltage
@@ -47,13 +52,16 @@ qpm.plots.use_style()
 # a hundred thousand, so its path stays straight: let it be at $z = vt$. We take its field to act at once, which is the
 # *quasi-static* approximation, good for particles much smaller than the wavelength of light.
 #
-# At a distance $b$ from the path, the potential is a pulse that lasts about $b/v$. Its Fourier transform is
+# At a distance $b$ from the path, the potential is a pulse that lasts about $b/v$. We know how a medium answers one
+# frequency, so we write the pulse as a sum of them, $\phi(t) = \int\phi(\omega)\,e^{-i\omega t}\,d\omega/2\pi$. The
+# amplitudes are its *Fourier transform*,
 #
 # $$\phi(\omega) = -\int\frac{e^{i\omega t}\,dt}{\sqrt{b^2 + (z - vt)^2}} = -\frac2v\,K_0(kb)\,e^{ikz},
 # \qquad k = \frac\omega v,$$
 #
-# where $K_m$ is a modified Bessel function. It dies away beyond $b = 1/k$. So the electron is a source of all colours
-# at once, which reaches a distance $v/\omega$.
+# The integral has no simpler form, and defines the *modified Bessel function* $K_0$. We will also meet $K_1 = -K_0'$
+# and higher $K_m$. All that matters is that each falls about as $e^{-kb}$ beyond $b = 1/k$: a slow pulse holds no high
+# frequencies. So the electron is a source of all colours at once, which reaches a distance $v/\omega$.
 
 # %%
 v = SPEED_OF_LIGHT * np.sqrt(1 - (1 + kilovolts / 510.99895) ** -2)
@@ -69,16 +77,21 @@ print(f"The speed is {v / SPEED_OF_LIGHT:.2f} c, and at 3.5 eV the field reaches
 # part across the path and one along it, of sizes $(2k/v)K_1(kb)$ and $(2k/v)K_0(kb)$. It induces the dipole
 # $p = \alpha E$, and does the work
 #
-# $$W = \int E(t)\cdot\dot p(t)\,dt = \int_0^\infty \omega\,\frac{\operatorname{Im}\alpha\,|E(\omega)|^2}{\pi}\,d\omega.$$
+# $$W = \int E(t)\cdot\dot p(t)\,dt = \int_0^\infty \omega\,
+# \frac{\operatorname{Im}\alpha\,|E(\omega)|^2}{\pi}\,d\omega.$$
 #
-# The electron pays for this, in quanta of size $\omega$. So the probability of a loss, per unit energy, is
+# The second form adds up the work of each frequency. Only the part of $p$ that lags the field,
+# $\operatorname{Im}\alpha$, takes any. The electron pays for this work in quanta of size $\omega$, so we divide by
+# $\omega$ to count them. That gives the probability of a loss per unit energy. It is called $\Gamma$ by custom, and is
+# not the friction of Part I:
 #
 # $$\Gamma(\omega) = \frac{\operatorname{Im}\alpha\,|E|^2}{\pi}
 # = \frac{4k^2}{\pi v^2}\left[K_0^2(kb) + K_1^2(kb)\right]\operatorname{Im}\alpha.$$
 #
-# The same holds for any medium. Let the vector $f$ list what the electron puts on each of its charges and dipoles, and
-# let $u$ be the sources that this induces. Then $\Gamma = \operatorname{Im}(f^\dagger u)/\pi$, which is what
-# `electron_loss` computes, per eV. Far from a cluster of 55 silver atoms, it must give the dipole's loss.
+# The same holds for any medium. Let the vector $d$ list the electron's force on each source: minus its potential at a
+# charge, and its field at a dipole. Let $u$ be the sources that this induces. Then $d$ takes the place of $E$ and $u$
+# that of $p$, so $\Gamma = \operatorname{Im}(d^\dagger u)/\pi$. That is what `electron_loss` computes, per eV. Far from
+# a cluster of 55 silver atoms, it must give the dipole's loss.
 
 # %%
 loss = partial(qpm.electron_loss, kilovolts=kilovolts, progress=False)
@@ -104,9 +117,10 @@ qpm.Table(["distance (Å)", "error of the dipole's formula"], [(b, f"{error:.1%}
 # %% [markdown]
 # ## A sphere
 #
-# Close by, the field is not uniform across the particle, and it excites higher multipoles too. In a sphere of radius
-# $a$ and permittivity $\varepsilon$, the one of order $l$ resonates where $\varepsilon = -(l + 1)/l$. Expanding $\phi$
-# in spherical harmonics gives the series of Ferrell and Echenique (Phys. Rev. Lett. 55, 1526, 1985):
+# Close by, the field is not uniform across the particle, and it excites higher *multipoles* too: patterns of charge
+# with $l$ waves around the particle, each in $2l + 1$ forms that $m$ counts. In a sphere of radius $a$ and permittivity
+# $\varepsilon$, those of order $l$ resonate where $\varepsilon = -(l + 1)/l$. Each takes its own share of the loss. We
+# quote the sum from Ferrell and Echenique (Phys. Rev. Lett. 55, 1526, 1985):
 #
 # $$\Gamma = \frac{4a}{\pi v^2}\sum_{l\ge1}\sum_{m=-l}^{l}\frac{(ka)^{2l}K_m^2(kb)}{(l+m)!\,(l-m)!}\,
 # \operatorname{Im}\frac{l(\varepsilon - 1)}{l\varepsilon + l + 1}.$$
@@ -315,7 +329,7 @@ qpm.record(
 # ## Summary
 #
 # - A passing electron drives a medium at all energies, out to a distance $v/\omega$. The probability of a loss is
-#   $\operatorname{Im}(f^\dagger u)/\pi$.
+#   $\operatorname{Im}(d^\dagger u)/\pi$.
 # - From afar it sees the dipole that light sees. Close by it sees every multipole, and inside a metal the bulk plasmon.
 # - The beam's position selects the modes by their symmetry, dark ones included. A map shows their potential.
 # - A cube has corner, edge and face modes, by atoms as in the continuum. In one under 3 nm across, the atoms put them

@@ -134,8 +134,10 @@ for warning in caught:
 # - On a substrate, a mesh is no longer refined beside an emitter. Call `medium.resolved_near(points)` before
 #   `qpm.on_substrate`.
 # - Over a lossy substrate or films, scattering is what escapes to the far field. What the substrate keeps of the
-#   particle's light counts as absorption. Extinction is all the power that the light gives the particle; over real gold
-#   it is 2 to 27% higher than PyMNPBEM's, probably because the two define it differently.
+#   particle's light counts as absorption.
+# - Over a metal that absorbs, a body past kR = 0.5 gets a warning, and its cross-sections are estimates. A 100 nm
+#   sphere over gold has an extinction 2 to 27% higher than PyMNPBEM's. The likely cause is that the two define it
+#   differently; ours is all the power that the light gives the particle.
 # - Modes and pulses work over a bare substrate, which is fitted as the medium is. Under films they need every
 #   permittivity, of films and substrate, to be a constant.
 #

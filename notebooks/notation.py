@@ -201,6 +201,19 @@ qpm.Table(
 # | $E_F$, $\mathcal D$ | Graphene's Fermi energy, and its *Drude weight* $E_F/\pi$ |
 # | $b$, $A$ | A bond's length, and a link's area |
 #
+# ## Electron beams
+#
+# These come from [Electron energy loss](12_electron_loss.ipynb).
+#
+# | Symbol | Meaning |
+# |---|---|
+# | $U$, $v$ | The microscope's voltage, and the electron's speed |
+# | $b$, $a$ | The distance from the path, and a sphere's radius |
+# | $k$ | $\omega/v$, which is not the wavenumber of light |
+# | $K_m$ | A modified Bessel function |
+# | $W$ | The work that the electron does on the medium |
+# | $\Gamma(\omega)$ | The probability, per unit energy, that it loses $\omega$ |
+#
 # ## Letters with a second meaning
 #
 # The paper joins subjects that have their own customs. We keep its letters, so that the two can be read side by side.
