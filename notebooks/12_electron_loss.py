@@ -73,8 +73,8 @@ print(f"The speed is {v / SPEED_OF_LIGHT:.2f} c, and at 3.5 eV the field reaches
 # %% [markdown]
 # ## One dipole, by hand
 #
-# Put a small particle with the polarizability $\alpha(\omega)$ at that distance. The field $E = -\nabla\phi$ has one
-# part across the path and one along it, of sizes $(2k/v)K_1(kb)$ and $(2k/v)K_0(kb)$. It induces the dipole
+# Put a small particle with the polarizability $\alpha(\omega)$ at that distance. The field $E = -\nabla\phi$ has
+# one part across the path and one along it, of sizes $(2k/v)K_1(kb)$ and $(2k/v)K_0(kb)$. It induces the dipole
 # $p = \alpha E$, and does the work
 #
 # $$W = \int E(t)\cdot\dot p(t)\,dt = \int_0^\infty \omega\,

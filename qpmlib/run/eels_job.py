@@ -85,7 +85,7 @@ def _solve(request: dict[str, Any], progress: bool) -> tuple[Medium, Contents]:
     if frame and min(pixels.shape[:2]) < 2:
         raise InputError("this map would be only one pixel wide; give more pixels, or a squarer map_size")
 
-    options = microscope | {"tol": tol, "progress": progress}
+    options: dict[str, Any] = microscope | {"tol": tol, "progress": progress}
     points = np.array(list(beams.values()))
     results = medium_contents(medium, energies, tol or default_tolerance(len(points)))
     results.attrs["microscope"] = json.dumps(microscope)
