@@ -77,7 +77,8 @@ print(f"The speed is {v / SPEED_OF_LIGHT:.2f} c, and at 3.5 eV the field reaches
 # one part across the path and one along it, of sizes $(2k/v)K_1(kb)$ and $(2k/v)K_0(kb)$. It induces the dipole
 # $p = \alpha E$, and does the work
 #
-# $$W = \int E(t)\cdot\dot p(t)\,dt = \int_0^\infty \omega\,
+# $$W = \int E(t)\cdot\dot p(t)\,dt
+# = \int_0^\infty \omega\,
 # \frac{\operatorname{Im}\alpha\,|E(\omega)|^2}{\pi}\,d\omega.$$
 #
 # The second form adds up the work of each frequency. Only the part of $p$ that lags the field,
