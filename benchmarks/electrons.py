@@ -53,7 +53,7 @@ def compare(name: str, make: Callable[[], qpm.Medium], energies: RealArray, size
     yield Measurement(
         name, "time of a map, over one beam", (building + whole) / (building + one), None, MOST_COST, details
     )
-    yield Measurement(name, "the same, without building the medium", whole / one)
+    yield Measurement(name, "the same, without building the medium", whole / one, None, MOST_COST)
     error = abs(found["map"][:, *pixel] - found["beam"]).max() / found["beam"].max()
     yield Measurement(name, "a pixel against its own beam", float(error), None, 0.01)
     if medium.mesh is not None and pymnpbem.PYTHON:
@@ -84,7 +84,5 @@ def _beside_the_peer(
     yield speed_up(name, our_time, theirs, "PyMNPBEM", method, TARGET)
 
 
-JOBS = {
-    "rod-map": partial(compare, make=_rod, energies=np.linspace(1.8, 3.79, 200), size=480),
-    "Ag2057-map": partial(compare, make=_cluster, energies=np.linspace(2.5, 4.49, 200), size=56),
-}
+JOBS = {"rod-map": partial(compare, make=_rod, energies=np.linspace(1.8, 3.79, 200), size=480)}
+LARGE_JOBS = {"Ag2057-map": partial(compare, make=_cluster, energies=np.linspace(2.5, 4.49, 200), size=56)}

@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import Any
 
 import baselines
+import electrons
 import products
 import substrates
 import surfaces
@@ -58,6 +59,7 @@ JOBS = {
     "water": products.water,
     "growth": products.growth,
     **substrates.LARGE_JOBS,
+    **electrons.LARGE_JOBS,
 }
 
 if __name__ == "__main__":

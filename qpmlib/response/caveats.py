@@ -53,13 +53,13 @@ def warn_if_too_large(medium: Medium, energies: RealArray, alpha: ComplexArray) 
     """Warn if retardation would change a quasi-static result. `alpha` is (len(energies), p, p), at `energies` in eV."""
     retarded = any(one.channels is not None for one in medium.environments)
     if not retarded and expected_change(medium, energies, alpha) > _TOLERATED:
-        remedy = "spectrum, near_field and emitter_rates take"
+        remedy = "spectrum, near_field and emitter_rates take retardation=True"
         if substrate_of(medium) is not None:
-            remedy = "only spectrum can include it over a substrate, with"
+            remedy = "a spectrum's cross-sections can include it, but over a substrate no other result can"
         warn(
             f"this result is quasi-static, but the medium is {2 * extent(medium)[1] / NANOMETRE:.3g} nm across: at "
             "that size retardation shifts and broadens its resonances by enough to change the result by more than 5%; "
-            f"up to {highest_energy(medium):.3g} eV, {remedy} retardation=True",
+            f"up to {highest_energy(medium):.3g} eV, {remedy}",
             ApproximationWarning,
         )
 

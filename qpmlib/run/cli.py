@@ -21,7 +21,8 @@ examples:
   qpm spectrum rod:diameter=10nm,length=40nm --permittivity Au --host water \\
       --substrate glass --energies 450:1000:2nm --out rod
   qpm spectrum sphere:diameter=30nm,shell=1nm --permittivity Au SiO2 \\
-      --substrate Au --angle 60 --polarization p --probes gap=0,0,-15.5nm --out gap
+      --substrate Au --gap 1nm --angle 60 --polarization p \\
+      --energies 500:750:5nm --probes gap=0,0,-16.5nm --out gap
 """
 _EELS_EXAMPLES = """
 examples:

@@ -173,7 +173,7 @@ class WignerState:
         return float(2 * step * _STEP * np.maximum(-_gaussians(grid, coarse, log_weights), 0).sum())
 
     def _real_matrix(self, name: str, values: ArrayLike) -> RealArray:
-        return square_matrix(name, checks.real_array(name, values), 2 * self.modes)
+        return square_matrix(name, checks.number_array(name, values, real=True, largest=np.inf), 2 * self.modes)
 
     def _mapped(self, matrix: RealArray, shift: RealArray | float, noise: RealArray | float) -> "WignerState":
         state = copy.copy(self)

@@ -116,11 +116,13 @@ def test_a_warning_is_printed_once(flags, tmp_path, capsys):
 
 
 @pytest.mark.slow
-def test_a_particle_that_is_too_large_gets_a_warning(tmp_path, capsys):
+def test_a_large_particle_is_retarded_or_gets_a_warning(tmp_path, capsys):
     mesh = qpm.sphere_mesh(750, 180)
     meshio.write_points_cells(tmp_path / "ball.obj", mesh.vertices, [("triangle", mesh.triangles)])
     command = ["spectrum", str(tmp_path / "ball.obj"), "-p", "permittivity", "Au", "--no-report"]
     assert main([*command, "--out", str(tmp_path)]) == 0
+    assert "retardation: included" in capsys.readouterr().out
+    assert main([*command, "--retardation", "false", "--out", str(tmp_path)]) == 0
     warnings = [line for line in capsys.readouterr().out.splitlines() if line.startswith("warning:")]
     assert sum("retard" in line for line in warnings) == 1
 
