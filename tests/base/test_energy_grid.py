@@ -61,6 +61,7 @@ PIECES = st.sampled_from(["0", "1", "1e308", "1e-320", "nan", "-", ":", ",", ";"
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=400)
 @given(st.lists(PIECES, max_size=8).map("".join))

@@ -26,6 +26,7 @@ def obey_permissions():
         raise PermissionError
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="sets Linux permissions")
 def test_a_read_only_install_with_a_read_only_home(tmp_path):
     site, home, temporary = (tmp_path / name for name in ("site", "home", "tmp"))

@@ -52,6 +52,7 @@ def test_ohnos_kernel():
     assert Sources.ohno(positions, hardness).assemble() == pytest.approx(mean / np.hypot(1, mean * r), abs=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("small", [0, 2000])
 @pytest.mark.parametrize("size", [1, 3, 4, 37, 1202])
 @pytest.mark.parametrize("count", [0, 1, 3, 20])

@@ -58,6 +58,7 @@ GEOMETRIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("geometry", GEOMETRIES)
 @pytest.mark.parametrize(
     ("charges", "dipoles", "accuracy"),
@@ -158,6 +159,7 @@ def matrix_free(medium):
     return replace(medium, coulomb=MatrixFreeCoulomb(sources))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("atoms", "tol", "energies"),
     [

@@ -69,6 +69,7 @@ def test_a_near_sphere_follows_the_multipole_series(metal, host, below, layers, 
     assert max(map(error, alpha.T, exact.T)) < 0.01  # the accuracy that the manual promises
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in OPEN if name not in ("bem", "host", "magnetic", "pe")])
 def test_a_perfect_mirror_is_a_twin(name):
     medium = example(name)
@@ -92,6 +93,7 @@ def test_a_mesh_over_a_mirror_is_a_dimer():
     assert error(alpha_of(held, ENERGIES)[:, 2, 2], alpha_of(pair, ENERGIES)[:, 2, 2] / 2) < 1e-4  # the quadratures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPEN)
 @pytest.mark.parametrize("layers", [[], [(2.1, 5.0)]])
 def test_every_model_lies_on_a_metal(name, layers):
@@ -114,6 +116,7 @@ def test_a_graphene_disk_on_a_dielectric_resonates_lower():
     assert free / held == pytest.approx(np.sqrt((1 + 3.9) / 2), rel=0.02)
 
 
+@pytest.mark.slow
 @given(st.floats(0, 6.3), st.floats(-50, 50), st.floats(3, 20), st.sampled_from([2.25, "Ag", "Na"]))
 def test_turning_about_the_normal_and_moving_change_nothing(angle, shift, gap, material):
     atoms = perturb(icosahedron("Ag", 1), 0.1)
@@ -215,6 +218,7 @@ def test_what_cannot_include_a_substrate_says_so(material):
         qpm.on_substrate(example("iefpcm"), material, gap=3.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("material", ["glass", "SiO2", "Au"])
 @pytest.mark.parametrize("relaxation_time", [4.0, pytest.param(170.0, marks=pytest.mark.slow)])
 def test_interpolating_in_the_images_strength_meets_the_tolerance(material, relaxation_time):

@@ -91,6 +91,7 @@ def test_impossible_light_is_refused(light, message):
         qpm.spectrum(speck("Au"), [2.0], **light)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layers", [[], [(2.1, 6.0), (5, 4.0)]])
 @pytest.mark.parametrize("below", [4.0, "Au"])
 def test_the_near_field_obeys_the_boundary_conditions(below, layers):
@@ -135,6 +136,7 @@ def test_a_dipole_on_glass_radiates_as_sommerfelds_integral_says():
     assert qpm.emitter_rates(speck(2.25), [0, 0, 50], [0, 0, 1], 2.0).purcell == pytest.approx(exact, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wfqfmu", "bem"])
 def test_the_green_tensor_is_reciprocal_and_passive(name):
     held, here, there = qpm.on_substrate(example(name), "Au", gap=6.0), [25, 2, -3], [-3, 22, 9]

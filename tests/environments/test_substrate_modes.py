@@ -24,6 +24,7 @@ def held_as(case):
     }[case]()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:2 oscillators miss", "ignore:in 100 T")
 @pytest.mark.parametrize("case", ["dielectric", "films", "drude", "fitted", "magnetic", "mesh"])
 @pytest.mark.parametrize("energies", [None, ENERGIES])

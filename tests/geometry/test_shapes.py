@@ -24,6 +24,7 @@ def test_a_rounded_cube_lies_on_its_true_surface():
     assert cube.volume == pytest.approx(80**3 + 6 * 80**2 * 10 + 3 * np.pi * 80 * 100 + 4000 * np.pi / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_shapes_of_any_proportions_are_closed_and_near_the_size_asked(seed):
     a, b, share = np.random.default_rng(seed).uniform([50, 10, 0.05], [100, 25, 0.5])

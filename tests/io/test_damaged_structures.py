@@ -67,6 +67,7 @@ def read(file, text):
     return np.column_stack([atoms.numbers, atoms.positions, atoms.get_initial_charges()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 @pytest.mark.parametrize("trials", [40, pytest.param(600, marks=pytest.mark.slow)])
 def test_damage_never_gives_other_atoms(tmp_path, name, trials):

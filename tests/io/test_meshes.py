@@ -90,6 +90,7 @@ def test_a_unit_is_never_guessed_in_silence(tmp_path):
         qpm.read_mesh(tmp_path / "cube.obj", unit="angstrom")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".msh", ".STL", ".obj", ".ply", ".off", ".vtk", ".vtu", ".mesh"])
 @pytest.mark.filterwarnings("ignore:overflow")  # meshio tries a text STL as a binary one first
 def test_a_saved_mesh_reads_back_with_its_unit(tmp_path, suffix, capsys):
@@ -229,6 +230,7 @@ def samples(tmp_path_factory):
 PIECES = [b"", b"\n", b" ", b"-", b"nan", b"1e300", b"999999999999", b"0", b"\0", b"\xff", b"$", b"f 1 2"]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.integers(0, len(FORMATS) - 1),

@@ -86,6 +86,7 @@ def test_each_file_of_the_model_metal_gives_its_permittivity(name):
     assert qpm.permittivity(INPUTS / name, 2) == pytest.approx(-15.225 + 0.708j, abs=1e-3)  # known to three decimals
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::qpmlib.InputWarning")
 @pytest.mark.parametrize("name", [*TABLES, "bare", "german", "complex", "database csv"])
 def test_a_damaged_table_gives_the_same_values_or_an_input_error(name):
@@ -202,6 +203,7 @@ def test_ragged_and_huge_arrays_are_refused(table):
         qpm.permittivity(table, 1.5)
 
 
+@pytest.mark.slow
 def test_a_table_is_interpolated_and_never_extrapolated_silently():
     table, between = (ENERGIES, SILVER), ENERGIES[1:] - 0.025
     assert qpm.permittivity(table, between) == pytest.approx(qpm.permittivity("Ag", between), rel=0.01)
@@ -234,6 +236,7 @@ WORDS = [
 LINES = st.lists(st.sampled_from(WORDS), max_size=4).map(" ".join) | st.text(max_size=8)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::qpmlib.InputWarning", "error::RuntimeWarning")
 @settings(max_examples=300)
 @given(

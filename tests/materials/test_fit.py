@@ -40,6 +40,7 @@ def positive_roots(polynomial):
     return at_zero - at_infinity
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("element", ["Ag", "Au"])
 @pytest.mark.parametrize("count", [1, 2, 3, 5, 8])
 def test_the_fit_absorbs_at_every_frequency(element, count):

@@ -152,6 +152,7 @@ def test_no_parameter_takes_an_absurd_value(key, value):
         qpm.build(model, graphene_disk(4) if key == "fermi_energy" else atoms, **{key: value})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "atoms", "parameters"),
     [

@@ -65,6 +65,7 @@ def test_a_peptide_agrees_with_openmm():
     assert_agrees(PEPTIDE)
 
 
+@pytest.mark.slow
 def test_the_mirror_image_in_water_agrees_with_openmm(tmp_path):
     lines = [line for line in PEPTIDE.read_text().splitlines(keepends=True) if not line.startswith("END")]
     mirrored = [f"{line[:30]}{-float(line[30:38]):8.3f}{line[38:]}" if line[:4] == "ATOM" else line for line in lines]

@@ -39,6 +39,7 @@ def small_sphere(radius=10.0):
     return qpm.sphere_mesh(radius, 320)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mesher", "length"), [(inscribed, 20), (inscribed, 40), (None, 60)])
 def test_2000_triangles_give_the_exact_spheroid_to_one_percent_at_every_energy(mesher, length):
     mesh = mesher(2000, 10, length) if mesher else qpm.spheroid_mesh(10, length)
@@ -91,6 +92,7 @@ def test_a_surface_inside_another_is_a_hollow():
     assert diagonal(shell, 1, permittivity=epsilon) == pytest.approx(np.full((1, 3), exact), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("materials", ["Ag", ["Ag", "Au"]])
 def test_two_distant_bodies_couple_as_dipoles_and_stay_neutral(materials):
     energies, pair = [0, 2.3, 3.0], small_sphere() + small_sphere().translated([0, 0, 50])
@@ -118,6 +120,7 @@ def test_the_oscillator_fit_keeps_the_spectrum(material, host):
     assert abs(fitted - exact).max() < 0.05 * abs(exact).max()  # silver's constant loss is not causal
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.integers(0, 1000))
 def test_any_body_is_passive_and_reciprocal_and_turns_with_its_mesh(seed):

@@ -51,6 +51,7 @@ def test_a_fixed_charge_polarizes_a_particle_as_a_fluctuating_one_does():
     assert ours.polarization_energy < -0.01 and abs(ours.charges[:13].sum()) < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["drf", "fq"])
 def test_a_shell_of_water_shifts_the_plasmon_as_a_coated_sphere(model):
     atoms, energies = icosahedron("Ag", 2), np.linspace(3.5, 3.9, 81)

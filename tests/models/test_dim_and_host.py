@@ -28,6 +28,7 @@ def test_one_atom_follows_clausius_and_mossotti():
     assert along_z("dim", Atoms("Au"), [2, 3]) == pytest.approx(exact, rel=0.02)  # screening lowers t by 1.2%
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("element", "host"), [("Au", 1.0), ("Au", 1.78), ("Ag", 1.0)])
 def test_dim_tends_to_the_large_sphere(element, host):
     energies = [2.6, 3.0, 4.0] if element == "Au" else [0, 3.8, 4.5]
@@ -40,6 +41,7 @@ def test_dim_tends_to_the_large_sphere(element, host):
     assert errors[1] < min(0.07, 0.6 * errors[0])
 
 
+@pytest.mark.slow
 def test_silvers_plasmon_is_the_large_spheres():
     energies = np.arange(3.2, 3.8, 0.01)
     exact = peak(energies, exact_sphere(1, qpm.permittivity("Ag", energies)))

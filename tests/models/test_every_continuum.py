@@ -38,6 +38,7 @@ def medium_of(name):
     return qpm.build(model, structure, **parameters)
 
 
+@pytest.mark.slow
 @every_case
 def test_spectrum_and_modes(name):
     medium, energies = medium_of(name), [0, *ENERGIES]
@@ -54,6 +55,7 @@ def test_all_the_modes(name):
     assert qpm.modes(medium_of(name)).polarizability(ENERGIES) == pytest.approx(exact, rel=1e-6)
 
 
+@pytest.mark.slow
 @every_case
 def test_a_pulse_has_the_spectrum_of_alpha(name):
     times, pulse = np.linspace(0, 150, 1501), qpm.gaussian_pulse(2.5, 3)
@@ -63,6 +65,7 @@ def test_a_pulse_has_the_spectrum_of_alpha(name):
     assert ratio == pytest.approx(qpm.polarizability(medium_of(name), 2.5)[0, 2, 2], rel=2e-3)  # the tail is cut off
 
 
+@pytest.mark.slow
 @every_case
 def test_near_field_and_emitter(name):
     medium = medium_of(name)
@@ -77,6 +80,7 @@ def test_near_field_and_emitter(name):
     assert np.isfinite(rates.shift).all()
 
 
+@pytest.mark.slow
 @every_case
 def test_the_recorded_inputs_rebuild_the_medium(name):
     results = qpm.spectrum(medium_of(name), ENERGIES)

@@ -39,6 +39,7 @@ def test_a_diatomic_is_solved_by_hand(kernel):
     assert qpm.polarizability(medium, 0)[0, 2, 2] == pytest.approx(r**2 / stiffness, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["fq", "fqfmu"])
 @given(seed=st.integers(0, 1000))
 def test_charged_fragments_agree_with_lagrange_multipliers(model, seed):

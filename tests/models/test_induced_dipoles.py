@@ -167,6 +167,7 @@ def test_one_bad_pair_is_found_among_many_and_excluded_pairs_are_not_blamed():
         qpm.build("ipd", atoms, polarizability={"Ar": 1.4}, damping="none")  # 2% past the threshold
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.sampled_from([0.98, 1.02]))
 def test_with_conducting_charges_the_threshold_is_that_of_a_dense_solve(seed, share):
     water = qpm.build("fq", water_cluster(1.5, seed))

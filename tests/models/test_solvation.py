@@ -23,6 +23,7 @@ def in_sphere(model, meshed, solute, **parameters):
     return energy(model, solute, radii=[RADIUS] + [0] * (len(solute) - 1), **parameters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meshed", [False, True])
 @pytest.mark.parametrize("host", [2.0, 78.4])
 @pytest.mark.parametrize("model", ["cosmo", "iefpcm"])
@@ -43,6 +44,7 @@ def test_a_charge_off_centre_sums_every_multipole():
     assert in_sphere("iefpcm", False, solute, charges=[0, 1], host=host) == pytest.approx(exact, rel=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", [2.0, 78.4])
 @pytest.mark.parametrize(
     ("model", "method", "extra"),

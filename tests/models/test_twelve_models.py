@@ -59,6 +59,7 @@ def test_there_are_twelve(inputs):
     assert len(MODELS) == 12 and set(inputs) == set(MODELS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_polarizability_and_modes(model, build):
     medium = build(model)
@@ -69,6 +70,7 @@ def test_polarizability_and_modes(model, build):
     assert json.loads(json.dumps(medium.parameters)).keys() == medium.parameters.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_a_pulse_is_answered_wave_by_wave(model, build):
     # The pulse is a sum of a few hundred waves, each of which is answered by α at its own frequency.
@@ -84,6 +86,7 @@ def test_a_pulse_is_answered_wave_by_wave(model, build):
     assert dipole == pytest.approx(expected, abs=1e-3 * abs(expected).max())  # the waves stop at four widths
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_near_field_and_emitter_rates(model, build):
     medium, energy = build(model), 3.4
@@ -104,6 +107,7 @@ def test_near_field_and_emitter_rates(model, build):
     assert rates.shift[0] == pytest.approx(2 * ground - resonant.real, abs=1e-4 * abs(resonant))  # the quadrature
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 def test_the_report_of_qpm_spectrum(model, inputs, build, tmp_path):
@@ -121,6 +125,7 @@ def test_the_report_of_qpm_spectrum(model, inputs, build, tmp_path):
     assert worst_error((results["alpha_re"] + 1j * results["alpha_im"]).values, expected) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_potential_file(inputs, build, tmp_path):
     assert main(["spectrum", str(inputs["pe"][0]), "-p", "thole", "2.1304", "--out", str(tmp_path)]) == 0
     results = qpm.load_results(tmp_path)
@@ -137,6 +142,7 @@ def test_the_mass_sets_the_pace_and_nothing_static(model, build):
     assert worst_error(qpm.polarizability(heavy, ENERGIES / 20), qpm.polarizability(light, ENERGIES)) < 2e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", LOSSLESS)
 def test_free_motion_conserves_energy_and_charge(model, build):
     medium = build(model)
@@ -160,6 +166,7 @@ def test_free_motion_conserves_energy_and_charge(model, build):
     assert abs(u @ np.vstack(conserved).T).max(initial=0) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["fq", "fqfmu", "ipd", "drf", "amoeba"])
 @given(seed=st.integers(0, 1000))
 def test_moving_and_turning_the_molecules_changes_nothing(model, build, seed):

@@ -175,6 +175,7 @@ def test_transition_charges_tend_to_the_point_dipole():
         assert np.allclose(getattr(pair, name), getattr(point, name), rtol=1e-5, atol=0)  # (length/distance)²
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32 - 1))
 def test_rates_follow_a_rotation_and_a_translation(seed):
     turn, step = Rotation.random(random_state=seed), np.random.default_rng(seed).normal(size=3) * 50

@@ -83,6 +83,7 @@ def dipole_loss(alpha, there, back):
     return np.einsum("fa,fab,fb->f", back, alpha, there).imag / np.pi * EV
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_far_from_any_model_the_loss_is_a_dipoles(name):
     medium, k = example(name), ENERGIES * EV / SPEED
@@ -113,6 +114,7 @@ def test_a_beam_through_atoms_is_a_row_of_point_charges():
     assert misfit((vectors @ weights)[0, :, 0], row) < 1e-3  # the row's own quadrature
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_loss_is_positive_and_ignores_the_frame_and_the_sense(seed):
     random = np.random.default_rng(seed)
@@ -175,6 +177,7 @@ def test_a_beam_into_a_metal_drives_a_dipole_with_its_images(sense):
     )  # the images' fit
 
 
+@pytest.mark.slow
 def test_a_film_like_its_neighbour_changes_nothing():
     def loss(**placing):
         return qpm.electron_loss(qpm.on_substrate(cluster(), "Au", **placing), ENERGIES, [[5, 0, 0], [0, 1, 0]], 20)

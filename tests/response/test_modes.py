@@ -37,6 +37,7 @@ def root_of(stiffness, damping):
     return 1j * np.block([[0 * stiffness, -np.eye(len(stiffness))], [stiffness, 2 * damping]])
 
 
+@pytest.mark.slow
 @every_structure
 def test_all_modes_give_the_polarizability(name):
     modes = modes_of(name)
@@ -46,6 +47,7 @@ def test_all_modes_give_the_polarizability(name):
     assert modes.energies.imag.min() >= 0
 
 
+@pytest.mark.slow
 @every_structure
 def test_they_are_eigenpairs_of_the_papers_matrix(name):
     modes = modes_of(name)
@@ -88,6 +90,7 @@ FILTERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("select", FILTERS.values(), ids=FILTERS)
 @pytest.mark.parametrize("atoms", [icosahedron("Ag", 1), sphere("Na", 8)])
 def test_selections_do_not_depend_on_the_basis(select, atoms):

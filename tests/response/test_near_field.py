@@ -37,6 +37,7 @@ def test_gauss_law(shape):
     assert abs(divergence - 4 * np.pi * density_sum(points, *sources)).max() < 1e-5  # central differences: step²
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_every_model_agrees_with_a_dense_solve_and_is_a_dipole_from_afar(name):
     medium, energies = example(name), [0, 3.4]

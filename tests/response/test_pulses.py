@@ -42,6 +42,7 @@ MEDIA |= {
 AXIS = np.array([2, -1, 2]) / 3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:2 oscillators miss")  # a rough fit is still a medium
 @pytest.mark.parametrize("name", MEDIA)
 def test_a_kick_agrees_with_the_full_equations(name):
@@ -52,6 +53,7 @@ def test_a_kick_agrees_with_the_full_equations(name):
     assert abs(dipole - exact).max() < 1e-6 * abs(exact).max()  # the default tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sodium", "silver", "undamped silver in a field"])
 def test_a_circular_pulse_agrees_with_the_full_equations(name):
     medium, times = MEDIA[name](), np.linspace(-6, 6, 13)
@@ -65,6 +67,7 @@ def test_a_circular_pulse_agrees_with_the_full_equations(name):
     assert abs(dipole - u @ R).max() < 1e-6 * abs(dipole).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [40, 21])
 def test_a_pulse_on_an_undamped_medium_needs_only_its_own_band(stop):
     """Cut short, the same pulse has every frequency."""
@@ -75,6 +78,7 @@ def test_a_pulse_on_an_undamped_medium_needs_only_its_own_band(stop):
     assert abs(dipole - u @ R).max() < 1e-6 * abs(dipole).max()
 
 
+@pytest.mark.slow
 def test_the_transform_of_a_kick_is_the_spectrum_of_ag147():
     medium = qpm.build("wfqfmu", icosahedron("Ag", 3), oscillators=5)
     step, energies = 0.01, np.linspace(1, 6, 51)
@@ -87,6 +91,7 @@ def test_the_transform_of_a_kick_is_the_spectrum_of_ag147():
     assert abs(transform - alpha).max() < 2e-5 * abs(alpha).max()  # the rule's next term
 
 
+@pytest.mark.slow
 def test_samples_stand_for_their_function():
     medium, times, pulse = MEDIA["sodium"](), np.linspace(0, 16, 801), qpm.gaussian_pulse(3, 2)
     sampled, exact = (qpm.pulse_response(medium, times, field, progress=False) for field in (pulse(times), pulse))

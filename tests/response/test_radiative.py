@@ -38,6 +38,7 @@ def radiative_change(medium, **options):
     return line(qpm.radiative_cross_sections(medium, ENERGIES, **options).extinction) - line(static)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_every_model_obeys_the_optical_theorem_and_has_the_quasi_static_limit(name):
     medium, energies, field = example(name), np.array([0, 1.1, 3.4]), np.array([0, 1, 1j]) / 2**0.5
@@ -63,6 +64,7 @@ def test_the_printed_sign_turns_scattering_into_gain():
     assert extinction == absorption  # first order knows no scattering
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("element", "radius", "host"), [("Ag", 100, 1), ("Na", 200, 1), ("Ag", 80, 1.5)])
 def test_a_continuum_sphere_against_mie(element, radius, host):
     epsilon = qpm.lattice_permittivity(element, ENERGIES)
@@ -78,6 +80,7 @@ def test_a_continuum_sphere_against_mie(element, radius, host):
     assert radiative_change(ball) == pytest.approx(line(extinction) - line(static), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_sphere_of_429_silver_atoms_against_mie():
     atoms = sphere("Ag", 12)
     radius = 2.885 * (3 * len(atoms) / (4 * np.pi * 2**0.5)) ** (1 / 3)

@@ -38,6 +38,7 @@ def miss(found, exact):
     return (abs(found - exact).max(axis=1) / exact.max(axis=1)).max()
 
 
+@pytest.mark.slow
 @no_warning
 @pytest.mark.parametrize(
     ("diameter", "bound"),
@@ -105,6 +106,7 @@ def test_a_small_cluster_is_left_alone():
     assert qpm.spectrum(qpm.build("wfqfmu", icosahedron("Ag", 3))).attrs["retardation_order"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_every_model_has_the_quasi_static_limit_or_is_refused(name):
     medium, energies = example(name), [0, 1.1, 3.4]
@@ -137,6 +139,7 @@ def test_a_large_body_is_passive_and_reciprocal_and_moves_with_the_light(seed):
     assert np.array(turned) == pytest.approx(np.array(found), rel=1e-4)  # the rays through the body may be mirrored
 
 
+@pytest.mark.slow
 def test_a_described_wave_is_that_of_radiative_cross_sections():
     rod = qpm.build("bem", qpm.rod_mesh(150, 900, 200).rotated(40, (1, 2, 0)), permittivity=GOLD)
     for angle in (50, 130):
@@ -218,6 +221,7 @@ def test_an_emitters_rates_are_mies(radius, gap, bound):
             assert abs(2 * rates.shift / rates.free + reaction.real).max() < 0.02 * abs(reaction).max()
 
 
+@pytest.mark.slow
 def test_a_coated_sphere_with_a_coat_of_nearly_water_has_the_bare_near_field():
     mesh, points = qpm.sphere_mesh(400, 80), [[0, 0, 900], [700, 0, 300]]
     bare = qpm.build("bem", mesh, permittivity=GOLD, host=WATER)
@@ -228,6 +232,7 @@ def test_a_coated_sphere_with_a_coat_of_nearly_water_has_the_bare_near_field():
         qpm.Retardation(coated, 3)
 
 
+@pytest.mark.slow
 def test_beyond_the_tested_range_there_is_a_warning_and_then_a_refusal():
     cases = [
         (sphere(300, 80), 3.8, "too large for multipoles"),
@@ -258,6 +263,7 @@ def test_bad_input():
             job()
 
 
+@pytest.mark.slow
 def test_the_table_has_the_extinction(tmp_path):
     results = qpm.spectrum(sphere(60, 80), FEW, angle=10)
     qpm.save_results(results, tmp_path)

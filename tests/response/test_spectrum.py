@@ -40,6 +40,7 @@ def test_the_recorded_inputs_rebuild_the_result():
     assert np.allclose(qpm.spectrum(again, "2:4:1")["alpha_im"], results["alpha_im"], rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_peaks_are_those_of_scipy(seed):
     from scipy import signal

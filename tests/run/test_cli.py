@@ -98,6 +98,7 @@ def test_new_numbers_do_not_keep_an_old_report(sodium):
     assert sorted(os.listdir("out")) == ["results.nc", "spectrum.csv"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("failure", "status"), [(KeyboardInterrupt, 130), (ZeroDivisionError, 1)])
 def test_the_numbers_outlive_a_report_that_fails(failure, status, sodium, monkeypatch, capsys):
     def fail():
@@ -195,6 +196,7 @@ def test_installed_from_a_git_url(tmp_path):
     assert "electron energy loss" in (tmp_path / "loss/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_columns_reach_the_structure_or_the_permittivity_table(sodium):
     Path("eps.txt").write_text("1 -20 1\n3 -2 0.5\n5 1 0.5\n")
     Path("atoms.txt").write_text("0 0 0 Ag\n2.9 0 0 Ag\n")

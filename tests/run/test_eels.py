@@ -83,6 +83,7 @@ def test_the_default_beam_misses_the_structure_from_any_side(direction, axis):
     assert 9.9 < np.linalg.norm(np.cross(offsets, axis / np.linalg.norm(axis)), axis=1).min() < 11
 
 
+@pytest.mark.slow
 def test_results_are_stored_whole_and_replace_all_that_was_there():
     results = run("sodium.xyz --energies 300:500:10nm --maps 400nm --pixels 3")
     assert results["map_energy"].values == pytest.approx([3.0996], abs=1e-4)

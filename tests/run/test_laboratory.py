@@ -48,6 +48,7 @@ def test_a_gold_rod_in_water_on_glass_is_one_command():
     assert all(words in page for words in ("Christy", "SCHOTT", "width (nm)", "unpolarized"))
 
 
+@pytest.mark.slow
 def test_the_field_beside_a_sphere_is_that_of_its_dipole():
     probes = "--probes pole=0,0,2nm --probes side=20,0,0 --probes within=0,0,0"
     along_z, averaged = (run(f"{BALL} --permittivity 4 --energies 2 {probes} {more}") for more in ("--pol z", ""))
@@ -59,6 +60,7 @@ def test_the_field_beside_a_sphere_is_that_of_its_dipole():
     assert averaged["enhancement_pole"].item() == pytest.approx(mean_square**0.5, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_summary_says_whether_retardation_was_included():
     large = "sphere:diameter=30nm,triangles=80 --material Au --energies 2,2.4"
     for line, words in [
@@ -133,6 +135,7 @@ def test_the_particles_of_a_coated_dimer_share_their_materials():
     assert short.attrs["mesh_volume"] == pytest.approx(2 * 4 / 3 * np.pi * 3**3, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

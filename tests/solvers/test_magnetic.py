@@ -32,6 +32,7 @@ def test_one_oscillator_splits_by_the_cyclotron_frequency():
     assert at_low < 0 < at_high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["silver", "disordered gold", "alloy", "barely linked silver", "separate particles"])
 def test_reduced_and_direct_agree_and_obey_onsager_and_passivity(name):
     medium = magnetic(name)
@@ -43,6 +44,7 @@ def test_reduced_and_direct_agree_and_obey_onsager_and_passivity(name):
     assert np.linalg.eigvalsh((alpha - alpha.conj().transpose(0, 2, 1))[1:] / 2j).min() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tol", [1e-3, 1e-9])
 def test_the_tolerance_is_met_by_a_basis_that_is_not_complete(tol):
     medium = qpm.in_magnetic_field(qpm.build("wfqfmu", icosahedron("Ag", 3), oscillators=5), 1000, AXIS)

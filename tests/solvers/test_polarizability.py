@@ -17,6 +17,7 @@ ENERGIES = np.concatenate([[0, 1e-3], np.linspace(0.05, 7, 40)])
 every_structure = pytest.mark.parametrize("name", STRUCTURES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ag147", "au55", "au_core_ag_shell", "gd10", "graphene_disk_3nm", "na_sphere"])
 def test_matches_plasmonx(name):
     table = np.loadtxt(REFERENCE / f"{name}.csv", delimiter=",", skiprows=1)
@@ -36,6 +37,7 @@ def test_two_atoms_match_the_closed_form():
     assert abs(alpha[:, :2]).max() < 1e-12
 
 
+@pytest.mark.slow
 @every_structure
 @pytest.mark.parametrize("method", ["auto", "reduced", "complete"])
 def test_every_method_matches_the_dense_solve(name, method):
@@ -44,6 +46,7 @@ def test_every_method_matches_the_dense_solve(name, method):
     assert worst_error(qpm.polarizability(medium, ENERGIES, method=method), exact) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("atoms", [perturb(graphene_disk(25), 0.1), perturb(icosahedron("Ag", 3)), alloy(3)])
 def test_the_error_follows_the_tolerance(atoms):
     """These are large enough for the basis to stop well short of complete."""
@@ -73,6 +76,7 @@ def test_the_default_route_and_its_error_are_reported(atoms, route):
     assert (errors <= solution.errors[3::50] + 1e-12).all()  # the direct solve has its own rounding
 
 
+@pytest.mark.slow
 @given(name=st.sampled_from(list(STRUCTURES)), seed=st.integers(0, 2**31))
 def test_invariants(name, seed):
     atoms, random = STRUCTURES[name](), np.random.default_rng(seed)

@@ -9,6 +9,7 @@ from qpmlib.coulomb import GaussianSources
 ENERGIES = np.linspace(0, 5, 51)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "atoms", [graphene_disk(20), icosahedron("Ag", 2), core_shell("Au", "Ag", 1, 4.2), STRUCTURES["alloy"]()], ids=len
 )
@@ -21,6 +22,7 @@ def test_bright_modes_give_the_spectrum_and_the_charges(atoms):
     assert abs(bright.induced_sources(2.0)[0] - charges).max() < 1e-3 * abs(charges).max()  # first order: √tol
 
 
+@pytest.mark.slow
 def test_the_strongest_bright_mode_is_a_true_mode():
     medium = qpm.build("wfqfmu", icosahedron("Ag", 2), oscillators=2)
     every, bright = qpm.modes(medium), qpm.modes(medium, energies=ENERGIES, tol=1e-10)

@@ -60,6 +60,7 @@ class Mirror(qpm.Environment):
         return -(0.02 / (0.02 - omega**2 - 0.01j * omega))[:, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "magnetic"])
 def test_a_complex_drive_that_depends_on_the_frequency(name):
     medium, energies = example(name), ENERGIES[::4]
@@ -70,6 +71,7 @@ def test_a_complex_drive_that_depends_on_the_frequency(name):
     assert worst_error(solution.sources, exact) < 1e-4  # the tolerance is in the norm of dissipation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STRUCTURES)
 @pytest.mark.parametrize("energy", [0, 3.1])
 def test_elliptical_light_on_a_reduced_basis(name, energy):
@@ -82,6 +84,7 @@ def test_elliptical_light_on_a_reduced_basis(name, energy):
     assert worst_error([charges], exact[:, : len(charges), 0]) < 1e-4
 
 
+@pytest.mark.slow
 def test_a_weak_drive_is_solved_as_closely_as_a_strong_one():
     medium = medium_of(perturb(graphene_disk(20), 0.05))
     weak = 1e-9 * medium.probe(np.array([[12.0, 5, 7]]))[0, 0]
@@ -90,6 +93,7 @@ def test_a_weak_drive_is_solved_as_closely_as_a_strong_one():
     assert worst_error(found, exact) < 1e-4  # tol, times how much the two levelled responses differ
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "sampled", "direct"])
 @pytest.mark.parametrize(
     "atoms", [graphene_disk(12), perturb(icosahedron("Ag", 2), 0.05), alloy(1)], ids=["graphene", "silver", "alloy"]

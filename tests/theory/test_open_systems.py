@@ -39,6 +39,7 @@ def random_hermitian(rng, *shape):
     return matrix + np.swapaxes(matrix, -1, -2).conj()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lorentz", [0, LORENTZ], ids=["reciprocal", "magnetic"])
 @pytest.mark.parametrize("thermal_energy", [0, 1e-4, 0.02, 5])
 def test_the_shift_is_the_principal_value_integral_of_the_rate(thermal_energy, lorentz):

@@ -58,6 +58,7 @@ def integrate(system, times, u0, v0, f):
     return solution.y[: system.size].T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driven", [False, True])
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_evolve_agrees_with_runge_kutta(name, driven):
@@ -102,6 +103,7 @@ def test_similarity(name):
     check_gauge(system)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_similarity_of_small_integer_matrices(seed):
     """Entries of 0 and ±1 make Jordan structures of every kind."""

@@ -77,6 +77,7 @@ def test_the_hamiltonian_in_ladder_operators(branch):
     assert ((ladder_form - quadratic(PhaseSpace(system, bosons.gauge).hessian, q)) @ below_the_top).norm() < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [Oscillators(1.3, 0), SYSTEMS["overdamped"]])
 def test_biorthogonality_and_norms_by_quadrature(system):
     bosons = PseudoBosons(system, "principal", np.exp([0.02j, -0.03j]), HBAR)

@@ -56,6 +56,7 @@ def test_only_the_corrected_field_moves_with_the_origin():
         assert np.allclose(there, phase * here, rtol=1e-10) == invariant
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("printed", [False, True])
 def test_first_order_against_the_equations_of_motion_and_the_wave_equation(printed):
     charges, k = scatterer(), np.array([0.5, 0.2, -0.4])

@@ -67,6 +67,7 @@ def test_states_agree_with_fock_space(name):
     assert np.allclose(state.marginal(1, AXIS), np.trapezoid(state(GRID), AXIS, axis=0), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_negativity_and_its_known_limits():
     assert WignerState.squeezed(1, 2j, 0.1).negativity == 0
     assert WignerState.cat(0.01, np.pi).negativity == pytest.approx(4 / np.sqrt(np.e) - 2, abs=1e-4)  # one quantum
@@ -193,6 +194,7 @@ def test_decoherence_is_faster_than_decay_by_the_size_of_the_cat():
 ONE = Oscillators(1, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [1e-9, 1e15])
 def test_the_unit_of_time_does_not_matter(rate):
     system = general(2)
