@@ -141,7 +141,8 @@ def emitter(name: str) -> Iterator[Measurement]:
     dipole = np.array([1.0, 0.0, 2.0])
 
     def ours(structure: Atoms) -> tuple[RealArray, RealArray]:
-        rates = qpm.emitter_rates(qpm.build("wfqfmu", structure), position, dipole, SILVER_ENERGIES, progress=False)
+        with warnings.catch_warnings(action="ignore", category=qpm.ApproximationWarning):  # shifts in the far infrared
+            rates = qpm.emitter_rates(qpm.build("wfqfmu", structure), position, dipole, SILVER_ENERGIES, progress=False)
         return rates.decay, rates.shift
 
     ours(icosahedron("Ag", 2))

@@ -1,5 +1,7 @@
 """Which product with T a set of sources gets."""
 
+import numpy as np
+
 from ..base import checks
 from .dense import SMALL, DenseCoulomb
 from .interface import Coulomb
@@ -8,7 +10,9 @@ from .sheet import on_sheet
 from .sources import Sources
 
 # A spectrum takes as long by the stored matrix as by the mesh at about 5,000 sources in graphene and 7,000 in silver.
-_LARGEST_STORED = 6500
+LARGEST_STORED = 6500
+# A highly symmetric metal needs few vectors, which come in blocks. Its matrix then wins up to twice that size.
+_SITES_PER_SHELL = 25  # at one distance from the centre, on average
 _SMALLEST_SHEET = 1000  # sources; below this, reading the stored matrix is as fast as an FFT
 
 
@@ -27,9 +31,17 @@ def coulomb_of(sources: Sources) -> Coulomb:
         array([[0.5, 0.1]])
     """
     general: Coulomb
-    if sources.size > _LARGEST_STORED or (sources.size > SMALL and not checks.fits_in_memory(16 * sources.size**2)):
+    largest = LARGEST_STORED * (2 if sources.size > SMALL and _is_symmetric_metal(sources) else 1)
+    if sources.size > largest or (sources.size > SMALL and not checks.fits_in_memory(16 * sources.size**2)):
         general = MatrixFreeCoulomb(sources)
     else:
         only_charges = sources.dipole_widths is None
         general = DenseCoulomb(sources.size, sources.assemble, sources.fill_triangle if only_charges else None)
     return on_sheet(sources, general) if sources.size > _SMALLEST_SHEET else general
+
+
+def _is_symmetric_metal(sources: Sources) -> bool:
+    if sources.charge_widths is None or sources.dipole_widths is None:
+        return False
+    distances = np.sort(np.linalg.norm(sources.positions - sources.positions.mean(axis=0), axis=1))
+    return _SITES_PER_SHELL * len(np.flatnonzero(np.diff(distances) > 1e-5)) < len(distances)

@@ -11,6 +11,7 @@ from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.errors import ApproximationWarning, InputError, InputWarning, warn
 from ..base.units import ANGSTROM, EV
 from ..coulomb import Coulomb
+from ..coulomb.choice import LARGEST_STORED
 from ..coulomb.images import image_coulomb, is_sheet, mirrored
 from ..coulomb.summed import SummedCoulomb
 from ..geometry.refinement import GAP_FINE, lowest_point, refined_near_plane
@@ -233,7 +234,8 @@ def _typical_frequencies(medium: Medium, stack: Stack) -> RealArray:
 
 def _images_of(medium: Medium, plane: float) -> Coulomb:
     if medium.mesh is None:
-        return image_coulomb(sites_of_medium(medium), plane, medium.coulomb.stored)
+        stored = medium.coulomb.stored and medium.size <= LARGEST_STORED  # an image has none of the particle's symmetry
+        return image_coulomb(sites_of_medium(medium), plane, stored)
     from ..coulomb.panel_images import Panels, panel_images  # it loads numba
 
     return panel_images(Panels(medium.mesh.corners * ANGSTROM), plane, medium.coulomb.stored)

@@ -10,13 +10,14 @@
 | direct | the same at very few energies; also the reference | measured |
 
 The job "routes" of `make bench` shows a case that each of them wins. Whether T is stored at all is settled when the
-medium is built, by `coulomb_of`, which compares the times of the two kinds of product.
+medium is built, by `coulomb_of`, from its size and symmetry.
 """
 
 from typing import NamedTuple
 
 from ..base import checks
 from ..base.errors import InputError
+from ..coulomb.choice import LARGEST_STORED
 from .complete import working_memory
 from .interpolated import spread
 from .request import Request
@@ -95,6 +96,8 @@ def attempts(request: Request, method: str, max_basis: int | None, *, for_basis:
         return [*start, Attempt("sampled", limit)]
     if medium.reciprocal and limit > _MOST_RESIDUALS and medium.size >= _SMALLEST_SAMPLED:
         residuals = _MOST_RESIDUALS * min(request.drive.shape[1] + 1, 4) // 4
+        if plain and medium.size > LARGEST_STORED and request.drive.shape[1] == 3:
+            residuals *= 3  # so large a matrix is kept for a symmetric particle, of whose modes light reaches few
         return [*start, Attempt("greedy", residuals), Attempt("sampled", limit)]
     return [*start, Attempt("greedy", limit)]
 

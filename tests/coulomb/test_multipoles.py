@@ -79,7 +79,7 @@ def test_damped_dipoles_without_a_matrix_equal_those_with_one(monkeypatch):
     matrix = damped_dipoles(positions, smearing, removed > 0).matrix()
     assert not matrix[:3, :6].any() and not matrix[:3, -3:].any() and matrix[:3, 6:-3].all()
     assert matrix == pytest.approx(matrix.T, abs=1e-15)
-    monkeypatch.setattr(choice, "_LARGEST_STORED", 0)
+    monkeypatch.setattr(choice, "LARGEST_STORED", 0)
     free, vectors = damped_dipoles(positions, smearing, removed > 0), generator.normal(size=(3, 216))
     assert not free.stored and free.matrix() == pytest.approx(matrix, abs=1e-15)
     assert np.linalg.norm(free.apply(vectors) - vectors @ matrix) < free.accuracy * np.linalg.norm(vectors @ matrix)

@@ -22,6 +22,12 @@ def test_every_medium_pickles_and_states_its_accuracy(name):
     assert medium.coulomb.stored and medium.coulomb.within(1e-12).accuracy == 0
 
 
+def test_a_symmetric_metal_keeps_its_matrix_up_to_a_larger_size():
+    perfect, unit = qpm.builders.icosahedron("Ag", 8), np.ones(2057)
+    for atoms, stored in (perfect, True), (qpm.builders.perturb(perfect, 0.01), False):
+        assert choice.coulomb_of(Sources(atoms.positions, unit, unit, unit)).stored == stored
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["fq", "fqfmu", "ipd", "drf"])
 def test_water_without_a_matrix_equals_that_with_one(model, monkeypatch):
@@ -30,7 +36,7 @@ def test_water_without_a_matrix_equals_that_with_one(model, monkeypatch):
 
     atoms = water_cluster(9.0)
     stored = halves()
-    monkeypatch.setattr(choice, "_LARGEST_STORED", 0)
+    monkeypatch.setattr(choice, "LARGEST_STORED", 0)
     free = halves()
     assert not free.coulomb.stored and free.coulomb.within(1e-5).accuracy == 1e-5
     assert_pickles(free)
