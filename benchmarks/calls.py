@@ -91,12 +91,15 @@ def routes(_: str) -> Iterator[Measurement]:
     for route, atoms, energies, tol, rivals in cases:
         medium = qpm.build(qpm.default_model(atoms), atoms)
         medium = qpm.on_substrate(medium, "glass", gap=3.0) if route == "interpolated" else medium
-        job = partial(qpm.polarizability, medium, energies, tol, progress=False)
-        job(method=route)
-        times = {name: seconds(partial(job, method=name)) for name in (route, *rivals)}
+        job = partial(qpm.solve, medium, qpm.UniformField(), energies, tol, progress=False)
+        # Named outright, the complete route is a reference, and ignores the tolerance.
+        own = "auto" if route == "complete" else route
+        assert route in job(method=own).route
+        repeats = 9 if len(energies) == 1 else 1
+        times = {name: median_seconds(partial(job, method=name), repeats) for name in (own, *rivals)}
         rival = min(rivals, key=times.__getitem__)
         case = f"{atoms.get_chemical_formula()}, {len(energies)} energies"
-        yield speed_up(f"route {route}", times[route], times[rival], f"route {rival}", case, 1)
+        yield speed_up(f"route {route}", times[own], times[rival], f"route {rival}", case, 1)
 
 
 def eigenpairs(name: str) -> Iterator[Measurement]:
@@ -143,7 +146,7 @@ def emitter(name: str) -> Iterator[Measurement]:
     def ours(structure: Atoms) -> tuple[RealArray, RealArray]:
         with warnings.catch_warnings(action="ignore", category=qpm.ApproximationWarning):  # shifts in the far infrared
             rates = qpm.emitter_rates(qpm.build("wfqfmu", structure), position, dipole, SILVER_ENERGIES, progress=False)
-        return rates.decay, rates.shift
+            return rates.decay, rates.shift
 
     ours(icosahedron("Ag", 2))
     start = time.perf_counter()

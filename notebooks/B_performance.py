@@ -176,7 +176,9 @@ Table(
 # ## Measured speed
 #
 # `make bench` and `make bench-large` time each job beside its baseline in one run, and the tables below are their
-# record. The machine is a shared virtual one, and the ratios of jobs under a second move by a quarter from run to run.
+# record. The peers are timed if the variables `PLASMONX` and `MNPBEM` name their commands. A target that is missed says
+# so, and fails the run. The machine is a shared virtual one, and the ratios of jobs under a second move by a quarter from
+# run to run.
 #
 # [plasmonX](https://github.com/plasmonX/plasmonX) (commit be60311, gfortran 12, OpenBLAS) runs one frequency on each
 # core, by the faster of its two methods. *LU* counts SciPy's factorisation alone. Where a baseline would take too long,
@@ -232,13 +234,15 @@ race_table(processes)
 #
 # The damping matters, since narrow lines need more vectors. Silver has its published damping, and graphene its default
 # relaxation time of 4.1 fs. The jobs marked *sharp* have 170 fs, which is the harder case; rattling the disk by 0.01 Å
-# also takes away its lattice. Each *route* row is a job in which that route beats the next best.
+# also takes away its lattice. Each *route* row is a job that suits that route, against the next best. A molecule's scan
+# moves pyridine to 200 places above Ag147.
 #
 # The two largest jobs have a tolerance of $10^{-4}$, and start cold. No baseline could finish them, so they are set
 # against its time for GD10, as a yardstick.
 
 # %%
-calls = [entry for entry in races if entry not in processes]
+meshes = [entry for entry in races if "PyMNPBEM" in entry["quantity"]]
+calls = [entry for entry in races if entry not in processes + meshes]
 race_table(calls)
 
 # %%
@@ -262,18 +266,49 @@ right.legend()
 plt.show()
 
 # %% [markdown]
-# *Left: the same spectra by both programs, ours as warm calls, on a logarithmic scale. Right: the matrix-free product grows in proportion
-# to the number of atoms. Silver has four sources to an atom, and a three-dimensional mesh.*
+# *Left: the same spectra by both programs, ours as warm calls, on a logarithmic scale. Right: the matrix-free product
+# grows in proportion to the number of atoms. Silver has four sources to an atom, and a three-dimensional mesh.*
 #
-# ### Accuracy, memory and growth
+# ### Meshes, beside PyMNPBEM
 #
-# The same runs check the results, and measure memory and how the time grows with size. Products are taken at an accuracy of $10^{-7}$.
+# [PyMNPBEM](https://github.com/Yoo-JK/MNPBEM) solves Maxwell's equations in full on a mesh, so it also reaches sizes
+# that we refuse. The first three jobs are gold's extinction at 200 wavelengths, with retardation: a rod of 10 × 40 nm,
+# a sphere of 60 nm in silica, and one above glass. Each program takes its coarsest mesh that is within 2% of the peak.
+# The peer runs without its solver for mirror symmetry, which may save it a factor of two to four. The last job is a
+# quasi-static map of electron loss, with 64 × 64 beams at 200 energies, on the same 2,000 triangles in both programs.
 
 # %%
-others = [entry for entry in measured if entry not in races and entry["quantity"] != "seconds for a product"]
+race_table(meshes)
+
+# %% [markdown]
+# ### What a substrate costs
+#
+# This is the time of a whole spectrum 3 Å above a substrate (5 Å for the mesh), over that of the free particle. The
+# target is 3. **Atomistic particles often miss it**, for two reasons. The image breaks a particle's symmetry, so that
+# light reaches many more of its modes. And a substrate whose ε changes with the frequency takes away graphene's one
+# Lanczos basis. The last two particles are too large to store $T$.
+
+# %%
+held = [entry for entry in measured if entry["group"].endswith("-held")]
+rows = []
+for entry in held:
+    below, times = entry["quantity"].removeprefix("time on ").removesuffix(", over free"), entry["details"]
+    figures = (f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in (times["free_s"], times["ours_s"]))
+    rows.append((entry["job"].removesuffix("-held"), below, *figures, f"{entry['value']:.1f}", verdict(entry)))
+Table(["particle", "substrate", "free (s)", "on it (s)", "ratio", "target"], rows)
+
+# %% [markdown]
+# ### Accuracy, memory and growth
+#
+# The same runs check the results, and measure memory and how the time grows with size. Products are taken at an accuracy
+# of $10^{-7}$. A map of electron loss has its default tolerance of $10^{-3}$, and one beam has $10^{-6}$. On or near a
+# mesh, a beam feels the facets, which the two programs treat differently.
+
+# %%
+others = [entry for entry in measured if entry not in races + held and entry["quantity"] != "seconds for a product"]
 Table(
     ["job", "quantity", "measured", "target"],
-    [(entry["job"], entry["quantity"], f"{entry['value']:.2g}", verdict(entry)) for entry in others],
+    [(entry["job"], entry["quantity"], rounded(entry["value"]), verdict(entry)) for entry in others],
 )
 
 # %% [markdown]
@@ -342,7 +377,7 @@ print("Largest distance from the first, over its peak:", ", ".join(f"{distance:.
 # %% [markdown]
 # *Left: disks from a few hundred atoms to a million. Right: spheres approach the model's own limit; the largest is
 # rattled by 0.05 Å. That limit is far lower and broader than real silver's plasmon, so ωFQFμ with its published
-# parameters describes clusters, and a large particle is better served by [the boundary elements](A_models.ipynb).*
+# parameters describes clusters. [Derived parameters](11_real_metals.ipynb) tend to the measured metal.*
 #
 # ## Checks
 
