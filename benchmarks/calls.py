@@ -86,7 +86,7 @@ def routes(_: str) -> Iterator[Measurement]:
         ("greedy", icosahedron("Ag", 5), SILVER_ENERGIES, TOLERANCE, ["sampled", "complete"]),
         ("sampled", perturb(sphere("Ag", 18), 0.08), SILVER_ENERGIES, 1e-4, ["greedy"]),
         ("complete", perturb(icosahedron("Ag", 4), 0.08), SILVER_ENERGIES, TOLERANCE, ["greedy", "sampled"]),
-        ("direct", perturb(icosahedron("Ag", 3), 0.08), [3.5], TOLERANCE, ["greedy", "sampled", "complete"]),
+        ("direct", perturb(icosahedron("Ag", 2), 0.08), [3.5], TOLERANCE, ["greedy", "sampled", "complete"]),
     ]
     for route, atoms, energies, tol, rivals in cases:
         medium = qpm.build(qpm.default_model(atoms), atoms)

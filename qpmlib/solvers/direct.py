@@ -5,6 +5,7 @@ solution is improved by iterative refinement, with a residual that keeps each pi
 measures the error that remains.
 """
 
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -13,18 +14,21 @@ from scipy import linalg
 from ..base import checks
 from ..base.arrays import Array, ComplexArray, RealArray, on_complex
 from ..base.progress import Progress
+from ..base.threads import blas_threads
 from ..medium.magnetic import has_dipoles, in_powers_of_turn, polarized_impedances, turn
 from ..medium.medium import Medium, Term, impedances, static_limit
 from .request import Answers, Request
 
 _MOST_REFINEMENTS = 8
+_WORTH_THREADS = 1000  # sources; for fewer, the idle threads of NumPy and SciPy only starve each other
 _SETTLED = 1e-13  # a correction this small, relative to the solution, ends the refinement
 
 
 def direct(request: Request) -> Answers:
     answers, drive = request.unanswered(), request.drive
     for index, omega in enumerate(request.omega):
-        sources, correction = _System(request.medium, omega).solve(drive)
+        with blas_threads(1) if request.medium.size < _WORTH_THREADS else nullcontext():
+            sources, correction = _System(request.medium, omega).solve(drive)
         answers.response[index], answers.sources[index] = drive.T @ sources, sources[: request.kept_sources]
         answers.rounding[index] = (abs(drive.T @ correction) + np.finfo(float).eps * abs(drive).T @ abs(sources)).max()
         request.progress.advance((index + 1) / len(request.omega))
