@@ -234,8 +234,8 @@ race_table(processes)
 #
 # The damping matters, since narrow lines need more vectors. Silver has its published damping, and graphene its default
 # relaxation time of 4.1 fs. The jobs marked *sharp* have 170 fs, which is the harder case; rattling the disk by 0.01 Å
-# also takes away its lattice. Each *route* row is a job that suits that route, against the next best. A molecule's scan
-# moves pyridine to 200 places above Ag147.
+# also takes away its lattice. Each *route* row is a job that suits that route, against the next best. The direct route at
+# best draws level, and stays as the reference. A molecule's scan moves pyridine to 200 places above Ag147.
 #
 # The two largest jobs have a tolerance of $10^{-4}$, and start cold. No baseline could finish them, so they are set
 # against its time for GD10, as a yardstick.
