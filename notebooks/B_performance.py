@@ -253,7 +253,7 @@ for offset, key, label, colour in [(-0.2, "baseline_s", "plasmonX", GREY), (0.2,
     left.barh(np.arange(len(rivals)) + offset, times, 0.4, color=colour, label=label, log=True)
 left.set_yticks(range(len(rivals)), [entry["job"] for entry in rivals])
 left.set(xlabel="time for a spectrum (s)", ylim=(len(rivals) - 0.4, -0.6))
-left.legend(loc="center right")
+left.legend(loc=(0.68, 0.58))
 
 for material, marker in [("graphene", "o"), ("silver", "s")]:
     runs = [entry for entry in measured if (entry["job"], entry["quantity"]) == (material, "seconds for a product")]
