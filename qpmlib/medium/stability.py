@@ -52,9 +52,10 @@ def _growing_mode(medium: Medium) -> RealArray | None:
     off_diagonal: list[float] = []
     for _, level, remainder in _lanczos(medium):
         diagonal.append(level)
-        levels, mixtures = linalg.eigh_tridiagonal(diagonal, off_diagonal)
+        # The default driver of SciPy 1.15 can fail on Lanczos's repeated levels.
+        levels = linalg.eigvalsh_tridiagonal(diagonal, off_diagonal, lapack_driver="sterf")
         if levels[0] <= 0:
-            return mixtures[:, 0]
+            return linalg.eigh_tridiagonal(diagonal, off_diagonal, lapack_driver="stev")[1][:, 0]
         if remainder < _EXHAUSTED * levels[-1] or 2 * len(levels) * np.sqrt(levels[0] / levels[-1]) > _GAIN:
             break
         off_diagonal.append(remainder)
