@@ -70,7 +70,7 @@ def sharp_resonances(name: str) -> Iterator[Measurement]:
         peer = baselines.plasmonx(small, GRAPHENE_ENERGIES, 10, iterative=False)
     label = peer.name if baselines.PLASMONX else "LU in place of plasmonX"
     yield speed_up(name, our_time, peer.seconds, label, peer.method, 600)
-    yield speed_up(f"{name}-rattled", rattled_time, peer.seconds, label, peer.method, None)
+    yield speed_up(f"{name}-rattled", rattled_time, peer.seconds, label, peer.method, 1)
     yield Measurement(name, "error against LU", _error(alpha[lu.indices], lu.values), at_most=TOLERANCE)
     details = {"small_s": our_time, "large_s": large_time}
     yield Measurement(name, f"time, {len(large):,} over {len(small):,} atoms", large_time / our_time, None, 10, details)

@@ -58,7 +58,7 @@ def start_up(name: str) -> Iterator[Measurement]:
     # The commands take turns, so that a change in the machine's load meets them all.
     numpy, *ours = np.median([[_python(*command) for command in commands.values()] for _ in range(7)], axis=0)
     for label, time in zip(list(commands)[1:], ours, strict=True):
-        details = {"ours_s": float(time), "baseline_s": float(numpy)}
+        details = {"own_s": float(time), "numpy_s": float(numpy)}
         yield Measurement(name, f"{label} / import numpy", float(time / numpy), at_most=2, details=details)
 
 

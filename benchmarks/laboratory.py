@@ -62,7 +62,7 @@ def compare(
     yield Measurement(name, "error against a fine mesh's limit", error(ours()[samples]), None, ACCURACY, details)
     if not pymnpbem.PYTHON:
         lu = baselines.lu(medium, medium.dipole_map, ENERGIES, 3)
-        yield speed_up(name, our_time, lu.seconds, "LU in place of PyMNPBEM", f"quasi-static, {lu.method}", None)
+        yield speed_up(name, our_time, lu.seconds, "LU in place of PyMNPBEM", f"quasi-static, {lu.method}", 1)
         return
     gold = pymnpbem.as_table(WAVELENGTHS, qpm.permittivity(GOLD, ENERGIES))
     arguments = peer | {"materials": [gold if one == GOLD else one for one in peer["materials"]]}

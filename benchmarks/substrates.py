@@ -52,7 +52,7 @@ def compare(
     free = _time(partial(spectrum, None))
     for label in labels:
         held = _time(partial(spectrum, SUBSTRATES[label]))
-        yield Measurement(name, f"time on {label}, over free", held / free, None, 3, {"ours_s": held, "free_s": free})
+        yield Measurement(name, f"time on {label}, over free", held / free, None, 3, {"held_s": held, "free_s": free})
 
 
 _VISIBLE, _PLASMON, _INFRARED = np.linspace(1.5, 4.5, 301), np.linspace(3, 4, 51), np.linspace(0.2, 1, 401)

@@ -43,7 +43,7 @@ class Measurement:
         return f"{self.job:<18} {self.quantity:<38} {self.value:10.4g}{verdict}" + (f"  ({notes})" if notes else "")
 
 
-def speed_up(job: str, ours: float, baseline: float, name: str, method: str, target: float | None) -> Measurement:
+def speed_up(job: str, ours: float, baseline: float, name: str, method: str, target: float) -> Measurement:
     details = {"ours_s": ours, "baseline_s": baseline, "method": method}
     return Measurement(job, f"speed-up over {name}", baseline / ours, at_least=target, details=details)
 

@@ -293,7 +293,7 @@ held = [entry for entry in measured if entry["group"].endswith("-held")]
 rows = []
 for entry in held:
     below, times = entry["quantity"].removeprefix("time on ").removesuffix(", over free"), entry["details"]
-    figures = (f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in (times["free_s"], times["ours_s"]))
+    figures = (f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in (times["free_s"], times["held_s"]))
     rows.append((entry["job"].removesuffix("-held"), below, *figures, f"{entry['value']:.1f}", verdict(entry)))
 Table(["particle", "substrate", "free (s)", "on it (s)", "ratio", "target"], rows)
 
