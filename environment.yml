@@ -29,7 +29,7 @@ dependencies:
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4
   - meshio>=5.3.5
-  - miepython>=3.0
+  - miepython>=3.1
   - mypy>=1.11
   - myst-nb>=1.1
   - nbclient>=0.10
@@ -41,7 +41,7 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - psutil>=5.9
-  - pyscf>=2.6
+  - pyscf>=2.11
   - pytest>=8.2
   - pyyaml>=6.0
   - pyzmq>=26.0

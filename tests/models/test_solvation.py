@@ -64,8 +64,9 @@ def test_acetic_acid_agrees_with_pyscf(model, method, extra, host):
 
 
 def test_the_named_solvents_are_those_that_pyscf_lists():
-    listed = {(row[5], row[0]) for row in pytest.importorskip("pyscf.solvent.smd").solvent_db.values()}
-    assert {tuple(row) for row in solvents().values()} - listed == {(1, 1)}
+    # Older releases of PySCF give water's permittivity to three decimals only.
+    listed = {(round(row[5], 3), row[0]) for row in pytest.importorskip("pyscf.solvent.smd").solvent_db.values()}
+    assert {(round(static, 3), index) for static, index in solvents().values()} - listed == {(1, 1)}
     assert qpm.build("cosmo", Atoms("Ar"), host="DMSO", points=20).parameters["host"] == 46.826
 
 
