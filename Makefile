@@ -53,7 +53,7 @@ check: lint types
 
 lower-bounds: $(READY)
 	$(RUN) -m pip install --quiet uv
-	$(RUN) -m uv venv --quiet --clear --python $(RUN) _build/oldest
+	$(RUN) -m uv venv --quiet --clear --seed --python $(RUN) _build/oldest
 	$(RUN) -m uv pip install --quiet --python _build/oldest --resolution lowest-direct --editable '.[$(EXTRAS)]'
 	_build/oldest/bin/python -m pytest --quiet
 

@@ -29,7 +29,7 @@ dependencies:
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4
   - meshio>=5.3.5
-  - miepython>=3.1
+  - miepython>=3.2
   - mypy>=1.11
   - myst-nb>=1.1
   - nbclient>=0.10
