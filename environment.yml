@@ -40,7 +40,7 @@ dependencies:
   - openmm>=8.2
   - pandas>=2.2
   - papermill>=2.6
-  - psutil>=5.9
+  - psutil>=6.0
   - pyscf>=2.11
   - pytest>=8.2
   - pyyaml>=6.0
