@@ -74,7 +74,8 @@ def test_the_hamiltonian_in_ladder_operators(branch):
     pairs = zip(bosons.frequencies, linear(bosons.raising, q), linear(bosons.lowering, q), strict=True)
     ladder_form = sum(HBAR * s * (up @ down + 0.5) for s, up, down in pairs)
     below_the_top = qutip.tensor(*[qutip.qdiags(np.arange(levels) < levels - 1.0, 0)] * 2)
-    assert ((ladder_form - quadratic(PhaseSpace(system, bosons.gauge).hessian, q)) @ below_the_top).norm() < 1e-11
+    difference = (ladder_form - quadratic(PhaseSpace(system, bosons.gauge).hessian, q)) @ below_the_top
+    assert np.linalg.norm(difference.full(), "nuc") < 1e-11  # QuTiP 5.1's own trace norm fails so near zero
 
 
 @pytest.mark.slow
