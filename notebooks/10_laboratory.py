@@ -427,6 +427,9 @@ by_mie = np.array([peak(wavelengths, mie(diameter)["extinction"]) for diameter i
 off = abs(peaks - haiss(diameters))[np.array(diameters) <= 100]
 print(f"Up to 100 nm the peaks are within {np.ceil(off.max()):.0f} nm of the law.")
 assert abs(peaks - by_mie).max() < 1 and off.max() < 3
+
+# %% tags=["remove-cell", "nbval-ignore-output"]
+# A batch gathers these into its summary.
 qpm.record(rod_width_meV=widths[0.0], mirror_peaks_nm=mirror_peaks[:12], sphere_peaks_nm=peaks[:12])
 
 # %% tags=["hide-input"]

@@ -317,7 +317,8 @@ plt.show()
 # *The beam at the rim excites the dipole, and then modes with more waves around the edge. The beam through the centre
 # excites the breathing mode, which light misses. The dipole's map is a ring, since it sums the modes along y and z.*
 
-# %%
+# %% tags=["remove-cell", "nbval-ignore-output"]
+# A batch gathers these into its summary.
 qpm.record(
     sphere_error=sphere_error,
     cube_atoms_eV=cube_modes["atoms"],
