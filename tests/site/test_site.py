@@ -17,6 +17,8 @@ from selenium.webdriver.support.wait import WebDriverWait
 import qpmlib as qpm
 from qpmlib.base.resources import NOTEBOOKS
 
+pytestmark = pytest.mark.slow
+
 CHAPTERS = sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb"))
 PHONE, DESKTOP = 375, 1400
 PATIENCE = 60  # seconds; only so that a failure ends
