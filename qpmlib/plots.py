@@ -1,8 +1,8 @@
 """The report's figure style, and pictures of atoms, meshes and maps."""
 
-from .report import plots as _plots
-from .report.loss_plots import loss_map
-from .report.plots import *  # noqa: F403
+from .report.maps import loss_map
+from .report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, charges, structure, use_style
+from .report.slider import slider
 
-__all__ = ["loss_map"]
-__all__ += _plots.__all__
+__all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "PURPLE", "RED", "SKY"]
+__all__ += ["charges", "loss_map", "slider", "structure", "use_style"]

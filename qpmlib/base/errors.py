@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _PASSED_OVER = ("qpmlib", "functools", "contextlib")
 
@@ -24,6 +26,24 @@ class RangeWarning(UserWarning):
 
 class ApproximationWarning(UserWarning):
     """A result is asked for where an approximation behind it fails. The message gives the remedy."""
+
+
+def one_line(text: object) -> str:
+    return " ".join(str(text).split())
+
+
+def described(error: Exception) -> str:
+    """Another library's error, for one of our messages."""
+    return one_line(f"{type(error).__name__}: {error}").rstrip(":")
+
+
+@contextmanager
+def errors_about(subject: object) -> Iterator[None]:
+    """Begin the message of any `InputError` in the block with its subject, such as a file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -5,13 +5,13 @@ from typing import Any, overload
 import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import ConvexHull
 
 from ..base import checks
 from ..base.arrays import RealArray
 from ..base.errors import InputError
 from ..geometry.curved import reach_along
-from ..geometry.mesh import Mesh, components, moved
+from ..geometry.mesh import Mesh, clusters, moved
 from ..io.meshes import as_mesh, is_mesh
 from ..io.structures import Structure, as_atoms
 
@@ -121,7 +121,7 @@ def _facet(points: RealArray, towards: RealArray) -> RealArray:
     hull = ConvexHull(points @ axes.T)
     normals, spans = hull.equations[:, :-1] @ axes, np.diff(points[hull.simplices], axis=1)
     sizes = np.sqrt(abs(np.linalg.det(spans @ spans.transpose(0, 2, 1))))
-    facets = components(KDTree(normals).query_pairs(_ALIKE, output_type="ndarray").T, len(normals))
+    facets = clusters(normals, _ALIKE)
     return _foremost(normals, np.bincount(facets, sizes)[facets], towards)
 
 

@@ -7,6 +7,7 @@ from ase import Atoms
 from ase.data import atomic_numbers
 
 from ..base import checks
+from ..base.arrays import BoolArray, RealArray
 from ..base.errors import InputError
 from ..io.structures import Structure, as_atoms
 from ..materials.crystal import cubic_cell
@@ -57,11 +58,8 @@ def decahedron(element: str, shells: int, waist: int = 1, notch: int = 0, bond_l
     from ase.cluster import Decahedron  # slow to import
 
     element, bond = _bond(element, bond_length)
-    shells, waist, notch = (
-        checks.integer("shells", shells),
-        checks.integer("waist", waist),
-        checks.integer("notch", notch, 0),
-    )
+    shells, waist = checks.integer("shells", shells), checks.integer("waist", waist)
+    notch = checks.integer("notch", notch, 0)
     check_size(2.5 * (shells + 1 + 2 * notch) ** 2 * (waist + (shells + 2 * notch) / 3))
     return _centred(Decahedron(element, shells + 1, waist, notch, latticeconstant=math.sqrt(2) * bond))
 
@@ -126,13 +124,7 @@ def rod(element: str, radius: float, length: float, bond_length: float | None = 
     radius, length = checks.positive("radius", radius), checks.positive("length", length)
     if length < 2 * radius:
         raise InputError(f"a rod's length, {length:g} Å, includes its caps and must be at least twice its radius")
-    shaft = np.array([0, 0, length / 2 - radius])
-    sites = cut(
-        cubic_cell(element, bond),
-        (radius, radius, length / 2),
-        lambda r: np.linalg.norm(r - np.clip(r, -shaft, shaft), axis=1) <= radius + ON_BOUNDARY,
-    )
-    return Atoms(numbers=np.full(len(sites), atomic_numbers[element]), positions=sites)
+    return _rounded_box(element, bond, np.array([0, 0, length / 2 - radius]), radius)
 
 
 def cube(element: str, edge: float, rounding: float = 0.0, bond_length: float | None = None) -> Atoms:
@@ -156,12 +148,7 @@ def cube(element: str, edge: float, rounding: float = 0.0, bond_length: float | 
     half, rounding = checks.positive("edge", edge) / 2, checks.positive("rounding", rounding, or_zero=True)
     if rounding > half:
         raise InputError(f"rounding, {rounding:g} Å, can be at most half of the edge, {2 * half:g} Å")
-    sites = cut(
-        cubic_cell(element, bond),
-        (half, half, half),
-        lambda r: np.linalg.norm(np.maximum(abs(r) - (half - rounding), 0), axis=1) <= rounding + ON_BOUNDARY,
-    )
-    return Atoms(numbers=np.full(len(sites), atomic_numbers[element]), positions=sites)
+    return _rounded_box(element, bond, np.full(3, half - rounding), rounding)
 
 
 def alloy(particle: Structure, element: str, share: float, seed: int = 0) -> Atoms:
@@ -221,6 +208,16 @@ def _bond(element: str, bond_length: float | None) -> tuple[str, float]:
     if element in built_in_tables():
         return element, built_in_tables()[element]["bond_length"]
     return element, cubic_cell(element).get_distance(0, 1)
+
+
+def _rounded_box(element: str, bond: float, corner: RealArray, radius: float) -> Atoms:
+    """The crystal's atoms within `radius` of the box from −`corner` to `corner`. A rod's box is a line."""
+
+    def inside(sites: RealArray) -> BoolArray:
+        return np.linalg.norm(sites - sites.clip(-corner, corner), axis=1) <= radius + ON_BOUNDARY
+
+    sites = cut(cubic_cell(element, bond), corner + radius, inside)
+    return Atoms(numbers=np.full(len(sites), atomic_numbers[element]), positions=sites)
 
 
 def _shells(shells: int) -> int:

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from ..base import checks
-from ..base.errors import InputError
+from ..base.errors import InputError, errors_about
 from ..geometry.mesh import Mesh
 from ..geometry.rounded import bipyramid_mesh, cube_mesh, disk_mesh, prism_mesh
 from ..geometry.shapes import rod_mesh, sphere_mesh, spheroid_mesh, torus_mesh
-from ..io.fields import ANGSTROMS_PER_UNIT, as_number, as_unit
+from ..io.fields import ANGSTROMS_PER_UNIT, as_number, split_length
 from .arrange import dimer
 
 SHAPES: dict[str, Callable[..., Mesh]] = {
@@ -64,10 +64,8 @@ def shape_mesh(text: str) -> Mesh:
         raise InputError("a shape is one short line of text, such as 'rod:diameter=10nm,length=40nm'")
     name, _, pairs = text.partition(":")
     name = checks.choice("shape", name.strip().lower(), SHAPES)
-    try:
+    with errors_about(text.strip()):
         return _made(name, _pairs(pairs))
-    except InputError as error:
-        raise InputError(f"{text.strip()}: {error}") from None
 
 
 def _pairs(text: str) -> dict[str, str]:
@@ -118,8 +116,8 @@ def _made(name: str, given: dict[str, str]) -> Mesh:
 
 def _length(key: str, text: str) -> float:
     """In Å. Only zero may go without a unit."""
-    parts = re.fullmatch(r"\s*([-+\d.]+(?:[eE][-+]?\d+)?)\s*(.*?)\s*", text)
-    number, unit = (as_number(parts[1]), as_unit(parts[2])) if parts else (None, None)
-    if number is None or (unit is None and number != 0):
+    if as_number(text.strip()) == 0:
+        return 0.0
+    if not (parts := split_length(text)):
         raise InputError(f"{key} must be a number with its unit, such as 10nm, 100A or 0.01um, not {text!r}")
-    return checks.positive(key, number, or_zero=True) * ANGSTROMS_PER_UNIT[unit or "angstrom"]
+    return checks.positive(key, parts[0], or_zero=True) * ANGSTROMS_PER_UNIT[parts[1]]

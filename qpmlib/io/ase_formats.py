@@ -9,7 +9,7 @@ import numpy as np
 from ase import Atoms
 from ase.data import atomic_masses
 
-from ..base.errors import InputError
+from ..base.errors import InputError, described
 from .elements import GivenElements
 
 _SAME_MASS = 5e-4  # relative; enough to tell a united atom CH₂ (14.027) from nitrogen (14.007)
@@ -32,7 +32,7 @@ def read_with_ase(
         try:
             frames = list(ase.io.iread(copy, format=kind, do_not_split_by_at_sign=True))
         except Exception as error:  # ASE's readers fail with whatever their parsing hits
-            cause = " ".join(f"{type(error).__name__}: {error}".split())
+            cause = described(error)
             raise InputError(f"cannot read {name} in ASE's format {kind} ({cause}); save it as XYZ") from None
     if kind in ("lammps-data", "lammps-dump-text"):
         _check_lammps_count(frames, text, name)

@@ -59,3 +59,10 @@ def as_numbers(fields: Iterable[str]) -> RealArray:
 def as_unit(word: str) -> str | None:
     """The key of `ANGSTROMS_PER_UNIT` that `word` spells, if there is one."""
     return next((unit for unit, pattern in _UNIT_SPELLINGS.items() if re.fullmatch(pattern, word.lower())), None)
+
+
+def split_length(text: object) -> tuple[float, str] | None:
+    """The number and the unit of text such as "2 nm"."""
+    parts = isinstance(text, str) and re.fullmatch(r"\s*([-+−]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\D.*?)\s*", text)
+    number, unit = (as_number(parts[1]), as_unit(parts[2])) if parts else (None, None)
+    return None if number is None or unit is None else (number, unit)

@@ -14,39 +14,30 @@ import numpy as np
 
 from ..base import checks
 from ..base.energy_grid import normalise_spelling
-from ..base.errors import InputError, InputWarning, warn
+from ..base.errors import InputError, InputWarning, described, errors_about, one_line, warn
 from ..geometry.mesh import MAX_TRIANGLES, Mesh
 from . import gmsh
 from .fields import ANGSTROMS_PER_UNIT, as_unit
 from .mesh_parts import particle_triangles
+from .results import staging
 from .text import COMPRESSED, decode, opening_text, read_bytes
 
 MAX_MESH_BYTES = 200_000_000
 MESH_KEYWORDS = ("unit", "volume")  # those of read_mesh, which build and the command pass on
 
-# meshio's reader for each suffix.
-_FORMATS = {
-    ".msh": "gmsh",
-    ".stl": "stl",
-    ".obj": "obj",
-    ".ply": "ply",
-    ".off": "off",
-    ".vtk": "vtk",
-    ".vtu": "vtu",
-    ".mesh": "medit",
+# For each suffix: meshio's name for the format and its options for writing, the lines that our comment takes the place
+# of, and how a comment is written.
+_FORMATS: dict[str, tuple[str, dict[str, Any], slice, str]] = {
+    ".msh": ("gmsh", {"fmt_version": "2.2", "binary": False}, slice(3, 3), "$Comments\n{}\n$EndComments"),
+    ".stl": ("stl", {"binary": False}, slice(0, 1), "solid {}"),
+    ".obj": ("obj", {}, slice(0, 1), "# {}"),
+    ".ply": ("ply", {"binary": False}, slice(2, 3), "comment {}"),
+    ".off": ("off", {}, slice(1, 2), "# {}"),
+    ".vtk": ("vtk", {"fmt_version": "4.2", "binary": False}, slice(1, 2), "{}"),
+    ".vtu": ("vtu", {}, slice(1, 1), "<!-- {} -->"),
+    ".mesh": ("medit", {}, slice(1, 1), "# {}"),
 }
 _STATEMENT = "qpmlib: lengths in"
-# For each format: meshio's options, the lines that our comment takes the place of, and how a comment is written.
-_WRITING: dict[str, tuple[dict[str, Any], slice, str]] = {
-    "gmsh": ({"fmt_version": "2.2", "binary": False}, slice(3, 3), "$Comments\n{}\n$EndComments"),
-    "stl": ({"binary": False}, slice(0, 1), "solid {}"),
-    "obj": ({}, slice(0, 1), "# {}"),
-    "ply": ({"binary": False}, slice(2, 3), "comment {}"),
-    "off": ({}, slice(1, 2), "# {}"),
-    "vtk": ({"fmt_version": "4.2", "binary": False}, slice(1, 2), "{}"),
-    "vtu": ({}, slice(1, 1), "<!-- {} -->"),
-    "medit": ({}, slice(1, 1), "# {}"),
-}
 # How the formats start that can be known under any name.
 _SIGNATURES = {"gmsh": r"\$MeshFormat\s", "ply": r"ply\s+format\s", "stl": r"solid.*\s+facet\s"}
 _UNITS = ANGSTROMS_PER_UNIT | {"\u03bcm": 1e4, "cm": 1e8}  # the Greek mu looks like the micro sign
@@ -101,14 +92,14 @@ def read_mesh(
         1000
     """
     opening, kind = opening_text(path), _format(path)
-    stated = next((name for name in _UNITS if f"{_STATEMENT} {name}." in " ".join(opening.split())), None)
+    stated = next((name for name in _UNITS if f"{_STATEMENT} {name}." in one_line(opening)), None)
     used = checks.choice("unit", (stated or "angstrom") if unit is None else unit, _UNITS)
     scale = _UNITS[used]
     if kind is None:
         given = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else type(path).__name__
         raise InputError(f"expected a Mesh, such as sphere_mesh(radius), or a {', '.join(_FORMATS)} file, not {given}")
     raw = read_bytes(path)
-    try:
+    with errors_about(path):
         content, entities = _read_with_meshio(raw, kind)
         points = checks.real_array("the list of vertices", content.points)
         if points.shape[1:] != (3,):
@@ -121,8 +112,6 @@ def read_mesh(
                 "length, as in unit='um' (-p unit um)"
             )
         mesh = Mesh(points * scale, triangles)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     if stated and _UNITS[stated] != scale:
         warn(f"{path} states that its lengths are in {stated}, but they were read in {used}, as asked", InputWarning)
     elif not stated and used == "angstrom" and (mentioned := _unit_in_comments(opening)):
@@ -157,13 +146,10 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str], *, unit: str = "angstro
     """
     import meshio  # slow to import
 
-    from .results import staging
-
     if not isinstance(mesh, Mesh) or not isinstance(path, str | os.PathLike):
         raise InputError(f"write_mesh takes a Mesh and a path, not {type(mesh).__name__} and {type(path).__name__}")
     file, scale = Path(path), _UNITS[checks.choice("unit", unit, _UNITS)]
-    kind = _FORMATS[checks.choice("type of mesh file", file.suffix.lower(), _FORMATS)]
-    options, place, comment = _WRITING[kind]
+    kind, options, place, comment = _FORMATS[checks.choice("type of mesh file", file.suffix.lower(), _FORMATS)]
     content = meshio.Mesh(mesh.vertices / scale, [("triangle", mesh.triangles.astype(np.int32))])
     statement = comment.format(f"{_STATEMENT} {next(name for name in _UNITS if _UNITS[name] == scale)}.")
     with staging(file.parent) as scratch:
@@ -181,7 +167,7 @@ def _format(path: Any) -> str | None:
     suffixes = [suffix for suffix in Path(os.fsdecode(path).lower()).suffixes if suffix not in COMPRESSED]
     opening = opening_text(path).lstrip()
     by_content = (kind for kind, signature in _SIGNATURES.items() if re.match(signature, opening))
-    return next(by_content, _FORMATS.get(suffixes[-1]) if suffixes else None)
+    return next(by_content, _FORMATS[suffixes[-1]][0] if suffixes and suffixes[-1] in _FORMATS else None)
 
 
 def _unit_in_comments(text: str) -> str | None:
@@ -213,8 +199,7 @@ def _read_with_meshio(raw: bytes, kind: str) -> tuple[Any, gmsh.Entities]:
             file.write_bytes(raw)
             return getattr(meshio, kind).read(str(file)), entities
     except Exception as error:  # the readers fail with whatever their parsing hits
-        cause = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
-        raise InputError(f"it is cut short, or not a valid {kind} mesh ({cause[:200]})") from None
+        raise InputError(f"it is cut short, or not a valid {kind} mesh ({described(error)[:200]})") from None
 
 
 def _plain(text: str, kind: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from ase import Atoms
 
 from ..base.arrays import IntArray, RealArray
-from ..base.errors import InputError
+from ..base.errors import InputError, described
 from ..base.units import NANOMETRE
 
 FRAMES = ("ZThenX", "Bisector", "ZBisect", "ThreeFold", "ZOnly", "NoAxisType")
@@ -50,11 +50,10 @@ def pdb_topology(text: str, name: str, atoms: Atoms) -> Any:
                 "z in columns 31 to 54, and this line does not keep to them; export the file again"
             )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # what matters among these fails again, and better, when types are assigned
+        with warnings.catch_warnings(action="ignore"):  # what matters fails again, and better, when types are assigned
             topology = app.PDBFile(io.StringIO("\n".join(lines))).topology
     except Exception as error:  # the reader fails with whatever its parsing hits
-        raise InputError(f"OpenMM cannot read the residues of {name} ({type(error).__name__}: {error})") from None
+        raise InputError(f"OpenMM cannot read the residues of {name} ({described(error)})") from None
     numbers = [atom.element.atomic_number if atom.element else 0 for atom in topology.atoms()]
     if numbers != atoms.numbers.tolist():
         raise InputError(

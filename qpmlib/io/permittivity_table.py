@@ -13,7 +13,7 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.energy_grid import UNITS, to_electronvolts
-from ..base.errors import InputError, InputWarning, warn
+from ..base.errors import InputError, InputWarning, errors_about, warn
 from .table_formats import as_plain_table
 from .table_header import QUANTITIES, VALUES, Heading, headings, is_prose, units_in
 from .table_rows import Block, blocks_of, check_remarks
@@ -38,10 +38,8 @@ _FACTOR = r"10 ?(?:\^|\*\*)|\b1e[+-]?\d|10[⁻¹²³⁶⁹]"
 def read_permittivity(path: str | os.PathLike[str], columns: str | None = None) -> Curve:
     """Rising energies in eV, and ε. `columns`, such as "nm n k", takes the place of the file's header."""
     text = read_text(path)
-    try:
+    with errors_about(path):
         return parse_permittivity(text, columns)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def parse_permittivity(text: str, columns: Any = None) -> Curve:

@@ -5,8 +5,9 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -35,19 +36,29 @@ class Variable(NamedTuple):
     attrs: dict[str, Any]
 
 
-class Contents(NamedTuple):
+@dataclass
+class Contents:
     """What a dataset holds, for code that must not wait for xarray, whose import takes longer than a small job.
 
-    A dataset has the same two members, so a function that reads only these takes either.
+    A dataset has all these members but `dataset`, so a function that uses no others takes either, as `Results`.
     """
 
     variables: dict[str, Variable]  # a coordinate is a variable that has the name of its dimension
     attrs: dict[str, Any]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.variables
+
+    def __getitem__(self, name: str) -> Variable:
+        return self.variables[name]
+
     def dataset(self) -> "xr.Dataset":
         import xarray as xr
 
         return xr.Dataset({name: tuple(variable) for name, variable in self.variables.items()}, attrs=self.attrs)
+
+
+Results: TypeAlias = "xr.Dataset | Contents"
 
 
 def output_folder(folder: str | os.PathLike[str]) -> Path:
@@ -85,7 +96,7 @@ def storable(text: str) -> str:
     return text.replace("\0", "").encode(errors="replace").decode()
 
 
-def write_netcdf(results: "xr.Dataset | Contents", file: Path) -> None:
+def write_netcdf(results: Results, file: Path) -> None:
     """The file is made in memory first, since HDF5 meets a full disk with a crash and not an error."""
     attrs = {key: storable(value) if isinstance(value, str) else value for key, value in results.attrs.items()}
     if not isinstance(results, Contents):
@@ -131,7 +142,7 @@ def staging(folder: str | os.PathLike[str]) -> Iterator[Path]:
             raise
 
 
-def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str]) -> None:
+def save_results(results: Results, folder: str | os.PathLike[str]) -> None:
     """Write a spectrum into a folder, as results.nc and spectrum.csv. If writing fails, earlier files stay whole.
 
     Args:
@@ -157,42 +168,41 @@ def save_results(results: "xr.Dataset | Contents", folder: str | os.PathLike[str
             np.savetxt(scratch / name, table, fmt="%.10g", delimiter=",", header=",".join(columns), comments="")
 
 
-def csv_tables(results: "xr.Dataset | Contents") -> dict[str, dict[str, Array]]:
+def csv_tables(results: Results) -> dict[str, dict[str, Array]]:
     """The columns of each CSV file that goes with these results, by the file's name."""
     if not is_loss(results):
         return {"spectrum.csv": _spectrum_columns(results)}
-    variables = results.variables
-    columns = {"energy_eV": variables["energy"].values}
-    if "wavelength" in variables:
-        columns["wavelength_nm"] = variables["wavelength"].values
+    columns = {"energy_eV": results["energy"].values}
+    if "wavelength" in results:
+        columns["wavelength_nm"] = results["wavelength"].values
     tables = {"loss.csv": columns | {f"loss_{name}_per_eV": loss for name, loss in loss_curves(results).items()}}
-    if "loss_map" in variables:
+    if "loss_map" in results:
         points = _ordered(results, "map_points", "row", "column", "component").reshape(-1, 3)
-        maps = zip(variables["map_energy"].values, _ordered(results, "loss_map", "map", "row", "column"), strict=True)
+        maps = zip(results["map_energy"].values, _ordered(results, "loss_map", "map", "row", "column"), strict=True)
         tables["maps.csv"] = {f"{axis}_angstrom": own for axis, own in zip("xyz", points.T, strict=False)}
         tables["maps.csv"] |= {f"loss_at_{energy:.10g}eV_per_eV": values.ravel() for energy, values in maps}
     return tables
 
 
-def is_loss(results: "xr.Dataset | Contents") -> bool:
+def is_loss(results: Results) -> bool:
     """Whether these are the results of electron beams, and not of light."""
-    return "loss" in getattr(results, "variables", ()) and "beam" in results.variables
+    return "loss" in getattr(results, "variables", ()) and "beam" in results
 
 
-def loss_curves(results: "xr.Dataset | Contents") -> dict[str, Array]:
+def loss_curves(results: Results) -> dict[str, Array]:
     """The loss (energy,) of each beam, by its name."""
     curves = _ordered(results, "loss", "beam", "energy")
-    return dict(zip(map(str, results.variables["beam"].values), curves, strict=True))
+    return dict(zip(map(str, results["beam"].values), curves, strict=True))
 
 
-def _ordered(results: "xr.Dataset | Contents", name: str, *dims: str) -> Array:
+def _ordered(results: Results, name: str, *dims: str) -> Array:
     variable = results.variables.get(name)
     if variable is None or set(variable.dims) != set(dims):
         raise InputError(f"expected the whole dataset of one job of qpm eels, which has {name} ({', '.join(dims)})")
     return variable.values.transpose([variable.dims.index(dim) for dim in dims])
 
 
-def _spectrum_columns(results: "xr.Dataset | Contents") -> dict[str, Array]:
+def _spectrum_columns(results: Results) -> dict[str, Array]:
     arrays = spectrum_arrays(results)
     columns = {"energy_eV": arrays["energy"]}
     for index, axis in enumerate("xyz"):
@@ -207,10 +217,10 @@ def _spectrum_columns(results: "xr.Dataset | Contents") -> dict[str, Array]:
     return columns
 
 
-def spectrum_arrays(results: "xr.Dataset | Contents") -> dict[str, Array]:
+def spectrum_arrays(results: Results) -> dict[str, Array]:
     """The energies, α and the cross-sections of one spectrum, with the energy first and the axes in the order xyz."""
     if isinstance(results, Contents):
-        arrays = {name: results.variables[name].values for name in _SPECTRUM_DIMENSIONS}
+        arrays = {name: results[name].values for name in _SPECTRUM_DIMENSIONS}
     else:
         try:
             ordered = results.sel(component=list("xyz"), field=list("xyz"))

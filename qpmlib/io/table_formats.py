@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from ..base.errors import InputError
+from ..base.errors import InputError, one_line
 from .table_header import headings
 
 _DDSCAT_COLUMNS = re.compile(r"\s*((?:\d\s+){4,5}\d)\s*=\s*[a-z]", re.IGNORECASE)
@@ -40,8 +40,7 @@ def _from_refractiveindex_info(text: str) -> str:
     except InputError:
         raise
     except (yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"it is not valid YAML with a list DATA of types and data ({cause})") from None
+        raise InputError(f"it is not valid YAML with a list DATA of types and data ({one_line(error)[:200]})") from None
     return "\n".join(lines)
 
 

@@ -27,6 +27,7 @@ _LAST_TYPE = 5  # numbers up to boron's alone are a simulation's types, not atom
 @dataclass(frozen=True)
 class _Line:
     number: int
+    where: str  # the file and the line, for messages
     text: str
     fields: list[str]
     is_row: bool  # it holds three numbers in turn, and at most two words before them
@@ -40,23 +41,23 @@ def parse_xyz(text: str, name: str, given: GivenElements, columns: Columns | Non
     """Every frame in `text`. `name` is for messages."""
     if columns is None and not given.by_label and text.endswith("\n") and (plain := _plain_frame(text, name)):
         return [plain]
-    lines = [_line(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    lines = [_line(line, name, number) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     if not lines:
         raise InputError(f"{name} is empty")
     first_row = next((index for index, line in enumerate(lines) if line.is_row), len(lines))
     starts = [index for index in range(len(lines)) if _opens_frame(lines, index, first_row)]
     if starts and starts[0] < first_row:
-        frames = [_counted(lines[start:end], name) for start, end in zip(starts, [*starts[1:], None], strict=True)]
+        frames = [_counted(lines[start:end]) for start, end in zip(starts, [*starts[1:], None], strict=True)]
     else:
-        frames = [_uncounted(lines, name)]
-    _check_last_number(frames[-1][1], text.split("\n"), name)
+        frames = [_uncounted(lines)]
+    _check_last_number(frames[-1][1], text.split("\n"))
     return [_atoms([line.text for line in heading], rows, name, given, columns) for heading, rows in frames]
 
 
 def _plain_frame(text: str, name: str) -> Atoms | None:
     """One frame just as programs write it, read ten times faster. For any other text, None."""
     header = re.match(r" *([1-9][0-9]{0,6}) *\n(.*)\n(?=\s*[A-Z])", text)
-    if not header or _line(2, header[2]).is_row:
+    if not header or _line(header[2]).is_row:
         return None
     try:
         rows = np.loadtxt(text[header.end() :].split("\n"), [("label", "U9"), ("xyz", float, 3)], None, ndmin=1)
@@ -71,10 +72,11 @@ def _plain_frame(text: str, name: str) -> Atoms | None:
     return apply_comment(Atoms(numbers=numbers, positions=rows["xyz"]), header[2], name)
 
 
-def _line(number: int, text: str) -> _Line:
+def _line(text: str, name: str = "", number: int = 0) -> _Line:
     fields = split_fields(_REMARK.sub("", text))
     kinds = "".join("w" if as_number(field) is None else "n" for field in fields)
-    return _Line(number, text, fields, bool(re.match(r"(?:n{0,2}w){0,2}nnn", kinds)) and '="' not in text)
+    is_row = bool(re.match(r"(?:n{0,2}w){0,2}nnn", kinds)) and '="' not in text
+    return _Line(number, f"{name}, line {number}", text, fields, is_row)
 
 
 def _opens_frame(lines: list[_Line], index: int, first_row: int) -> bool:
@@ -85,14 +87,14 @@ def _opens_frame(lines: list[_Line], index: int, first_row: int) -> bool:
     return index < first_row or any(following.is_row for following in lines[index + 1 : index + 3])
 
 
-def _counted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]:
+def _counted(lines: list[_Line]) -> tuple[list[_Line], list[_Line]]:
     """The heading and the atoms of a frame that begins with its count."""
-    count, where = int(re.findall(r"\d+", lines[0].text)[0]), f"{name}, line {lines[0].number}"
+    count, where = int(re.findall(r"\d+", lines[0].text)[0]), lines[0].where
     if not 0 < count <= MAX_ATOMS:
         raise InputError(f"{where}: the count is {count:,}; it must be from 1 to {MAX_ATOMS:,}")
     start = 2 if _comment_looks_like_row(lines, count) else 1
     if start == 2 and lines[1].has_element and len(lines[1].fields) == len(lines[2].fields):
-        warn(f"{name}, line {lines[1].number}: this was taken as the comment, but could be an atom", InputWarning)
+        warn(f"{lines[1].where}: this was taken as the comment, but could be an atom", InputWarning)
     start = next((index for index in range(start, len(lines)) if lines[index].is_row), len(lines))
     body = [line for line in lines[start:] if line.fields]
     length = next((index for index, line in enumerate(body) if not line.is_row), len(body))
@@ -105,7 +107,7 @@ def _counted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]:
         raise InputError(cause)
     strays = [line for line in body[count:] if line.is_row and _is_like(line, body[0])]
     if len(strays) >= count or any(line.has_element for line in strays):
-        raise InputError(f"{name}, line {strays[0].number}: an atom follows the end of the list; correct the count")
+        raise InputError(f"{strays[0].where}: an atom follows the end of the list; correct the count")
     return _settings(body[count:]) + lines[1:start], body[:count]
 
 
@@ -127,27 +129,25 @@ def _is_like(line: _Line, atom: _Line) -> bool:
     return line.has_element or (not atom.has_element and shapes[0] == shapes[1])
 
 
-def _uncounted(lines: list[_Line], name: str) -> tuple[list[_Line], list[_Line]]:
+def _uncounted(lines: list[_Line]) -> tuple[list[_Line], list[_Line]]:
     """The heading and the atoms of a table with no count, where only a line's own look tells whether it is an atom."""
     rows = [line for line in lines if line.is_row]
     if not rows:
-        raise InputError(f"{name}, line {lines[0].number}: expected a count of atoms, or an element and x y z")
+        raise InputError(f"{lines[0].where}: expected a count of atoms, or an element and x y z")
     labels = {field for row in rows for field in row.fields if as_number(field) is None}
     for line in lines:
         if not line.fields:
-            if _line(line.number, line.text.strip().lstrip("#!")).has_element:
-                warn(f"{name}, line {line.number}: an atom that is commented out was left out", InputWarning)
+            if _line(line.text.strip().lstrip("#!")).has_element:
+                warn(f"{line.where}: an atom that is commented out was left out", InputWarning)
         elif labels and line.number < rows[0].number and (state := _CHARGE_AND_SPIN.fullmatch(line.text)):
             if int(state[1]):
-                warn(f"{name}, line {line.number}: the total charge of {state[1]} was left out", InputWarning)
+                warn(f"{line.where}: the total charge of {state[1]} was left out", InputWarning)
         elif line.number < rows[0].number and (title := _TITLE.fullmatch(line.text)) and _decimals(rows[0].fields[1]):
             if int(title[1]) != len(rows):
-                warn(
-                    f"{name}, line {line.number}: this was taken as a title, and {len(rows)} atoms follow", InputWarning
-                )
+                warn(f"{line.where}: this was taken as a title, and {len(rows)} atoms follow", InputWarning)
         elif not line.is_row and (rows[0].number < line.number < rows[-1].number or _may_be_atom(line, labels)):
             raise InputError(
-                f"{name}, line {line.number}: expected an element and x y z, not {line.text.strip()[:60]!r}; correct "
+                f"{line.where}: expected an element and x y z, not {line.text.strip()[:60]!r}; correct "
                 "the line, or begin it with # if it is no atom"
             )
     return _settings(lines[lines.index(rows[-1]) + 1 :]) + lines[: lines.index(rows[0])], rows
@@ -173,31 +173,31 @@ def _may_be_atom(line: _Line, labels: set[str]) -> bool:
     return max(numbers, decimals) >= 2 and len(words) <= 2 + any(word in labels for word in words)
 
 
-def _check_last_number(rows: list[_Line], lines: list[str], name: str) -> None:
+def _check_last_number(rows: list[_Line], lines: list[str]) -> None:
     """The last number was cut if it alone is short, and its line has no end or is followed by the missing digits."""
     *others, last = (_decimals(row.fields[-1]) for row in rows)
     after = lines[rows[-1].number :]
     is_short = len(others) > 1 and len(set(others)) == 1 and last < others[0] and others[0] > 2
     if is_short and (not after or "".join(after).strip().lstrip(".,").isdigit()):
-        raise InputError(f"{name}, line {rows[-1].number}: the file seems cut short; if not, write this number in full")
+        raise InputError(f"{rows[-1].where}: the file seems cut short; if not, write this number in full")
 
 
 def _decimals(field: str) -> int:
     return len(field.replace(",", ".").partition(".")[2])
 
 
-def _table(rows: list[_Line], name: str) -> list[tuple[str, ...]]:
+def _table(rows: list[_Line]) -> list[tuple[str, ...]]:
     """The columns of `rows`, which must line up. An empty cell would shift the fields after it."""
     width = min(len(row.fields) for row in rows)
     noted = [row for row in rows if len(row.fields) > width]
     if noted and _ends_are_spare(rows, noted, width):
-        warn(f"{name}, line {noted[0].number}: fields that only some rows end in were left out", InputWarning)
+        warn(f"{noted[0].where}: fields that only some rows end in were left out", InputWarning)
         rows = [replace(row, fields=row.fields[:width]) for row in rows]
     shapes = [(len(row.fields), [cell.strip() == "" for cell in _cells(row.text)]) for row in rows]
     for row, shape in zip(rows, shapes, strict=True):
         if shape != shapes[0]:
             raise InputError(
-                f"{name}, line {row.number}: {shape[0]} columns, which do not line up with the {shapes[0][0]} of line "
+                f"{row.where}: {shape[0]} columns, which do not line up with the {shapes[0][0]} of line "
                 f"{rows[0].number}; give every row the same columns"
             )
     return list(zip(*(row.fields for row in rows), strict=True))
@@ -225,14 +225,14 @@ def _cells(text: str) -> list[str]:
 
 
 def _atoms(heading: list[str], rows: list[_Line], name: str, given: GivenElements, columns: Columns | None) -> Atoms:
-    table, comment = _table(rows, name), "\n".join(heading)
-    columns = find_columns(table, heading, columns, f"{name}, line {rows[0].number}")
+    table, comment = _table(rows), "\n".join(heading)
+    columns = find_columns(table, heading, columns, rows[0].where)
 
     def values(title: str) -> list[float]:
         numbers = as_numbers(table[columns.names.index(title)])
         if not (finite := np.isfinite(numbers)).all():
             what = "a charge" if title == "charge" else "a coordinate"
-            raise InputError(f"{name}, line {rows[finite.argmin()].number}: {what} is not finite")
+            raise InputError(f"{rows[finite.argmin()].where}: {what} is not finite")
         return numbers.tolist()
 
     positions = np.transpose([values(axis) for axis in "xyz"])
@@ -254,7 +254,7 @@ def _elements(
     index = next((names.index(title) for title in ("element", "type") if title in names), None)
     if index is None:
         if given.for_all is None:
-            where = f"{name}, line {rows[0].number}"
+            where = rows[0].where
             raise InputError(f"{where}: the atoms have no element; name it, as in element='Na' or -p element Na")
         return [given.for_all] * len(rows)
     known = {label: given.by_label.get(label) or element_number(label) for label in set(table[index])}
@@ -267,7 +267,7 @@ def _elements(
     for row, label in zip(rows, table[index], strict=True):
         if not (known[label] or (given.for_all and len(known) == 1)):
             raise InputError(
-                f"{name}, line {row.number}: {label!r} is neither a chemical symbol nor an atomic number; correct it, "
+                f"{row.where}: {label!r} is neither a chemical symbol nor an atomic number; correct it, "
                 f"or name its element, as in element='{label}=Ag'"
             )
     return [known[label] or given.for_all or 0 for label in table[index]]

@@ -125,11 +125,9 @@ class Bath:
     def _seen_in(self, medium: Medium) -> Reaction:
         """The reaction of another medium to the same emitters."""
         own = self.reaction
-        return (
-            own
-            if medium is self.medium
-            else Reaction(medium, own.emitters, min(own.tol * _FIT_SLACK, 0.1), own.progress)
-        )
+        if medium is self.medium:
+            return own
+        return Reaction(medium, own.emitters, min(own.tol * _FIT_SLACK, 0.1), own.progress)
 
     def _fluctuations(self, reaction: Reaction) -> Fluctuations:
         return Fluctuations(reaction, self.thermal_energy, SLOWEST)

@@ -38,6 +38,9 @@ class Pose:
     def back(self, points: RealArray) -> RealArray:
         return (points - self.shift) @ self.rotation
 
+    def then(self, motion: "Pose") -> "Pose":
+        return Pose(motion.rotation @ self.rotation, motion.forth(self.shift))
+
     def carry(self, atoms: Atoms) -> Atoms:
         return Atoms(atoms.numbers, self.forth(atoms.positions * ANGSTROM) / ANGSTROM)
 
@@ -127,10 +130,6 @@ class Rigid:
         raise NotImplementedError
 
 
-def followed(pose: Pose, motion: Pose) -> Pose:
-    return Pose(motion.rotation @ pose.rotation, motion.forth(pose.shift))
-
-
 class DensityEmitter(Emitter, Rigid):
     """An `Emitter` that drives a medium with a whole density. `Molecule.emitter` and `emitter_from_cube` make one.
 
@@ -180,8 +179,7 @@ class DensityEmitter(Emitter, Rigid):
         return -self._densities.on_sites(sites)[self._index] - strengths @ interaction(points, sites)
 
     def _after(self, motion: Pose) -> Self:
-        pose = followed(self._densities.pose, motion)
-        return type(self)(replace(self._densities, pose=pose), self._index)
+        return type(self)(replace(self._densities, pose=self._densities.pose.then(motion)), self._index)
 
 
 def _point(name: str, value: ArrayLike | None) -> RealArray:

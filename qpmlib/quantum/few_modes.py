@@ -356,7 +356,7 @@ def _sampled(bath: Bath, given: RealArray, floor: float) -> tuple[RealArray, Com
         if response.imag.max() <= _LOSSLESS * abs(response).max():
             raise InputError("the medium absorbs nothing at these energies, so it has no lossy modes; use lindblad")
         sizes = _scales(response, floor)
-        steps = abs(np.diff(np.diagonal(response, axis1=1, axis2=2), axis=0))
+        steps = abs(np.diff(np.linalg.diagonal(response), axis=0))
         coarse = (steps > _SMOOTH * np.maximum(sizes[1:], sizes[:-1])).any(axis=1)
         coarse &= np.diff(energies) > 1e-5 * np.ptp(energies)  # a jump in a material's formula is never resolved
         if not coarse.any() or len(energies) > _MOST_SAMPLES:
@@ -368,7 +368,7 @@ def _sampled(bath: Bath, given: RealArray, floor: float) -> tuple[RealArray, Com
 
 def _scales(response: ComplexArray, floor: float) -> RealArray:
     """What an error in each emitter's Im R counts against, (F, p)."""
-    own = np.diagonal(response.imag, axis1=1, axis2=2)
+    own = np.linalg.diagonal(response.imag)
     return np.maximum(own, floor * np.maximum(own.max(axis=0), _LOSSLESS * own.max()))
 
 

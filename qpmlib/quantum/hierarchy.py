@@ -151,7 +151,7 @@ class _Samples:
         overlap = np.einsum("f,fab,fbc->ac", self._distances**-2, self.transform.conj(), self.transform).real
         axes = np.linalg.eigh(overlap)[1].T
         turned = axes @ self.transform @ axes.T
-        allowed = self._allowed(np.diagonal(turned, axis1=1, axis2=2))
+        allowed = self._allowed(np.linalg.diagonal(turned))
         allowed = np.minimum(allowed[..., None], allowed[..., None, :])
         turned = turned * (abs(np.array([turned.real, turned.imag])) > allowed / 10).any(axis=(0, 1))
         own = [

@@ -33,11 +33,8 @@ class LocalFields:
     def __init__(self, medium: Medium | None, mol: Any, density: RealArray, omega: RealArray, tol: float) -> None:
         self._centre, self.weights = mol.atom_coords().mean(axis=0), np.tile(np.eye(3) + 0j, (len(omega), 1, 1))
         self._atoms = np.arange(mol.natm).repeat(np.diff(mol.aoslice_by_atom()[:, 2:]).ravel())
-        self._matrices, self._slopes, self.count = (
-            np.zeros((0, mol.nao, mol.nao)),
-            np.zeros((0, 3, mol.nao, mol.nao)),
-            3,
-        )
+        self._matrices, self._slopes = np.zeros((0, mol.nao, mol.nao)), np.zeros((0, 3, mol.nao, mol.nao))
+        self.count = 3
         if medium is None:
             return
         # Over a substrate the sources of each image follow those of the medium.

@@ -86,7 +86,7 @@ class _Problem:
     def __init__(self, omega: RealArray, response: ComplexArray, allowed: RealArray) -> None:
         self.centre = (omega[0] + omega[-1]) / 2
         self.unit = max(np.ptp(omega), self.centre / 2)
-        error = (np.diagonal(response.imag, axis1=1, axis2=2).max(axis=0) / allowed.max(axis=0)).max() ** -1
+        error = (np.linalg.diagonal(response.imag).max(axis=0) / allowed.max(axis=0)).max() ** -1
         self.sizes = np.sqrt(allowed.max(axis=0) / error)
         self.a, self.b = np.triu_indices(len(self.sizes))
         self.all_omega = (omega - self.centre) / self.unit

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from itertools import combinations
 from typing import Any, Self
 
@@ -11,13 +13,16 @@ from ase import Atoms
 from ..base import checks
 from ..base.arrays import RealArray
 from ..base.errors import ApproximationWarning, InputError, warn
+from ..base.progress import Progress
 from ..base.units import EV
-from ..medium.medium import Medium, source_positions
-from .densities import Densities, DensityEmitter, Pose, Rigid, followed
+from ..medium.medium import Medium, check_medium, source_positions
+from .densities import Densities, DensityEmitter, Pose, Rigid
 from .embedding import Solvent
 from .excitations import Excitations, Pair
-from .rates import EmitterRates
-from .scan import scan
+from .rates import EmitterRates, rates_of_each
+
+# A small medium is factorised once for all these places. In a large one, each place would add to a shared basis.
+_PLACES_AT_ONCE, _LARGEST_SHARED = 200, 3000
 
 
 class Molecule(Rigid):
@@ -119,8 +124,7 @@ class Molecule(Rigid):
         The arguments are those of `emitter_rates`, and each array is (states,). The shift is that of the transition
         density alone; `lindblad` adds the one from the state's own density.
         """
-        emitters = [[self.emitter(state)] for state in self.states]
-        return scan(medium, emitters, self.energies, (), (temperature, shifts, tol), progress)
+        return self.scan(medium, self, temperature, shifts=shifts, tol=tol, progress=progress)
 
     def scan(
         self,
@@ -143,10 +147,21 @@ class Molecule(Rigid):
             `EmitterRates` whose arrays are (..., states).
         """
         copies, shape = self._copies(places)
-        emitters = [[one.emitter(state) for one in copies] for state in self.states]
-        return scan(medium, emitters, self.energies, shape, (temperature, shifts, tol), progress)
+        check_medium(medium)
+        plain = medium.mesh is None and medium.reciprocal and not medium.environments
+        step = _PLACES_AT_ONCE if plain and medium.size <= _LARGEST_SHARED else 1
+        count, parts = len(copies), [list[EmitterRates]() for _ in self.states]
+        with Progress("scanning", progress and count > 1) as bar:
+            for start in range(0, count, step):
+                for done, (state, energy, own) in enumerate(zip(self.states, self.energies, parts, strict=True), 1):
+                    some = [one.emitter(state) for one in copies[start : start + step]]
+                    own.append(rates_of_each(medium, some, energy, temperature, shifts, tol, progress and count == 1))
+                    bar.advance((start + len(some) * done / len(self.states)) / count)
+        return ScannedRates.of(parts, np.tile(self.energies, (*shape, 1)))
 
     def _copies(self, places: Any) -> tuple[list["Molecule"], tuple[int, ...]]:
+        if places is self:
+            return [self], ()
         if isinstance(places, list | tuple) and any(isinstance(one, Molecule) for one in places):
             if not all(isinstance(one, Molecule) and one._excitations is self._excitations for one in places):
                 raise InputError("the molecules of a scan must all be moved or turned copies of this one")
@@ -174,9 +189,38 @@ class Molecule(Rigid):
                 ApproximationWarning,
             )
         other = copy(self)
-        other._pose, other._placed = followed(self._pose, motion), {}
+        other._pose, other._placed = self._pose.then(motion), {}
         return other
 
     def __repr__(self) -> str:
         energies = ", ".join(f"{energy:.3f}" for energy in self.energies)
         return f"Molecule({self.atoms.get_chemical_formula()}, excited at {energies} eV)"
+
+
+@dataclass(frozen=True, eq=False)
+class ScannedRates(EmitterRates):
+    """`EmitterRates` whose arrays are (..., states). `_parts` holds, for each state, those of the groups of places."""
+
+    _parts: Sequence[Sequence[EmitterRates]] = field(default=(), repr=False)
+
+    @classmethod
+    def of(cls, parts: Sequence[Sequence[EmitterRates]], energies: RealArray) -> Self:
+        names = [one.name for one in fields(EmitterRates) if one.repr and one.name != "energies"]
+        arrays: dict[str, Any] = {name: _joined(parts, name, energies.shape) for name in names}
+        return cls(energies, **arrays, _bath=parts[0][0]._bath, _parts=parts)
+
+    @cached_property
+    def shift(self) -> RealArray:
+        return _joined(self._parts, "shift", self.energies.shape)
+
+    @cached_property
+    def shift_misfit(self) -> RealArray:
+        return _joined(self._parts, "shift_misfit", self.energies.shape)
+
+    @cached_property
+    def decay_misfit(self) -> RealArray:
+        return _joined(self._parts, "decay_misfit", self.energies.shape)
+
+
+def _joined(parts: Sequence[Sequence[EmitterRates]], name: str, shape: tuple[int, ...]) -> RealArray:
+    return np.vstack([np.hstack([getattr(group, name) for group in row]) for row in parts]).T.reshape(shape)

@@ -71,18 +71,14 @@ class RamanSpectrum:
 
         Each polarization is "x", "y", "z" or three numbers, which may be complex.
         """
-        into, out = (
-            checks.direction("incident", incident, real=False),
-            checks.direction("scattered", scattered, real=False),
-        )
+        into = checks.direction("incident", incident, real=False)
+        out = checks.direction("scattered", scattered, real=False)
         return 45 * abs((self.free_tensors if free else self.tensors) @ into @ out.conj()) ** 2
 
     def cross_sections(self, temperature: float = 0.0, *, free: bool = False) -> RealArray:
         """dσ/dΩ of each line at `temperature` (K), in cm²/sr: scattered power, at right angles to the laser's field."""
-        thermal, omega = (
-            checks.positive("temperature", temperature, or_zero=True) * KELVIN,
-            self.wavenumbers * _WAVENUMBER,
-        )
+        thermal = checks.positive("temperature", temperature, or_zero=True) * KELVIN
+        omega = self.wavenumbers * _WAVENUMBER
         squares = (self.free if free else self.intensities) / 45 * ANGSTROM**4 / _DALTON
         k = (self.laser_energy * EV - omega) / SPEED_OF_LIGHT
         return k**4 * squares * emission_weight(omega, thermal) / (2 * omega**2) / _CENTIMETRE**2
@@ -159,7 +155,7 @@ def raman(
 
 
 def _activities(tensors: Array) -> RealArray:
-    mean = np.trace(tensors, axis1=1, axis2=2) / 3
+    mean = np.linalg.trace(tensors) / 3
     symmetric, antisymmetric = (tensors + tensors.mT) / 2 - mean[:, None, None] * np.eye(3), (tensors - tensors.mT) / 2
     return 45 * abs(mean) ** 2 + 1.5 * (7 * abs(symmetric) ** 2 + 5 * abs(antisymmetric) ** 2).sum(axis=(1, 2))
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.linalg import diagonal
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM, DEBYE, EV, SPEED_OF_LIGHT
 from ..environments.size import includes_retardation
@@ -81,13 +82,13 @@ class EmitterRates:
     def _decay_errors(self) -> RealArray:
         errors = np.zeros_like(self.decay)
         decays = (self.energies > 0) | (self._bath.thermal_energy > 0)  # at 0 eV and 0 K no fit is needed
-        errors[decays] = _own(self._bath.rate_errors(self.energies[decays] * EV))[:, self._chosen].real / EV
+        errors[decays] = diagonal(self._bath.rate_errors(self.energies[decays] * EV))[:, self._chosen].real / EV
         return errors
 
     def _of_transition(self, level_shifts: Callable[[RealArray, str], ComplexArray]) -> RealArray:
         """The upper level's shift less the lower one's, in eV."""
         omega = np.concatenate([self.energies, -self.energies]) * EV
-        upper, lower = np.split(_own(level_shifts(omega, self._shift_route))[:, self._chosen].real, 2)
+        upper, lower = np.split(diagonal(level_shifts(omega, self._shift_route))[:, self._chosen].real, 2)
         return (upper - lower) / EV
 
 
@@ -160,7 +161,7 @@ def rates_of_each(
     sampled = np.maximum(omega, SLOWEST)
     beside = _just_above(sampled)
     both, retarded = np.concatenate([sampled, beside]), None
-    reaction, nudged = np.split(_own(bath.reaction(both)), 2)
+    reaction, nudged = np.split(diagonal(bath.reaction(both)), 2)
     instant = reaction
     if includes_retardation(retardation, medium, energies, partial(bath.reaction.expected_change, sampled)):
         from .retarded_rates import retarded_rates  # a small medium need not wait for its import
@@ -192,7 +193,7 @@ def rates_of_each(
     decay, excitation = down[:, None] * absorbed, up[:, None] * absorbed
     light = (down * (omega / sampled) ** 2)[:, None]
     if (slow := (omega < SLOWEST) & (down > 0)).any():
-        decay[slow], excitation[slow] = (_own(bath.rates(sign * omega[slow])).real / EV for sign in (1, -1))
+        decay[slow], excitation[slow] = (diagonal(bath.rates(sign * omega[slow])).real / EV for sign in (1, -1))
     decay, excitation, radiated, free, purcell, quantum_yield, memory = (
         values[:, chosen]
         for values in (decay, excitation, light * radiated, light * free, purcell, quantum_yield, memory)
@@ -203,11 +204,6 @@ def rates_of_each(
     )
     warn_of_rate_misfit(medium, _worst(rates.decay_misfit), omega)
     return rates
-
-
-def _own(matrices: Array) -> Array:
-    """Each emitter's entry with itself, from (F, p, p) to (F, p)."""
-    return np.diagonal(matrices, axis1=1, axis2=2)
 
 
 def _worst(values: RealArray) -> RealArray:

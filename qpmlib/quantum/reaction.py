@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from ase import Atoms
 from numpy.typing import ArrayLike
 
 from ..base import checks
@@ -111,16 +112,16 @@ class _Light(UniformField):
 
 def _check_stable(response: ComplexArray) -> None:
     """Refuse a medium whose `response` rises along the imaginary axis, where only a growing mode has its pole."""
-    own = np.diagonal(response.real, axis1=1, axis2=2)
+    own = np.linalg.diagonal(response.real)
     if (np.diff(own, axis=0) > _ALLOWED_RISE * abs(own).max(initial=0)).any():
         raise InputError("the medium is not passive: one of its modes grows, as in a polarization catastrophe")
 
 
-def resolved_for(medium: Medium, emitters: Sequence[Emitter]) -> Medium:
-    """The checked medium, with its mesh, if it has one, made fine enough near the emitters."""
+def resolved_for(medium: Medium, bodies: Sequence[Emitter | Atoms], job: str = "an emitter's response") -> Medium:
+    """The checked medium, with its mesh, if it has one, made fine enough near these emitters or molecules."""
     check_medium(medium)
-    refuse_environments(medium, "an emitter's response", but=Substrate)
-    points, substrate = np.vstack([emitter.positions for emitter in emitters]), substrate_of(medium)
+    refuse_environments(medium, job, but=Substrate)
+    points, substrate = np.vstack([body.positions for body in bodies]), substrate_of(medium)
     return medium.resolved_near(points) if substrate is None else substrate.resolved_near(medium, points)
 
 

@@ -9,10 +9,9 @@ from ..base.arrays import Array, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..coulomb.blocks import Sites, interaction
-from ..environments.substrate import Substrate, substrate_of
-from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium, source_positions
 from ..models.surface import SurfaceMedium
+from .reaction import resolved_for
 
 _POINT_DIPOLE = 0.1  # bohr; the models of point dipoles record this width, so that their maps stay finite
 _ON_A_TRIANGLE = (1 + 3 * np.eye(3)) / 6  # barycentric points of equal weight, exact to degree 2
@@ -51,10 +50,8 @@ def drives_of_charges(positions: RealArray, charges: RealArray, sites: Sites, wi
 def beside(medium: Medium, molecule: Atoms, job: str) -> Medium:
     """The checked medium, made fine enough near the molecule."""
     check_medium(medium)
-    refuse_environments(medium, job, but=Substrate)
-    points, substrate = molecule.positions, substrate_of(medium)
     check_above(medium, molecule)
-    medium = substrate.resolved_near(medium, points) if substrate else medium.resolved_near(points)
+    medium = resolved_for(medium, [molecule], job)
     check_apart(medium, molecule)
     return medium
 

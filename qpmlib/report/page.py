@@ -40,7 +40,7 @@ def save_report(notebook: Mapping[str, Any], title: str, folder: str | os.PathLi
 
 def notebook_page(notebook: Mapping[str, Any], title: str, *, with_code: bool) -> str:
     values = {"cells": notebook["cells"], "title": title, "with_code": with_code}
-    return render("report.html.j2", markdown=_markdown, picture=_picture, **values)
+    return render("report.html.j2", markdown=_markdown, picture=picture, **values)
 
 
 def render(template: str, **values: Any) -> str:
@@ -49,13 +49,13 @@ def render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def _picture(data: Mapping[str, str]) -> str:
+def picture(data: Mapping[str, Any]) -> str:
     """An address that holds the image among these forms of one output, or "" if there is none."""
-    for kind, content in data.items():
-        if kind == "image/svg+xml" and "<" in content:
-            return f"data:{kind},{quote(content)}"
+    for kind in data:
         if kind.startswith("image/"):
-            return f"data:{kind};base64,{''.join(content.split())}"
+            content = "".join(data[kind])  # a notebook may hold it as a list of lines
+            is_text = kind == "image/svg+xml" and "<" in content
+            return f"data:{kind},{quote(content)}" if is_text else f"data:{kind};base64,{''.join(content.split())}"
     return ""
 
 
@@ -67,7 +67,7 @@ def _markdown(source: str, attachments: Mapping[str, Mapping[str, str]]) -> str:
     page = re.sub(r'<a href="[^":]*\.ipynb[^"]*"[^>]*>(.*?)</a>', r"\1", page, flags=re.DOTALL)
     return re.sub(
         r'src="attachment:([^"]*)"',
-        lambda match: f'src="{html.escape(_picture(attachments.get(unquote(match[1]), {})))}"',
+        lambda match: f'src="{html.escape(picture(attachments.get(unquote(match[1]), {})))}"',
         page,
     )
 

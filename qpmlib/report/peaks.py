@@ -1,17 +1,14 @@
 """The curves of a spectrum that a reader looks at, and their bands."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import RealArray
 from ..base.energy_grid import to_electronvolts
-from ..io.results import Contents, is_loss, loss_curves, spectrum_arrays
+from ..io.results import Results, is_loss, loss_curves, spectrum_arrays
 from ..response.spectrum import find_peaks
 from .tables import Table
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 ENHANCEMENT = "enhancement_"  # the name of a variable, once a probe's name follows
 CROSS_SECTIONS = ("absorption", "scattering", "extinction")
@@ -21,29 +18,28 @@ _FAINTEST = 1e-3  # of the strongest direction's absorption; a flat flake has on
 _NO_LOSS = 1e-14  # per eV; a medium that does not absorb leaves less than this by rounding
 
 
-def measured(results: "xr.Dataset | Contents", name: str = "absorption") -> RealArray:
+def measured(results: Results, name: str = "absorption") -> RealArray:
     """A cross-section (energy,) in the incident light, or averaged over orientations if no light was described."""
-    if f"lit_{name}" in results.variables:
-        return results.variables[f"lit_{name}"].values
-    variable = results.variables[name]
-    return variable.values.mean(axis=variable.dims.index("field"))
+    if f"lit_{name}" in results:
+        return results[f"lit_{name}"].values
+    return results[name].values.mean(axis=results[name].dims.index("field"))
 
 
-def absorbs(results: "xr.Dataset | Contents") -> bool:
+def absorbs(results: Results) -> bool:
     """Whether Im α is more than rounding noise."""
-    imaginary, real = (np.nan_to_num(abs(results.variables[name].values)).max() for name in ("alpha_im", "alpha_re"))
+    imaginary, real = (np.nan_to_num(abs(results[name].values)).max() for name in ("alpha_im", "alpha_re"))
     return bool(imaginary > 1e-12 * real)
 
 
-def enhancements_of(results: "xr.Dataset | Contents") -> dict[str, Any]:
+def enhancements_of(results: Results) -> dict[str, Any]:
     """The variable of each probe, by the probe's name."""
     variables = {str(name): variable for name, variable in results.variables.items() if "energy" in variable.dims}
     return {name.removeprefix(ENHANCEMENT): one for name, one in variables.items() if name.startswith(ENHANCEMENT)}
 
 
-def loss_peaks(results: "xr.Dataset | Contents") -> dict[str, list[dict[str, float]]]:
+def loss_peaks(results: Results) -> dict[str, list[dict[str, float]]]:
     """For each electron beam, at most ten peaks as `find_peaks` gives them."""
-    energy, curves = results.variables["energy"].values, loss_curves(results)
+    energy, curves = results["energy"].values, loss_curves(results)
     return {name: find_peaks(energy, loss)[:_MOST_PEAKS] if loses(loss) else [] for name, loss in curves.items()}
 
 
@@ -56,7 +52,7 @@ def wavelengths(energies: Any) -> RealArray:
     return to_electronvolts(np.asarray(energies), "nm")  # λ = hc/E is its own inverse
 
 
-def peak_table(results: "xr.Dataset") -> Table:
+def peak_table(results: Results) -> Table:
     """The bands of a spectrum, with those that only one direction of the field shows, such as a rod's transverse band.
 
     Args:
@@ -91,7 +87,7 @@ def peak_table(results: "xr.Dataset") -> Table:
     return Table(header, rows or [["none", *[""] * (len(header) - 1)]])
 
 
-def _loss_table(results: "xr.Dataset") -> Table:
+def _loss_table(results: Results) -> Table:
     rows = []
     for name, peaks in loss_peaks(results).items():
         own = [[name, f"{peak['energy']:.4g}", f"{peak['height']:.3g}", f"{peak['width']:.2g}"] for peak in peaks]
@@ -99,7 +95,7 @@ def _loss_table(results: "xr.Dataset") -> Table:
     return Table(["beam", "energy (eV)", "loss (1/eV)", "width (eV)"], rows)
 
 
-def _bands(results: "xr.Dataset") -> list[dict[str, Any]]:
+def _bands(results: Results) -> list[dict[str, Any]]:
     """Peaks as `find_peaks` gives them, each with `along`: its height for each direction that has a peak there."""
     energy, curves = results["energy"].values, _by_direction(results)
     bands: list[dict[str, Any]] = [peak | {"along": {}} for peak in find_peaks(energy, measured(results))[:_MOST_PEAKS]]
@@ -116,15 +112,15 @@ def _bands(results: "xr.Dataset") -> list[dict[str, Any]]:
     return bands
 
 
-def _by_direction(results: "xr.Dataset") -> dict[str, RealArray]:
+def _by_direction(results: Results) -> dict[str, RealArray]:
     """The absorption for a field along x, y and z, or along a tilted structure's own axes."""
     arrays = spectrum_arrays(results)
     absorption, loss = arrays["absorption"], arrays["alpha_im"]
     # A retarded cross-section does not follow from α, so it cannot be turned to other axes.
     if abs(loss * (1 - np.eye(3))).max() <= _TILTED * abs(loss).max() or results.attrs.get("retardation"):
         return dict(zip("xyz", absorption.T, strict=True))
-    axes = np.linalg.eigh(loss[loss.trace(axis1=1, axis2=2).argmax()])[1].T[::-1]
+    axes = np.linalg.eigh(loss[np.linalg.trace(loss).argmax()])[1].T[::-1]
     axes *= np.sign(axes[np.arange(3), abs(axes).argmax(axis=1)])[:, None]
-    shares = np.einsum("ai,kij,aj->ak", axes, loss, axes) / np.maximum(loss.trace(axis1=1, axis2=2), 1e-300)
+    shares = np.einsum("ai,kij,aj->ak", axes, loss, axes) / np.maximum(np.linalg.trace(loss), 1e-300)
     names = ("(" + ", ".join(f"{entry:g}" for entry in axis.round(2) + 0) + ")" for axis in axes)
     return dict(zip(names, shares * absorption.sum(axis=1), strict=True))

@@ -1,6 +1,6 @@
 """The report's one figure style, and pictures of atoms and meshes."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -20,23 +20,15 @@ from ..base.errors import InputError
 from ..base.units import ANGSTROM
 from ..geometry.mesh import Mesh
 from ..medium.medium import Medium
-from .slider import slider
 
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["BLUE", "GREEN", "GREY", "ORANGE", "PURPLE", "RED", "SKY", "charges", "slider", "structure", "use_style"]
+Drawable: TypeAlias = "Atoms | Mesh | Medium | xr.Dataset"
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#777777",
-)
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
 _ELEMENT_COLOURS = {"Ag": "#B8BCC4", "Au": ORANGE, "C": "#555555", "Na": PURPLE, "O": RED, "H": "#EEEEEE", "N": BLUE}
 _OUTLINED_UP_TO = 5000  # atoms; beyond this, outlines hide the colours
 _CELLS = 250  # across a picture of more atoms than that
@@ -72,7 +64,7 @@ def use_style() -> None:
 
 
 def structure(
-    atoms: "Atoms | Mesh | Medium | xr.Dataset",
+    atoms: Drawable,
     ax: Axes | None = None,
     view: str | None = None,
     colour: str | None = None,
@@ -92,7 +84,7 @@ def structure(
         >>> qpm.plots.structure(qpm.builders.icosahedron("Ag", 1), view="xz").get_ylabel()
         'z (Å)'
     """
-    sites, corners, _ = _scene(atoms)
+    sites, corners, _ = scene_of(atoms)
     view = _view(view, sites.positions if corners is None else corners.reshape(-1, 3))
     ax = ax or plt.subplots()[1]
     if corners is not None:
@@ -111,7 +103,7 @@ def structure(
 
 
 def charges(
-    atoms: "Atoms | Mesh | Medium | xr.Dataset",
+    atoms: Drawable,
     values: ArrayLike,
     ax: Axes | None = None,
     view: str | None = None,
@@ -140,7 +132,7 @@ def charges(
         >>> qpm.plots.charges(atoms, atoms.positions[:, 2], view="xz").get_xlabel()
         'x (Å)'
     """
-    values, (sites, corners, places) = checks.real_array("values", values), _scene(atoms)
+    values, (sites, corners, places) = checks.real_array("values", values), scene_of(atoms)
     positions = next((own for own in places if values.shape == (len(own),) and len(own)), None)
     if positions is None:
         raise InputError(f"there are {max(map(len, places))} sites to colour, but values has shape {values.shape}")
@@ -182,7 +174,7 @@ class _Scene(NamedTuple):
     places: list[RealArray]  # the sets of points to which values may belong
 
 
-def _scene(shown: "Atoms | Mesh | Medium | xr.Dataset") -> _Scene:
+def scene_of(shown: Drawable) -> _Scene:
     if isinstance(shown, Medium):
         places = [shown.charge_positions / ANGSTROM, shown.dipole_positions / ANGSTROM]
         return _Scene(shown.atoms, None if shown.mesh is None else shown.mesh.corners, places)

@@ -4,22 +4,19 @@ Everything is read from the results, so stored ones can be summarised too. Older
 """
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from ase.symbols import Symbols
 
 from ..base.units import FEMTOSECOND
-from ..io.results import Contents, is_loss, loss_curves, spectrum_arrays
+from ..io.results import Results, is_loss, loss_curves, spectrum_arrays
 from ..response.spectrum import find_peaks
 from .peaks import absorbs, enhancements_of, loses, loss_peaks, measured, wavelengths
 from .tables import Table, residual
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def summary_table(results: "xr.Dataset") -> Table:
+def summary_table(results: Results) -> Table:
     """What a spectrum found, what it assumed, and how accurate it is.
 
     Args:
@@ -48,13 +45,13 @@ def summary_table(results: "xr.Dataset") -> Table:
     return Table(["item", "value"], [*shown, *(("WARNING", note) for note in attrs.get("warnings", "").splitlines())])
 
 
-def summary_text(results: "xr.Dataset | Contents") -> str:
+def summary_text(results: Results) -> str:
     lines = [f"{_subject(results)}, {results.attrs['model']}: {_finding(results)}"]
     lines += [f"{item}: {value}" for item, value in _details(results).items() if value]
     return "\n".join([*lines, *(f"warning: {note}" for note in results.attrs.get("warnings", "").splitlines())])
 
 
-def main_resonance(results: "xr.Dataset | Contents") -> tuple[float, str]:
+def main_resonance(results: Results) -> tuple[float, str]:
     """The energy in eV at which the structure responds most, and a phrase that says what happens there."""
     arrays = spectrum_arrays(results)
     energy, absorption = arrays["energy"], measured(results)
@@ -67,33 +64,30 @@ def main_resonance(results: "xr.Dataset | Contents") -> tuple[float, str]:
     return strongest, f"no peak in this range; absorption is largest at {_at(results, strongest)}"
 
 
-def _finding(results: "xr.Dataset | Contents") -> str:
+def _finding(results: Results) -> str:
     if not is_loss(results):
         return main_resonance(results)[1]
     count = len(loss_curves(results))
     return f"electron energy loss of {count} beam{'s' * (count > 1)}"
 
 
-def _electrons(results: "xr.Dataset | Contents") -> dict[str, str]:
+def _electrons(results: Results) -> dict[str, str]:
     """What each beam loses most to, the maps, and the microscope."""
-    variables, peaks, rows = results.variables, loss_peaks(results), {}
-    for (name, loss), point in zip(loss_curves(results).items(), variables["beam_position"].values, strict=True):
-        found = f"no peak in this range; largest at {_at(results, variables['energy'].values[loss.argmax()])}"
+    peaks, rows = loss_peaks(results), {}
+    for (name, loss), point in zip(loss_curves(results).items(), results["beam_position"].values, strict=True):
+        found = f"no peak in this range; largest at {_at(results, results['energy'].values[loss.argmax()])}"
         if peaks[name]:
             found = f"main peak at {_at(results, peaks[name][0]['energy'])}, {peaks[name][0]['height']:.3g} per eV"
         rows[f"beam {name}"] = f"through ({_listed(point)}) Å; {found if loses(loss) else 'no loss'}"
-    if "loss_map" in variables:
-        energies, (count, height, width) = variables["map_energy"].values, variables["loss_map"].values.shape
-        at = (
-            _listed(energies, ".4g")
-            if count <= 12
-            else f"{count} energies from {energies[0]:.4g} to {energies[-1]:.4g}"
-        )
-        rows["maps"] = f"{width} × {height} pixels at {at} eV, tolerance {variables['loss_map'].attrs['tolerance']:g}"
+    if "loss_map" in results:
+        energies, (count, height, width) = results["map_energy"].values, results["loss_map"].values.shape
+        span = f"{count} energies from {energies[0]:.4g} to {energies[-1]:.4g}"
+        at = _listed(energies, ".4g") if count <= 12 else span
+        rows["maps"] = f"{width} × {height} pixels at {at} eV, tolerance {results['loss_map'].attrs['tolerance']:g}"
     used = json.loads(results.attrs["microscope"])
     rows["electrons"] = f"{used['kilovolts']:g} kV, along ({_listed(used['direction'], '.3g')}), quasi-static"
     rows["instrument width"] = f"{used['width']:g} eV" if used["width"] else ""
-    rows["aperture"] = f"{used['aperture']:g} mrad" if "triangles" in variables else ""
+    rows["aperture"] = f"{used['aperture']:g} mrad" if "triangles" in results else ""
     return rows
 
 
@@ -101,18 +95,18 @@ def _listed(numbers: Any, form: str = "g") -> str:
     return ", ".join(format(number, form) for number in numbers)
 
 
-def _at(results: "xr.Dataset | Contents", energy: float) -> str:
-    in_nm = "wavelength" in results.variables
+def _at(results: Results, energy: float) -> str:
+    in_nm = "wavelength" in results
     return f"{wavelengths(energy):.4g} nm ({energy:.4g} eV)" if in_nm else f"{energy:.4g} eV"
 
 
-def _subject(results: "xr.Dataset | Contents") -> str:
-    if "triangles" in results.variables:
-        return f"{len(results.variables['triangles'].values)} triangles"
-    return Symbols(results.variables["atomic_numbers"].values).get_chemical_formula() or "a mesh"
+def _subject(results: Results) -> str:
+    if "triangles" in results:
+        return f"{len(results['triangles'].values)} triangles"
+    return Symbols(results["atomic_numbers"].values).get_chemical_formula() or "a mesh"
 
 
-def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
+def _details(results: Results) -> dict[str, str]:
     """The rows that the terminal and the report share. An empty one does not apply."""
     attrs = results.attrs
     parameters = json.loads(attrs["parameters"])
@@ -121,7 +115,7 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
     # Papers give this time in either unit, and 170 a.u. is easily taken for 170 fs.
     times = {name: table["relaxation_time"] for name, table in tables.items() if table.get("relaxation_time")}
     levels = {name: table["fermi_energy"] for name, table in tables.items() if table.get("fermi_energy")}
-    accuracy = f"tolerance {attrs['tolerance']:g}"
+    accuracy, at_rest = f"tolerance {attrs['tolerance']:g}", attrs.get("polarization_energy")
     if "route" in attrs:
         accuracy = f"route '{attrs['route']}', estimated error {residual(attrs['error'], 1e-12)}, {accuracy}"
     return {
@@ -131,9 +125,7 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
         "substrate": _substrate(parameters["substrate"]) if "substrate" in parameters else "",
         "retardation": _retardation(results),
         "enclosed volume": f"{attrs['mesh_volume']:.4g} nm³" if "mesh_volume" in attrs else "",
-        "static polarization energy": f"{attrs['polarization_energy']:.6g} eV"
-        if "polarization_energy" in attrs
-        else "",
+        "static polarization energy": "" if at_rest is None else f"{at_rest:.6g} eV",
         "parameters": _parameter_set(parameters),
         **data_sources(parameters),
         "relaxation time": ", ".join(f"{name} {fs:.3g} fs ({fs * FEMTOSECOND:.0f} a.u.)" for name, fs in times.items()),
@@ -143,7 +135,7 @@ def _details(results: "xr.Dataset | Contents") -> dict[str, str]:
     }
 
 
-def _retardation(results: "xr.Dataset | Contents") -> str:
+def _retardation(results: Results) -> str:
     if not results.attrs.get("retardation"):
         return "left out" if "retardation" in results.attrs else ""
     instant_probes = enhancements_of(results) and "substrate" in json.loads(results.attrs["parameters"])
@@ -173,8 +165,8 @@ def data_sources(parameters: dict[str, Any]) -> dict[str, str]:
     return {item: source for item, source in sources.items() if source and source != "the user"}
 
 
-def _largest_enhancements(results: "xr.Dataset | Contents") -> dict[str, str]:
-    energy, rows = results.variables["energy"].values, {}
+def _largest_enhancements(results: Results) -> dict[str, str]:
+    energy, rows = results["energy"].values, {}
     for name, variable in enhancements_of(results).items():
         place, top = _listed(variable.attrs["position"]), np.argmax(variable.values)
         rows[f"field at {name}"] = (

@@ -53,8 +53,7 @@ def write_cube(
         polarization: as for `near_field`.
         spacing: of the grid, in Å. By default the longest edge has 80 steps.
         margin: the least distance from a source to a face of the box, in Å.
-        tol: as for `near_field`.
-        progress: whether a run of more than two seconds shows a bar on standard error.
+        tol, progress: as for `near_field`.
 
     Example:
         >>> import ase.io.cube, tempfile
@@ -104,16 +103,8 @@ def write_field_plane(
 
     Args:
         path: the file to write. Its folder is made if it is missing.
-        medium: what responds to the light.
-        energy: the photon energy in eV.
-        quantity: "enhancement", "density_re" or "density_im", as for `write_cube`.
-        polarization: as for `near_field`.
-        view: the horizontal and the vertical axis.
-        centre: the point in the middle of the plane, in Å. By default it is the middle of the medium.
-        size: the width and the height in Å, or one number for both. By default the whole medium fits.
-        pixels: along the longer side.
-        tol: as for `near_field`.
-        progress: whether a run of more than two seconds shows a bar on standard error.
+        medium, energy, quantity, polarization, view, centre, size, pixels: as for `field_map`.
+        tol, progress: as for `near_field`.
 
     Example:
         >>> import tempfile

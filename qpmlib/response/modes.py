@@ -6,8 +6,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 from ..base import checks
 from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray
@@ -15,11 +13,11 @@ from ..base.errors import InputError
 from ..base.progress import Progress
 from ..base.threads import thread_map
 from ..base.units import EV
+from ..geometry.mesh import clusters
 from ..medium.medium import Medium, check_medium
 from ..medium.validity import warn_if_extrapolated
 from ..solvers.oscillator_form import BYTES_PER_ORDER_SQUARED, OscillatorForm, basis_for, families
 from .caveats import fit_misfit
-from .ranking import select_by_contribution
 
 # Eigenvalues closer than this share of the largest count as one. Coordinates with six decimals split them by less.
 _DEGENERATE = 1e-7
@@ -94,9 +92,7 @@ class _Eigensystem:
         self.resolution = _DEGENERATE * abs(self.eigenvalues).max()
         # Folding the plane about the imaginary axis lays q on its partner −q*.
         folded = np.column_stack([abs(self.eigenvalues.real), self.eigenvalues.imag])
-        pairs = KDTree(folded).query_pairs(self.resolution, output_type="ndarray")
-        graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(folded),) * 2)
-        self.groups = csgraph.connected_components(graph, directed=False)[1]
+        self.groups = clusters(folded, self.resolution)
 
     @cached_property
     def _conserved_shapes(self) -> ComplexArray:
@@ -231,7 +227,7 @@ class Modes:
     def intercept_filter(self, threshold: float) -> "Modes":
         """The paper's IF: the eigenspaces whose summed |Re I| exceeds `threshold`, in atomic units."""
         eigenspaces = np.where(self._group_frequencies > 0, 2, 1)
-        weights = abs(self._group_sums(self.intercepts.real)) / eigenspaces
+        weights = abs(np.bincount(self.groups, self.intercepts.real)) / eigenspaces
         return self._keep(weights > checks.positive("threshold", threshold, or_zero=True))
 
     def contribution_filter(self, error: float, energies: ArrayLike) -> "Modes":
@@ -240,28 +236,22 @@ class Modes:
         At every one of `energies` (eV) the result is then within `error` times the largest |α| among them.
         """
         error = checks.relative_error("error", error)
-        membership = sparse.csr_array((self._residues, (self.groups, np.arange(len(self)))), self._membership_shape)
+        shape = self.groups.max(initial=-1) + 1, len(self)
+        membership = sparse.csr_array((self._residues, (self.groups, np.arange(len(self)))), shape)
         contributions = np.hstack([membership @ self._lorentzians(omega).T for omega in self._batches(energies)])
-        return self._keep(select_by_contribution(contributions, error))
+        return self._keep(_select_by_contribution(contributions, error))
 
     def strongest(self, count: int) -> list["Modes"]:
         """The `count` oscillating groups with the tallest lines, tallest first."""
         forward = self._eigenvalues.real > self._system.resolution
         widths = np.where(forward, np.maximum(self._eigenvalues.imag, self._system.resolution), np.inf)
-        heights = self._group_sums(self._residues.real / widths)
+        heights = np.bincount(self.groups, self._residues.real / widths)
         ranked = np.argsort(-heights)[: min(checks.integer("count", count), np.sum(heights > 0))]
         return [self._keep(np.arange(len(heights)) == group) for group in ranked]
 
-    @property
-    def _membership_shape(self) -> tuple[int, int]:
-        return self.groups.max(initial=-1) + 1, len(self)
-
-    def _group_sums(self, values: RealArray) -> RealArray:
-        return np.bincount(self.groups, values)
-
     @cached_property
     def _group_frequencies(self) -> RealArray:
-        means = self._group_sums(abs(self._eigenvalues.real)) / np.bincount(self.groups)
+        means = np.bincount(self.groups, abs(self._eigenvalues.real)) / np.bincount(self.groups)
         return np.where(means > self._system.resolution / 2, means, 0)
 
     def _keep(self, kept_groups: BoolArray) -> "Modes":
@@ -282,3 +272,23 @@ class Modes:
     def _split(self, energies: ArrayLike) -> Iterator[tuple[ComplexArray, ComplexArray]]:
         for omega in self._batches(energies):
             yield 1 / (omega[:, None] ** 2 - self._off_zero**2), self.intercepts - 1j * omega[:, None] * self.angles
+
+
+def _select_by_contribution(contributions: ComplexArray, error: float) -> BoolArray:
+    """Which rows of `contributions` (curves, points) to keep, for a largest error of `error` times the largest sum.
+
+    Each step takes the curve that overlaps most with what is still missing. A curve that only cancels another is
+    therefore passed over, however large it is, while a ranking by size would have to take both.
+    """
+    missing = contributions.sum(axis=0)
+    allowed = error * abs(missing).max(initial=0)
+    curves = np.ascontiguousarray(contributions).view(float)
+    overlaps = curves @ curves.T
+    with_missing = overlaps.sum(axis=1)
+    kept = np.zeros(len(curves), dtype=bool)
+    while abs(missing).max() > allowed and not kept.all():
+        best = np.argmax(np.where(kept, -1, abs(with_missing)))
+        kept[best] = True
+        missing = missing - contributions[best]
+        with_missing -= overlaps[best]
+    return kept

@@ -124,31 +124,23 @@ def spectrum(
         >>> float(results["absorption"].mean("field").idxmax())
         3.63
     """
-    light = {"angle": angle, "polarization": polarization, "azimuth": azimuth}
-    return spectrum_contents(medium, energies, tol, **light, retardation=retardation, progress=progress).dataset()
+    wave = {"angle": angle, "polarization": polarization, "azimuth": azimuth}
+    described = {name: value for name, value in wave.items() if value is not None}
+    return spectrum_contents(medium, energies, tol, described, retardation, progress).dataset()
 
 
 def spectrum_contents(
-    medium: Medium,
-    energies: Any = None,
-    tol: float = 1e-6,
-    *,
-    angle: float | None = None,
-    polarization: Any = None,
-    azimuth: float | None = None,
-    retardation: bool | str = "auto",
-    progress: bool = True,
+    medium: Medium, energies: Any, tol: float, light: dict[str, Any], retardation: bool | str, progress: bool
 ) -> Contents:
-    """What `spectrum` holds, without xarray."""
+    """What `spectrum` holds, without xarray. `light` has those of the wave's keywords that were given."""
     check_medium(medium)
     energies = default_energies(medium) if energies is None else energy_grid(energies)
-    light: dict[str, Any] = {}
     fields = np.tile(np.eye(3, dtype=complex), (len(energies), 1, 1))
-    if substrate_of(medium) is not None or any(given is not None for given in (angle, polarization, azimuth)):
+    if light or substrate_of(medium) is not None:
         light = {
-            "angle": checks.number("angle", 0 if angle is None else angle),
-            "polarization": "unpolarized" if polarization is None else polarization,
-            "azimuth": checks.number("azimuth", 0 if azimuth is None else azimuth),
+            "angle": checks.number("angle", light.get("angle", 0)),
+            "polarization": light.get("polarization", "unpolarized"),
+            "azimuth": checks.number("azimuth", light.get("azimuth", 0)),
         }
         fields = np.dstack([fields, incident_fields(medium, energies, **light)])
     solved = cache(partial(solve, medium, UniformField(), energies, tol, progress=progress))  # after the refusals

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
-from ..base.errors import InputError
+from ..base.errors import InputError, one_line
 from . import options
 
 # Each command imports what it needs when it runs, so that `qpm --help` waits for nothing.
@@ -42,9 +42,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="qpm", description="Optical and electron-loss spectra of nanostructures.")
     parser.add_argument("--version", action="version", version=f"qpmlib {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, what, table, add_drive_options, examples in [
-        ("spectrum", "spectrum", "spectrum.csv", options.add_light_options, _SPECTRUM_EXAMPLES),
-        ("eels", "electron energy loss", "loss.csv", options.add_electron_options, _EELS_EXAMPLES),
+    for name, what, table, drive, examples in [
+        ("spectrum", "spectrum", "spectrum.csv", ("light",), _SPECTRUM_EXAMPLES),
+        ("eels", "electron energy loss", "loss.csv", ("electrons", "maps"), _EELS_EXAMPLES),
     ]:
         job = commands.add_parser(
             name,
@@ -54,8 +54,7 @@ def _parser() -> argparse.ArgumentParser:
             epilog=options.STRUCTURES + examples,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
-        options.add_medium_options(job)
-        add_drive_options(job)
+        options.add_flags(job, drive)
         job.add_argument("--no-report", action="store_true", help="write only the results, which is much quicker")
         job.set_defaults(run=_job, command=name)
     report = commands.add_parser(
@@ -192,5 +191,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _fail(cause: object, status: int) -> int:
     if isinstance(cause, OSError) and cause.strerror and not cause.filename:
         cause = cause.strerror  # without "[Errno 28]"
-    print("qpm: error:", " ".join(str(cause).split()), file=sys.stderr)
+    print("qpm: error:", one_line(cause), file=sys.stderr)
     return status

@@ -11,7 +11,7 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import RealArray
 from ..base.energy_grid import energy_grid
-from ..base.errors import InputError, InputWarning, warn
+from ..base.errors import InputError, InputWarning, errors_about, warn
 from ..base.progress import Progress
 from ..base.units import ANGSTROM
 from ..io.results import Contents, Variable
@@ -22,14 +22,13 @@ from ..response.electron_loss import beam_grid, default_tolerance, electron_loss
 from ..response.spectrum import default_energies, medium_contents
 from . import scene
 from .job import Command
+from .options import FLAGS
 from .parameters import parse_value
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _MICROSCOPE = {"kilovolts": 200, "direction": "z", "width": 0, "aperture": 10}
-_KEYWORDS = (*scene.READING, *scene.SUBSTRATE, *_MICROSCOPE, "beams", "maps", "pixels", "map_centre", "map_size")
-PARAMETERS = ("structure", "model", "energies", "tol", "overrides", "progress", *_KEYWORDS)
 _MARGIN, _MARGIN_SHARE = 10.0, 0.1  # between the structure and the default beam beside it: in Å, or of its half-width
 _MOST_PEAKS_MAPPED = 6
 
@@ -65,20 +64,17 @@ def eels_of_file(
         >>> results["loss"].sel(beam="edge").idxmax().item(), results["loss_map"].shape
         (3.6, (1, 8, 8))
     """
-    checks.keywords(options, _KEYWORDS)
-    request = {"structure": structure, "model": model, "energies": energies, "tol": tol, "overrides": overrides or {}}
-    return COMMAND.dataset(request | options, progress)
+    return COMMAND.dataset(structure, model, energies, tol, overrides or {}, progress, options=options)
 
 
-def _solve(request: dict[str, Any], progress: bool) -> tuple[Medium, Contents]:
+def _solve(given: dict[str, Any], progress: bool) -> tuple[Medium, Contents]:
     # Mistakes in these are found before a large model is built.
-    given = {name: value for name, value in request.items() if value is not None}
     energies = np.sort(energy_grid(given["energies"])) if "energies" in given else None
     tol = checks.relative_error("tol", given["tol"]) if "tol" in given else None
     microscope, beams = _microscope(given), scene.named_points(given.get("beams"), "beam")
     maps, frame = _maps(given, microscope["direction"])
     with Progress("model", progress):
-        medium = scene.medium_of(request)
+        medium = scene.medium_of(given)
     energies = default_energies(medium) if energies is None else energies
     beams = beams or _default_beams(medium, np.array(microscope["direction"]))
     pixels = beam_grid(medium, **frame) if frame else np.empty((0, 0, 3))
@@ -109,7 +105,7 @@ def _solve(request: dict[str, Any], progress: bool) -> tuple[Medium, Contents]:
     return medium, results
 
 
-COMMAND = Command(PARAMETERS, _solve)
+COMMAND = Command((*scene.OPTIONS, *FLAGS["electrons"], *FLAGS["maps"]), _solve)
 
 
 def _microscope(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -129,7 +125,7 @@ def _maps(given: Mapping[str, Any], direction: list[float]) -> tuple[RealArray |
     wanted = given.get("maps", [])
     wanted = [parse_value(one) for one in (wanted if isinstance(wanted, list | tuple) else [wanted])]
     if not wanted:
-        if stray := [name for name in ("pixels", "map_centre", "map_size") if name in given]:
+        if stray := [name for name in FLAGS["maps"] if name in given and name != "maps"]:
             raise InputError(f"{stray[0]} is for a map; give its energy too, as in --maps 3.5 or --maps peaks")
         return None, {}
     if np.count_nonzero(direction) > 1:
@@ -146,10 +142,8 @@ def _maps(given: Mapping[str, Any], direction: list[float]) -> tuple[RealArray |
         frame["size"] = lengths[0] if len(lengths) == 1 else lengths
     if len(wanted) == 1 and str(wanted[0]).lower() == "peaks":
         return None, frame
-    try:
+    with errors_about("maps must be energies, or the one word peaks"):
         return np.unique(np.concatenate([energy_grid(one) for one in wanted])), frame
-    except InputError as error:
-        raise InputError(f"maps must be energies, or the one word peaks: {error}") from None
 
 
 def _default_beams(medium: Medium, axis: RealArray) -> dict[str, RealArray]:

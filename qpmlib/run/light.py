@@ -17,23 +17,23 @@ from ..report.peaks import ENHANCEMENT
 from ..response.illumination import local_field
 from ..response.near_field import near_field
 
-LIGHT: tuple[str, ...] = ("angle", "polarization", "azimuth")
 _FINEST_FIELD = 1e-5  # sources cost more than α, and nobody needs an enhancement to six digits
 
 
 def light_of(request: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords for `spectrum`. A field's direction becomes the angles of a p-polarized wave that has it."""
-    light = {name: request[name] for name in LIGHT if request.get(name) is not None}
+    light = {name: request[name] for name in ("angle", "polarization", "azimuth") if name in request}
     light |= {name: checks.number(name, light[name]) for name in ("angle", "azimuth") if name in light}
     given = light.get("polarization", "p")
     if isinstance(given, str):
         given = checks.choice("polarization", given.lower(), ["p", "s", "unpolarized", "x", "y", "z"])
-    if given not in tuple("xyz") if isinstance(given, str) else np.size(np.array(given, dtype=object)) != 3:
+    is_direction = given in tuple("xyz") if isinstance(given, str) else np.size(np.array(given, dtype=object)) == 3
+    if not is_direction:
         return light
     if len(light) > 1:
         raise InputError(f"the polarization {given} fixes the light's direction; with an angle, choose p or s")
     x, y, z = checks.direction("polarization", given)
-    if z and request.get("substrate") is not None:
+    if z and "substrate" in request:
         raise InputError(
             "over a substrate, no light has a field along z alone, nor a tilted one that stays fixed; give an angle "
             "instead, as in --angle 60 --polarization p"

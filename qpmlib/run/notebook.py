@@ -17,7 +17,7 @@ from papermill.translators import translate_parameters
 from traitlets import default
 
 from ..base import checks
-from ..base.errors import InputError
+from ..base.errors import InputError, described, one_line
 from ..base.resources import NOTEBOOKS
 from ..io.text import read_text
 from ..report.page import NotebookError, save_report
@@ -54,7 +54,7 @@ def read_notebook(name: str) -> nbformat.NotebookNode:
         notebook = nbformat.reads(text, as_version=4)
         own_parameters(notebook)
     except Exception as error:  # nbformat fails with whatever its conversion hits
-        raise InputError(f"cannot read {path} as a Python notebook ({type(error).__name__}: {error})") from None
+        raise InputError(f"cannot read {path} as a Python notebook ({described(error)})") from None
     return notebook
 
 
@@ -117,7 +117,7 @@ def _check_finished(notebook: nbformat.NotebookNode, title: str) -> None:
         if not cell.metadata.papermill.get("exception"):
             continue
         errors = [output for output in cell.outputs if output.output_type == "error"]
-        kind, cause = (errors[-1].ename, " ".join(errors[-1].evalue.split())) if errors else ("an error", "no message")
+        kind, cause = (errors[-1].ename, one_line(errors[-1].evalue)) if errors else ("an error", "no message")
         if kind == InputError.__name__:
             raise InputError(cause)
         if kind == SystemExit.__name__:

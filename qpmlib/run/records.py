@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,12 +55,17 @@ def recorded_numbers(notebook: Mapping[str, Any]) -> dict[str, float]:
     numbers: dict[str, float] = {}
     for given, number in (pair for name, data in latest.items() for pair in _flattened(name, data, _DEEPEST)):
         name = re.sub(r"\W", "_", given)[:100] or "_"  # netCDF refuses some characters
-        while name in numbers:
-            name += "_"
-        numbers[name] = number
+        numbers[unused_name(name, numbers)] = number
         if len(numbers) > _MOST_NUMBERS:
             raise InputError(f"the notebook records more than {_MOST_NUMBERS} numbers; write such data into a file")
     return numbers
+
+
+def unused_name(name: str, taken: Container[Any]) -> str:
+    """The name, with as many underscores after it as keep it apart from those that are `taken`."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _flattened(name: str, data: Any, depth: int) -> Iterator[tuple[str, float]]:

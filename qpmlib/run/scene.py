@@ -10,21 +10,21 @@ from ..base import checks
 from ..base.arrays import RealArray
 from ..base.errors import InputError
 from ..environments.substrate import on_substrate
-from ..io.fields import ANGSTROMS_PER_UNIT, as_number, as_unit
+from ..io.fields import ANGSTROMS_PER_UNIT, split_length
 from ..materials.parameters import per_element
 from ..materials.permittivity import as_permittivity, is_table
 from ..medium.medium import Medium
 from ..models.registry import build, read_for_model
+from .options import FLAGS
 
-READING = ("element", "unit", "frame", "volume", "columns", "rejoin", "pieces")
-SUBSTRATE = ("substrate", "layers", "gap", "surface")
-PARAMETERS = ("structure", "model", "overrides", *READING, *SUBSTRATE)
+_READING = ("element", "unit", "frame", "volume", "columns", "rejoin", "pieces")
+OPTIONS = (*_READING, *FLAGS["substrate"])
 _GAP_UNDER_ATOMS = 3.0  # Å, about the distance at which two atoms touch
 _MOST_POINTS = 100
 
 
 def medium_of(request: Mapping[str, Any]) -> Medium:
-    """The medium that the `PARAMETERS` among `request` describe. Its `overrides` are keywords for `build`."""
+    """The medium that a job's parameters describe, none of which is None. Its `overrides` are keywords for `build`."""
     placing = _placing(request)  # its mistakes are found before a large model is built
     medium = _free_medium(request)
     if medium.model == "dim":
@@ -48,13 +48,6 @@ def _sources_of_dipoles(medium: Medium, overrides: Mapping[str, Any]) -> str:
     reading = overrides.get("materials"), medium.parameters["columns"]
     sources = (as_permittivity(name if one is None else one, *reading).source for name, one in given.items())
     return "; ".join(dict.fromkeys(sources))
-
-
-def split_length(text: Any) -> tuple[float, str] | None:
-    """The number and the unit of text such as "2 nm"."""
-    parts = isinstance(text, str) and re.fullmatch(r"\s*([-+−]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\D\S*)\s*", text)
-    number, unit = (as_number(parts[1]), as_unit(parts[2])) if parts else (None, None)
-    return None if number is None or unit is None else (number, unit)
 
 
 def as_length(value: Any, name: str = "a length") -> float:
@@ -102,7 +95,7 @@ def named_points(given: Any, kind: str) -> dict[str, RealArray]:
 
 def _placing(request: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `on_substrate`, and the `sources` of its materials from the top down. Empty without one."""
-    given = {name: request[name] for name in SUBSTRATE if request.get(name) not in (None, [], ())}
+    given = {name: request[name] for name in FLAGS["substrate"] if request.get(name, []) not in ([], ())}
     if "substrate" not in given:
         if given:
             raise InputError(f"{next(iter(given))} is for a substrate; name its material too, as in --substrate glass")
@@ -136,7 +129,7 @@ def _free_medium(request: Mapping[str, Any]) -> Medium:
         from ..builders import icosahedron  # ASE's builders are slow to import
 
         return build(model or "wfqfmu", icosahedron("Ag", 3), **overrides)
-    reading = {name: request[name] for name in READING if request.get(name) is not None}
+    reading = {name: request[name] for name in _READING if name in request}
     # A permittivity table has columns too. Those of a structure can be told by their x, y and z.
     names = set(re.findall(r"\w+", str(reading.get("columns", "")).lower()))
     if names and "permittivity" in overrides and not {"x", "y", "z"} <= names:

@@ -23,13 +23,12 @@ from ..response.polarizability import induced_sources
 from ..response.spectrum import spectrum_contents
 from . import scene
 from .job import Command
-from .light import LIGHT, enhancements, light_of, waves_at
+from .light import enhancements, light_of, waves_at
+from .options import FLAGS
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_KEYWORDS = (*scene.READING, *scene.SUBSTRATE, *LIGHT, "probes", "retardation")
-PARAMETERS = ("structure", "model", "energies", "tol", "overrides", "progress", *_KEYWORDS)
 _PICTURE_TOLERANCE = 1e-2  # the eye cannot tell finer steps of colour
 
 
@@ -71,21 +70,19 @@ def spectrum_of_file(
         >>> print(qpm.spectrum_of_file(energies="3:4:0.01").attrs["summary"].splitlines()[0])
         Ag147, wfqfmu: main resonance at 3.63 eV
     """
-    checks.keywords(options, _KEYWORDS)
-    request = {"structure": structure, "model": model, "energies": energies, "tol": tol, "overrides": overrides or {}}
-    return COMMAND.dataset(request | options, progress)
+    return COMMAND.dataset(structure, model, energies, tol, overrides or {}, progress, options=options)
 
 
 def _solve(request: dict[str, Any], progress: bool) -> tuple[Medium, Contents]:
     # Mistakes in these are found before a large model is built.
-    energies = None if request.get("energies") is None else np.sort(energy_grid(request["energies"]))
+    energies = np.sort(energy_grid(request["energies"])) if "energies" in request else None
     tol = checks.relative_error("tol", request.get("tol", 1e-6))
     light, probes = light_of(request), scene.named_points(request.get("probes"), "probe")
-    retardation = checked_choice("auto" if request.get("retardation") is None else request["retardation"])
+    retardation = checked_choice(request.get("retardation", "auto"))
     with Progress("model", progress):
         medium = scene.medium_of(request)
-    results = spectrum_contents(medium, energies, tol, retardation=retardation, progress=progress, **light)
-    energies, light = results.variables["energy"].values, json.loads(results.attrs.get("light", "{}"))
+    results = spectrum_contents(medium, energies, tol, light, retardation, progress)
+    energies, light = results["energy"].values, json.loads(results.attrs.get("light", "{}"))
     waves = waves_at(medium, energies, light)
     retarded = bool(results.attrs["retardation"]) and not medium.environments
     results.variables.update(enhancements(medium, energies, probes, light, retarded, tol, progress))
@@ -95,14 +92,14 @@ def _solve(request: dict[str, Any], progress: bool) -> tuple[Medium, Contents]:
     return medium, results
 
 
-COMMAND = Command(PARAMETERS, _solve)
+COMMAND = Command((*scene.OPTIONS, *FLAGS["light"]), _solve)
 
 
 def _picture(medium: Medium, results: Contents, waves: ComplexArray | None, progress: bool) -> dict[str, Variable]:
     """The induced charges at the main resonance, or the dipoles along the field if the model has no charges."""
     energy, _ = main_resonance(results)
-    index = np.searchsorted(results.variables["energy"].values, energy)
-    real, imaginary = (results.variables[name].values[index] for name in ("alpha_re", "alpha_im"))
+    index = np.searchsorted(results["energy"].values, energy)
+    real, imaginary = (results[name].values[index] for name in ("alpha_re", "alpha_im"))
     # A resonant source lags the field by a quarter period. At 0 eV, or without loss, it follows the field.
     lags = abs(imaginary).max() > 1e-12 * abs(real).max()
     tensor = imaginary if lags else real

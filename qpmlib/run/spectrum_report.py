@@ -16,7 +16,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from ..base.errors import InputError
+from ..base.errors import InputError, described
 from ..base.resources import NOTEBOOKS
 from ..io.results import csv_tables, is_loss, load_results, output_folder
 from ..report.page import NotebookError, save_report
@@ -51,8 +51,7 @@ def write_report(folder: str | os.PathLike[str]) -> None:
             except InputError:
                 raise
             except Exception as error:
-                cause = f"{type(error).__name__}: {error}"
-                raise NotebookError(f"{file} is stored, but its report failed: {cause}") from error
+                raise NotebookError(f"{file} is stored, but its report failed: {described(error)}") from error
     save_report(notebook, title, folder, with_code=False)
 
 
@@ -70,18 +69,14 @@ def _inject(notebook: dict[str, Any], title: str, given: dict[str, Any]) -> dict
 
 def _execute(source: str, namespace: dict[str, Any], count: int) -> list[dict[str, Any]]:
     """Run one cell. Its outputs are what it printed, the figures that it drew, and a table in its last line."""
-    statements = ast.parse(source).body
-    last = statements[-1]
-    expression = ast.Expression(last.value) if isinstance(last, ast.Expr) else None
+    code, name = ast.parse(source), f"<cell {count}>"
+    last = code.body.pop() if isinstance(code.body[-1], ast.Expr) else None
     earlier_figures, printed = set(plt.get_fignums()), io.StringIO()
     outputs: list[dict[str, Any]] = []
     try:
         with redirect_stdout(printed):
-            exec(
-                compile(ast.Module(statements[:-1] if expression else statements, []), f"<cell {count}>", "exec"),
-                namespace,
-            )
-            value = expression and eval(compile(expression, f"<cell {count}>", "eval"), namespace)
+            exec(compile(code, name, "exec"), namespace)
+            value = last and eval(ast.unparse(last), namespace)
     finally:
         figures = [plt.figure(number) for number in plt.get_fignums() if number not in earlier_figures]
         for figure in figures:

@@ -115,7 +115,7 @@ class GaugeBath:
         """Whether the rates at ±ω could be those of a bath."""
         pair = checks.positive("omega", omega, or_zero=True) * np.array([1, -1])
         coupled = self.coupled(pair)
-        emission, absorption = _rounded(2 * np.trace(coupled, axis1=1, axis2=2).real, coupled)
+        emission, absorption = _rounded(2 * np.linalg.trace(coupled).real, coupled)
         return Diagnosis(
             float(_rounded(np.linalg.eigvalsh(self.rates(pair)), self.transform(pair)).min()),
             float(emission),

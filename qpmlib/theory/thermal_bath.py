@@ -12,7 +12,7 @@ from ..base import checks
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import InputError
 from .matrices import is_symmetric
-from .oscillators import Oscillators, check_system
+from .oscillators import Oscillators, check_system, in_own_time
 from .wigner import WignerState
 
 _ROUNDING = 1e-9
@@ -92,8 +92,8 @@ class ThermalBath:
 
 def _positive_frequency_root(K: RealArray, Gamma: RealArray) -> ComplexArray:
     """Z from the invariant subspace u̇ = −Zu. Schur vectors serve where eigenvectors would coalesce."""
-    size, rate = len(K), np.sqrt(abs(K).max()) or 1.0  # in this unit of frequency the blocks are balanced
-    generator = Oscillators(K / rate**2, Gamma / rate).generator
+    balanced, rate = in_own_time(Oscillators(K, Gamma))
+    size, generator = balanced.size, balanced.generator
     _, vectors, count = linalg.schur(generator, output="complex", sort=lambda value: value.imag < -_NOT_OSCILLATING)
     if count != size:
         raise InputError("a mode is free, unstable or overdamped: it has no quanta, so white noise cannot describe it")

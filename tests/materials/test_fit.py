@@ -6,8 +6,7 @@ from helpers import medium_of
 
 import qpmlib as qpm
 from qpmlib.builders import icosahedron
-from qpmlib.materials.fit import fit_oscillators
-from qpmlib.materials.misfit import Misfit
+from qpmlib.materials.fit import Misfit, fit_oscillators
 from qpmlib.materials.susceptibility import DrudeLorentz
 from qpmlib.medium.fitted import unfitted
 from qpmlib.units import EV

@@ -14,7 +14,7 @@ import qpmlib as qpm
 from qpmlib.run.batch.keys import Keys
 from qpmlib.run.batch.run import run_batch
 from qpmlib.run.cli import main
-from qpmlib.run.eels_job import PARAMETERS
+from qpmlib.run.eels_job import COMMAND
 from qpmlib.run.notebook import own_parameters, read_notebook, run_notebook
 
 BALL = "sphere:diameter=10nm,triangles=320 --permittivity Ag --energies 3:4:0.02"
@@ -120,7 +120,7 @@ def test_the_report_is_made_from_the_stored_results_alone(capsys):
 
 @pytest.mark.slow
 def test_the_notebook_solves_as_the_command_does():
-    assert set(own_parameters(read_notebook("eels"))) == {*PARAMETERS, "out", "stored"}
+    assert set(own_parameters(read_notebook("eels"))) == {*COMMAND.parameters, "out", "stored"}
     given = {"structure": "sodium.xyz", "energies": "2:5:0.05", "beams": "{tip: [9, 0, 0]}", "kilovolts": 30}
     run_notebook("eels", given | {"out": "own"}, Path("own"))
     assert qpm.load_results("own")["loss"].equals(run(f"{SODIUM} --beams tip=9,0,0 --kilovolts 30")["loss"])

@@ -8,7 +8,7 @@ from nbformat import v4
 
 import qpmlib as qpm
 from qpmlib.run.notebook import NotebookError, own_parameters, read_notebook, run_notebook
-from qpmlib.run.spectrum_job import COMMAND, PARAMETERS
+from qpmlib.run.spectrum_job import COMMAND
 from qpmlib.run.spectrum_report import write_report
 
 pytestmark = pytest.mark.slow
@@ -56,7 +56,7 @@ def test_the_spectrum_notebook_takes_text_but_no_misspelt_name(tmp_path):
 
 
 def test_the_command_takes_the_notebooks_parameters():
-    assert set(own_parameters(read_notebook("spectrum"))) == {*PARAMETERS, "out", "stored"}
+    assert set(own_parameters(read_notebook("spectrum"))) == {*COMMAND.parameters, "out", "stored"}
 
 
 def test_a_kernel_makes_the_same_report_as_the_command(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ import dask
 from dask.system import CPU_COUNT  # which heeds affinity and container quotas
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 
-from ...base.errors import InputError
+from ...base.errors import InputError, described
 from .task import Result, Setting, Task
 from .worker import run_in_warm_process
 
@@ -77,6 +77,6 @@ def _results(client: Client, tasks: dict[str, Task], setting: Setting) -> Iterat
         except KilledWorker:
             result = Result("every worker that tried this job died")
         except Exception as error:  # a worker that lacks qpmlib, or a scheduler that has gone
-            result = Result(f"Dask could not run the job: {type(error).__name__}: {error}")
+            result = Result(f"Dask could not run the job: {described(error)}")
         future.release()
         yield keys[future.key], result

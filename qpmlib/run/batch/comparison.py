@@ -1,6 +1,5 @@
 """The page that sets the jobs of a batch side by side. It is made from the gathered dataset."""
 
-import base64
 import json
 import os
 import warnings
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ...io.results import is_loss, load_results, staging
-from ...report.page import render
+from ...report.page import picture, render
 from ...report.plots import use_style
 from .figures import comparisons
 from .gather import RELAXATION_TIME, comparable, heading, summary_table, warning_counts
@@ -61,10 +60,8 @@ def comparison_page(results: xr.Dataset, root: Path) -> str:
 
 def _link(root: Path, folder: str) -> str | None:
     """A job's report, or else its spectrum."""
-    return next(
-        (f"{folder}/{file}" for file in ("report.html", "spectrum.csv", "loss.csv") if (root / folder / file).exists()),
-        None,
-    )
+    files = (f"{folder}/{name}" for name in ("report.html", "spectrum.csv", "loss.csv"))
+    return next((file for file in files if (root / file).exists()), None)
 
 
 def _relaxation_times(done: pd.DataFrame, root: Path) -> pd.DataFrame:
@@ -93,9 +90,5 @@ def _figures(folder: Path) -> list[str]:
         cells = json.loads((folder / "report.ipynb").read_bytes())["cells"]
     except (OSError, ValueError, KeyError):  # the job has no report, or the user has removed it
         return []
-    figures = []
-    for data in (output.get("data", {}) for cell in cells for output in cell.get("outputs", ())):
-        if kind := next((kind for kind in ("image/png", "image/jpeg", "image/svg+xml") if kind in data), None):
-            text = "".join(data[kind]).strip()  # a notebook may hold it as a list of lines
-            figures.append(f"data:{kind};base64,{base64.b64encode(text.encode()).decode() if 'svg' in kind else text}")
-    return figures
+    pictures = (picture(output.get("data", {})) for cell in cells for output in cell.get("outputs", ()))
+    return list(filter(None, pictures))

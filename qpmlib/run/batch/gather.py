@@ -14,12 +14,13 @@ import xarray as xr
 from ... import __version__
 from ...base import checks
 from ...base.progress import Progress
+from ...io.fields import split_length
 from ...io.results import FORMAT_VERSION, is_loss, load_results, storable
 from ...report.peaks import absorbs, enhancements_of, loss_peaks, measured, wavelengths
 from ...report.summary import data_sources
 from ...report.tables import parameter_table
 from ...response.spectrum import find_peaks
-from ..scene import split_length
+from ..records import unused_name
 from .jobs import EELS, Batch, Job, as_text
 from .store import RECORDED
 
@@ -51,45 +52,49 @@ class Outcome:
 def comparable(results: xr.Dataset) -> xr.Dataset:
     """The part of one job's results that can be set beside another's, with the numbers that sum it up."""
     found: dict[str, Any] = {}
+
+    def add(name: str, number: Any, **attrs: Any) -> None:
+        found[name] = ((), number, attrs)
+
     if "atom" in results.dims:
-        found["atoms"] = results.sizes["atom"]
+        add("atoms", results.sizes["atom"])
     if "absorption" in results:
-        peaks = find_peaks(results["energy"], measured(results)) if absorbs(results) else []
-        for name, part, unit in (("peak_energy", "energy", "eV"), ("peak_absorption", "height", "nm^2")):
-            found[name] = ((), peaks[0][part] if peaks else np.nan, {"units": unit})
+        energy, height = _main_peak(find_peaks(results["energy"], measured(results)) if absorbs(results) else [])
+        add("peak_energy", energy, units="eV")
+        add("peak_absorption", height, units="nm^2")
         if "wavelength" in results:
-            found["peak_wavelength"] = ((), wavelengths(peaks[0]["energy"]) if peaks else np.nan, {"units": "nm"})
+            add("peak_wavelength", wavelengths(energy) if energy > 0 else np.nan, units="nm")
     for name, peaks in loss_peaks(results).items() if is_loss(results) else ():
-        energy, height = (peaks[0][part] if peaks else np.nan for part in ("energy", "height"))
-        found[f"peak_energy_{name}"] = ((), energy, {"heading": f"main peak of {name} (eV)", "units": "eV", "trend": 1})
-        found[f"peak_loss_{name}"] = ((), height, {"heading": "its height (1/eV)", "units": "1/eV"})
+        energy, height = _main_peak(peaks)
+        add(f"peak_energy_{name}", energy, heading=f"main peak of {name} (eV)", units="eV", trend=1)
+        add(f"peak_loss_{name}", height, heading="its height (1/eV)", units="1/eV")
     for name, field in enhancements_of(results).items():
         top = results["energy"].values[field.values.argmax()]
-        found[f"largest_enhancement_{name}"] = (
-            (),
-            field.values.max(),
-            {"heading": f"largest |E|/|E₀| at {name}", "trend": 1},
-        )
-        found[f"energy_of_enhancement_{name}"] = ((), top, {"heading": "reached at (eV)", "units": "eV"})
+        add(f"largest_enhancement_{name}", field.values.max(), heading=f"largest |E|/|E₀| at {name}", trend=1)
+        add(f"energy_of_enhancement_{name}", top, heading="reached at (eV)", units="eV")
         found[f"enhancement_{name}"] = (field.dims, field.values)  # without its position, which may vary
     if results.attrs.get("retardation"):
-        found["retarded"] = ((), 1, {"heading": "with retardation"})
+        add("retarded", 1, heading="with retardation")
     materials = json.loads(results.attrs.get("parameters", "{}")).get("materials")
     for element, table in materials.items() if isinstance(materials, dict) else ():
         if table.get("relaxation_time"):
-            found[RELAXATION_TIME + element] = ((), float(table["relaxation_time"]), {"units": "fs"})
+            add(RELAXATION_TIME + element, float(table["relaxation_time"]), units="fs")
     # Arrays over atoms, sources or triangles differ in length from job to job, so they stay in each job's own file.
     shared = results.drop_dims(set(results.dims) - set(results.indexes)).drop_vars("wavelength", errors="ignore")
     return shared.assign(found).drop_duplicates(...)
+
+
+def _main_peak(peaks: list[dict[str, float]]) -> tuple[float, float]:
+    return (peaks[0]["energy"], peaks[0]["height"]) if peaks else (np.nan, np.nan)
 
 
 def gather(batch: Batch, outcomes: list[Outcome], root: Path, progress: bool) -> xr.Dataset:
     """One dataset for the batch. The list becomes the dimension `job`, and each axis of the grid a dimension too."""
     flat = _along_jobs(outcomes, root, progress)
     names = _coordinate_names(batch, flat)
-    axes = {names[key]: _coordinate(values) for key, values in batch.grid.items()}
+    axes = {names[key]: _coordinate(names[key], key, values, batch.notebook) for key, values in batch.grid.items()}
     if batch.entries or not axes:
-        axes = {"job": _strings(list(batch.entries) or [batch.jobs[0].label]), **axes}
+        axes = {"job": xr.Variable("job", _strings(list(batch.entries) or [batch.jobs[0].label])), **axes}
     shape = tuple(map(len, axes.values()))
     variables = {
         name: ((*axes, *array.dims[1:]), array.values.reshape(shape + array.shape[1:]), array.attrs)
@@ -97,17 +102,12 @@ def gather(batch: Batch, outcomes: list[Outcome], root: Path, progress: bool) ->
     }
     first_of_each_entry = batch.jobs[:: len(batch.jobs) // max(len(batch.entries), 1)]
     listed = {
-        name: ("job", _coordinate([_value(job, key) for job in first_of_each_entry]))
+        name: _coordinate("job", key, [_value(job, key) for job in first_of_each_entry], batch.notebook)
         for key, name in names.items()
         if key not in batch.grid
     }
     attributes = {"format_version": FORMAT_VERSION, "qpmlib_version": __version__, "notebook": batch.notebook}
-    results = xr.Dataset(variables, {**flat.coords, **axes, **listed}, attributes | flat.attrs)
-    for key, name in names.items():
-        values = batch.grid.get(key) or [_value(job, key) for job in first_of_each_entry]
-        if unit := _shared_unit(values) if any(map(split_length, values)) else _unit(key, batch.notebook):
-            results[name].attrs["units"] = unit
-    return results
+    return xr.Dataset(variables, {**flat.coords, **axes, **listed}, attributes | flat.attrs)
 
 
 def summary_table(results: xr.Dataset) -> pd.DataFrame:
@@ -181,9 +181,8 @@ def _along_jobs(outcomes: list[Outcome], root: Path, progress: bool) -> xr.Datas
 
 def _with_records(part: xr.Dataset, file: Path) -> xr.Dataset:
     """A recorded number whose name is in use gets an underscore."""
-    for name, number in json.loads(file.read_bytes()).items():
-        while name in ("job", *_TEXT) or name in part.variables:
-            name += "_"
+    for given, number in json.loads(file.read_bytes()).items():
+        name = unused_name(given, {"job", *_TEXT, *part.variables})
         part = part.assign({name: ((), number, {"trend": 1, "heading": name})})
     return part
 
@@ -202,11 +201,8 @@ def _coordinate_names(batch: Batch, flat: xr.Dataset) -> dict[str, str]:
     taken, ends = {"job", *map(str, flat.variables)}, [key.split(".")[-1] for key in keys]
     names = {}
     for key, end in zip(keys, ends, strict=True):
-        name = end if ends.count(end) == 1 else key.replace(".", "_")
-        while name in taken:
-            name += "_"
-        taken.add(name)
-        names[key] = name
+        names[key] = unused_name(end if ends.count(end) == 1 else key.replace(".", "_"), taken)
+        taken.add(names[key])
     return names
 
 
@@ -228,18 +224,15 @@ def _value(job: Job, key: str) -> Any:
     return value
 
 
-def _shared_unit(values: list[Any]) -> str:
-    """The unit of lengths such as 10nm and 20nm, if all the values have the same one."""
-    units = {parts[1] if (parts := split_length(value)) else "" for value in values}
-    return units.pop().replace("angstrom", "Å") if len(units) == 1 else ""
-
-
-def _coordinate(values: list[Any]) -> np.ndarray:
-    if _shared_unit(values):
-        values = [parts[0] for parts in map(split_length, values) if parts]
-    if all(type(value) in (int, float) for value in values):
-        return np.array(values)
-    return _strings([as_text(value) for value in values])
+def _coordinate(dim: str, key: str, values: list[Any], notebook: str) -> xr.Variable:
+    """A parameter's values, as numbers if they all are numbers, or lengths in one unit such as 10nm and 20nm."""
+    lengths = [length for length in map(split_length, values) if length]
+    unit = "" if lengths else _unit(key, notebook)
+    if len(lengths) == len(values) and len({own for _, own in lengths}) == 1:
+        values, unit = [number for number, _ in lengths], lengths[0][1].replace("angstrom", "Å")
+    are_numbers = all(type(value) in (int, float) for value in values)
+    data = np.array(values) if are_numbers else _strings([as_text(value) for value in values])
+    return xr.Variable(dim, data, {"units": unit} if unit else {})
 
 
 def _strings(texts: list[str]) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...base import checks
 from ...base.energy_grid import inclusive_range
-from ...base.errors import InputError
+from ...base.errors import InputError, errors_about, one_line
 from ...io.fields import as_unit
 from .plain_yaml import MAX_DEPTH, Section, load
 
@@ -82,12 +82,10 @@ def _check_sections(file: Any, name: str) -> None:
     if not isinstance(file, Section) or not file:
         raise InputError(f"{name} must be a mapping with some of the sections {', '.join(_SECTIONS)}")
     for key, value in file.items():
-        try:
+        with errors_about(_where(name, file, key)):
             kind = _SECTIONS[checks.choice("section", key, _SECTIONS)]
-        except InputError as error:
-            raise InputError(f"{_where(name, file, key)}: {error}") from None
-        if value is not None and not isinstance(value, kind):
-            raise InputError(f"{_where(name, file, key)}: {key} must be {_EXPECTED[kind]}")
+            if value is not None and not isinstance(value, kind):
+                raise InputError(f"{key} must be {_EXPECTED[kind]}")
     if "jobs" in file and not (file["jobs"] and all(isinstance(entry, Section) for entry in file["jobs"])):
         raise InputError(f"{_where(name, file, 'jobs')}: jobs must be a list, each item {_EXPECTED[dict]}")
 
@@ -131,10 +129,8 @@ def _axis(values: Any, what: str) -> list[Any]:
     """The values along one axis of the grid, from a list or a range. A range of lengths may end in their unit."""
     if isinstance(values, str) and values.count(":") == 2:
         unit = match[0] if (match := re.search(r"[^\W\d]+$", values.strip())) and as_unit(match[0]) else ""
-        try:
+        with errors_about(what):
             numbers = inclusive_range(values.replace(unit, ""))
-        except InputError as error:
-            raise InputError(f"{what}: {error}") from None
         _check_count(len(numbers), what)
         values = [int(number) if number.is_integer() else number for number in numbers.tolist()]
         values = [f"{value}{unit}" for value in values] if unit else values
@@ -152,7 +148,7 @@ def _entries(listed: list[Section], name: str) -> dict[str, dict[str, Any]]:
     entries: dict[str, dict[str, Any]] = {}
     for entry in listed:
         parameters = {key: value for key, value in entry.items() if key != "label"}
-        label = " ".join((as_text(entry.get("label", "")) or _describe(parameters)).split()) or "defaults"
+        label = one_line(as_text(entry.get("label", "")) or _describe(parameters)) or "defaults"
         if label in entries:
             line = f", line {min(entry.lines.values())}" if entry else ""
             raise InputError(f"{name}{line}: two jobs are called {label!r}; give each its own label")

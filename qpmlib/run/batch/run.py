@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ... import __version__
+from ...base.errors import one_line
 from ...io.results import staging, storable, write_netcdf
 from ...io.text import existing_file, read_text
 from .cluster import run_tasks, share_cores
@@ -108,7 +109,7 @@ def _keep(result: Result, key: str, job: Job, keys: Keys, store: Store) -> Resul
         if keys.present(job.parameters) != key:
             return Result("its input files changed while the batch ran; run the batch again")
         store.commit(key, result.folder, job.parameters)
-    return replace(result, cause=" ".join(result.cause.split()))
+    return replace(result, cause=one_line(result.cause))
 
 
 def _after(outcome: Outcome, result: Result) -> Outcome:

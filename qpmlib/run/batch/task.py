@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ... import __version__
-from ...base.errors import InputError
+from ...base.errors import InputError, described
 from .jobs import COMMANDS, Job
 from .store import RECORDED, REPORTS
 
@@ -75,25 +75,18 @@ def run_task(task: Task, setting: Setting) -> Result:
     except (InputError, NotebookError, OSError) as error:
         result.cause = str(error).strip() or type(error).__name__
     except Exception as error:
-        result.cause = f"{type(error).__name__}: {error}"
+        result.cause = described(error)
     return result
 
 
 def _solve(parameters: dict[str, Any], setting: Setting, folder: Path) -> "xr.Dataset":
-    from ...io.results import save_results
-    from ..job import command
+    from ..job import command, recorded_warnings
     from .gather import comparable
     from .recipes import with_built_files
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with recorded_warnings() as notes:  # a builder's warnings belong with the job's others
         given = with_built_files(parameters, setting.base, folder, setting.scratch.parent / "structures")
-    results = command(setting.notebook).write(given, folder)
-    if notes := [" ".join(str(each.message).split()) for each in caught if issubclass(each.category, UserWarning)]:
-        # A builder's warnings belong with the job's others, in its file and its report.
-        results.attrs["warnings"] = "\n".join(dict.fromkeys([*notes, *results.attrs["warnings"].splitlines()]))
-        save_results(results, folder)
-    return comparable(results.dataset())
+    return comparable(command(setting.notebook).write(given, folder, notes).dataset())
 
 
 def _run_notebook(parameters: dict[str, Any], setting: Setting, folder: Path) -> None:

@@ -71,7 +71,7 @@ def test_filters_shown_warnings_the_directory_and_caches_are_put_back(setting, m
     module.read.__module__ = module.__name__
     monkeypatch.setitem(sys.modules, module.__name__, module)
 
-    def untidy(parameters, folder):
+    def untidy(parameters, folder, notes):
         seen.append(module.read("input.txt"))
         warnings.warn("shown once to each job", stacklevel=1)
         warnings.simplefilter("ignore")
