@@ -48,8 +48,11 @@ renew: $(EXECUTED)
 
 test: lint types pairing pytest nbval
 
+# The quick tests run as two halves of about equal time, side by side. Their matrices are too small for BLAS's threads.
+HALF := $(addprefix tests/,coulomb environments geometry materials models response solvers)
 check: lint types
-	$(RUN) -m pytest --quiet -m 'not slow'
+	printf '%s\n' '$(HALF)' '$(HALF:%=--ignore=%)' \
+	| OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 xargs -P 2 -L 1 $(RUN) -m pytest --quiet -m 'not slow'
 
 lower-bounds: $(READY)
 	$(RUN) -m pip install --quiet uv

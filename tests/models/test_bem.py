@@ -112,6 +112,7 @@ def test_a_rod_has_its_volume_and_resonates_below_the_spheroid_around_it():
     assert 0 < ENERGIES[spheroid(10, 60, SILVER)[:, 2].imag.argmax()] - peak < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("material", "host"), [("Ag", 1), ("Au", "water")])
 def test_the_oscillator_fit_keeps_the_spectrum(material, host):
     exact, fitted = (

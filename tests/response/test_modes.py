@@ -115,6 +115,7 @@ def test_the_papers_filters_select_by_their_rules():
     assert np.array_equal(modes.intercept_filter(0.01).energies, modes.energies[abs(modes.intercepts.real) > 0.01])
 
 
+@pytest.mark.slow
 @every_structure
 def test_the_contribution_filter_keeps_its_promise(name):
     modes = modes_of(name)
