@@ -18,9 +18,6 @@ POINTS = 101
 WINDOWS = {"Ag": (2.6, 4.4), "Au": (1.8, 3.1), "Cu": (1.7, 4.6), "Al": (6.6, 11.0), "Na": (2.6, 4.4)}
 WINDOWS |= {"Pd": (4.9, 6.59), "Pt": (4.2, 7.0)}
 LIMITS = {3000: (0.04, 0.2), 30_000: (0.015, 0.1)}  # on the errors of the peak's energy and of the area
-# A sphere of these has no peak to compare. Copper's absorption is a plateau, and palladium's rises to the data's end.
-# The place of the highest point is recorded all the same.
-PEAKLESS = ("Cu", "Pd")
 
 
 def absorption(medium: qpm.Medium, energies: np.ndarray, volume: float) -> np.ndarray:
@@ -33,8 +30,10 @@ def compared(name: str, atoms: int, size: int, energies: np.ndarray, *curves: np
     found, exact = curves
     peak, exact_peak = (float(energies[curve.argmax()]) for curve in curves)
     details = {"atoms": float(atoms), "peak": peak, "continuum_peak": exact_peak}
-    limit = None if name.startswith(PEAKLESS) else LIMITS[size][0]
-    yield Measurement(name, "error of the peak's energy", abs(peak / exact_peak - 1), None, limit, details)
+    # The peak of a flat top is ill-conditioned. So these tell where the continuum is within 1% of its highest.
+    top = energies[exact > 0.99 * exact.max()]
+    details |= {"top_from": top[0], "top_to": top[-1], "largest_error": abs(found - exact).max() / exact.max()}
+    yield Measurement(name, "error of the peak's energy", abs(peak / exact_peak - 1), None, LIMITS[size][0], details)
     details = {"energies": energies.tolist(), "atomistic": found.tolist(), "continuum": exact.tolist()}
     yield Measurement(
         name, "error of the area", float(abs(found.sum() / exact.sum() - 1)), None, LIMITS[size][1], details

@@ -16,7 +16,7 @@
 # **What you need.** The links and dipoles of [the chapter on spectra](04_spectra.ipynb), and their equation $u =
 # \chi\,(d - Tu)$. The formulas are in atomic units, and their symbols are on [the page of notation](notation.ipynb).
 #
-# **What it shows.** Three steps turn any metal's optical data into a model of atoms, which no arrangement of them makes
+# **What it shows.** Four steps turn any metal's optical data into a model of atoms, which no arrangement of them makes
 # unstable. We test it on spheres and a rod. Four short studies follow, which can be read in any order: small particles,
 # beside measurement; two particles; a junction; and graphene.
 
@@ -31,6 +31,7 @@ disk_radii = [12.5, 25, 50, 100, 200]  # Å, of the graphene disks
 import json
 import warnings
 from dataclasses import replace
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -141,7 +142,23 @@ qpm.parameter_table({name: round(value, 2) for name, value in record.items() if 
 #
 # $$g_b = \frac{v\,(\varepsilon_b - 1)}{4\pi}.$$
 #
-# We check both steps on the model's own matrices. The central atom of a ball feels its neighbours through $T$, and
+# **Step 4: loose electrons.** The crystal does not care whether links or dipoles carry a part of $\varepsilon$, but a
+# particle does. Its plasmon's restoring force comes from the charge at its surface. The dipoles' wide clouds smear that
+# charge and weaken the force, while the links put it on the outer nuclei, inside the metal's volume, and strengthen it.
+# In silver the dipoles only screen the plasmon. In aluminium or palladium most of $\varepsilon_b$ comes from
+# transitions far below the plasmon. At its frequency those electrons move as free ones do, and belong on the links.
+#
+# Their phase tells them apart: an oscillator follows the field below its resonance, and lags by $\pi$ above it. So we
+# move the share
+#
+# $$s = \frac{\arg(\varepsilon_b - 1)}{\pi}$$
+#
+# of $\varepsilon_b - 1$ from the dipoles to the links' $g$. It is one number for each metal, taken at the top of the
+# range in which particles resonate: where $\operatorname{Re}\varepsilon$ reaches zero, or else where the data end. Loss
+# keeps it between 0 and 1, so both parts stay passive. We stop at ¾, since links alone overshoot: they put the plasmon
+# of Al55 12% above the continuum's.
+#
+# We check these steps on the model's own matrices. The central atom of a ball feels its neighbours through $T$, and
 # the rest of an infinite crystal through Lorentz's $4\pi/3v$.
 
 # %%
@@ -174,10 +191,9 @@ for element in METALS:
     assert error.max() < 0.01
     fit = small.parameters["derived"][element]
     width = 1 / (fit["relaxation_time"] * FEMTOSECOND * EV)
-    rows.append(
-        (element, f"{low:.1f} to {high:.1f}", f"{fit['plasma_energy']:.1f}", f"{width:.2f}", f"{error.max():.1%}")
-    )
-qpm.Table(["metal", "data (eV)", "ħω_p (eV)", "ħγ (eV)", "largest error of the crystal's ε"], rows)
+    figures = f"{fit['plasma_energy']:.1f}", f"{width:.2f}", f"{fit['loose_share']:.2f}", f"{error.max():.1%}"
+    rows.append((element, f"{low:.1f} to {high:.1f}", *figures))
+qpm.Table(["metal", "data (eV)", "ħω_p (eV)", "ħγ (eV)", "s", "largest error of the crystal's ε"], rows)
 
 # %% [markdown]
 # ## Stable however the atoms lie
@@ -218,7 +234,8 @@ qpm.Table(["atoms moved by up to (Å)", "Ag147, published", "Ag147, derived", "A
 # The crystal is right by construction. Whether a *particle* is right depends on its surface, and so on the widths of
 # the sources. These were chosen once, for all metals: $0.7\,v^{1/3}$ for the dipoles, which is just wide enough for
 # step 3, and $0.35\,v^{1/3}$ for the charges. Wider charges blur the surface and flatten the peak; narrower ones push
-# it to the blue. The width was picked by looking at such spheres of up to 3,000 atoms, so the larger ones are the test.
+# it to the blue. That width and the rule of step 4 were picked by looking at spheres of a few thousand atoms, so the
+# larger ones are the test.
 #
 # We solve a silver sphere of 3,000 atoms, and a rod, for which the model `bem` gives the continuum. The mesh has the
 # rod's length and volume. We compare the energy of each peak, and the area under each curve.
@@ -267,9 +284,36 @@ plt.show()
 # *The derived silver has the height and the width of the real one's plasmon, a little to the blue. $R$ is the radius
 # of a sphere of the same volume.*
 #
+# What does step 4 gain? We undo it for a palladium sphere, and then overdo it, by giving the two terms other responses.
+# The area errs in opposite directions.
+
+# %%
+lump, grid = sphere("Pd", 13), np.linspace(4.9, 6.5, 17)
+palladium, epsilon = qpm.build("wfqfmu", lump), qpm.permittivity("Pd", grid)
+fit, (links, dipoles) = palladium.parameters["derived"]["Pd"], palladium.terms
+v, s = fit["volume_per_atom"] * ANGSTROM**3, fit["loose_share"]
+
+
+def area_error(share):
+    def held(omega):  # per volume
+        return (1 - share) / (1 - s) / dipoles.susceptibility.inverse(omega) / v
+
+    flowing = SimpleNamespace(inverse=lambda w: 1 / ((qpm.permittivity("Pd", w / EV) - 1) / (4 * np.pi) - held(w)))
+    staying = SimpleNamespace(inverse=lambda w: 1 / (v * held(w)))
+    terms = replace(links, susceptibility=flowing), replace(dipoles, susceptibility=staying)
+    found = absorption(replace(palladium, terms=terms), grid) / (3 * len(lump) * v / (4 * np.pi))
+    return found.sum() / of_sphere(epsilon).sum() - 1
+
+
+errors = {share: area_error(share) for share in (0, s, 0.99)}
+assert errors[0.99] < -3 * abs(errors[s]) and errors[0] > 3 * abs(errors[s])
+qpm.Table(["share on the links", "error of the area"], [(f"{key:.2f}", f"{one:+.0%}") for key, one in errors.items()])
+
+# %% [markdown]
 # Spheres of 30,000 atoms take minutes in all, so the next figure and table are **read from the stored record** of
 # `make bench-metals`, which solves each to 1% at 101 energies. Its peaks are the highest of those points, about 0.5%
-# apart, and its areas are over the ranges drawn.
+# apart, and its areas are over the ranges drawn. The targets for the peak are 4% at 3,000 atoms and 1.5% at 30,000, and
+# those for the area 20% and 10%.
 
 # %% tags=["hide-input"]
 stored = json.loads((qpm.DATA / "benchmarks" / "bench-metals.json").read_text(encoding="utf-8"))
@@ -281,19 +325,42 @@ for ax, element in zip(axes.flat, METALS, strict=False):
         position, area = stored[f"{element}-{size}"]["measurements"]
         curves = area["details"]
         ax.plot(curves["energies"], curves["atomistic"], color=colour, label=f"{size:,} atoms")
-        errors += [f"{position['value']:.1%}" + ("" if position["at_most"] else " (no peak)"), f"{area['value']:.0%}"]
+        errors += [
+            f"{each['value']:.1%}" + " (missed)" * (each["value"] > each["at_most"]) for each in (position, area)
+        ]
+        errors.append(f"{max(curves['atomistic']) / max(curves['continuum']) - 1:+.0%}")
     ax.plot(curves["energies"], curves["continuum"], color=GREY, linewidth=4, alpha=0.5, zorder=0, label="continuum")
     ax.set(title=element, xlabel="energy (eV)", ylabel="Im α / R³", ylim=0)
     rows.append((element, *errors))
 axes[1, 3].legend(*ax.get_legend_handles_labels(), loc="center")
 axes[1, 3].axis("off")
 plt.show()
-qpm.Table(["error of", "peak, 3,000 atoms", "area", "peak, 30,000 atoms", "area"], rows)
+qpm.Table(["error of", "peak, 3,000 atoms", "area", "height", "peak, 30,000 atoms", "area", "height"], rows)
 
 # %% [markdown]
-# *Every metal approaches its continuum. Copper has a plateau and palladium rises to the end of its data, so their
-# highest points say little. Aluminium's line is the slowest to reach its full height: it is so sharp that the steps
-# of the lattice split it, and a third of its electrons count as bound, on the wide dipoles.*
+# *Every metal approaches its continuum. The sharp lines of aluminium and sodium are the slowest to reach their full
+# height, since the steps of the lattice split them.*
+#
+# **Copper misses its target at 3,000 atoms.** Its absorption is a plateau with ripples of nearly equal height, so the
+# place of its highest point is ill-conditioned. Palladium's is little better, though it passes: it is highest where
+# its data end. To show this we tilt the continuum's own curve, by a factor that grows steadily with the energy. The
+# table has the least tilt that moves its highest point by over 4%. For these two metals, the largest distance between
+# the curves is the fairer measure.
+
+# %%
+rows, tilts = [], {}
+for element in ["Ag", "Au", "Cu", "Pd", "Pt"]:
+    small, large = (stored[f"{element}-{size}"]["measurements"] for size in (3000, 30000))
+    grid, curve = (np.array(small[1]["details"][key]) for key in ("energies", "continuum"))
+    top, away = curve.argmax(), abs(grid / grid[curve.argmax()] - 1) > 0.04
+    tilts[element] = (np.log(curve[top] / curve[away]) / abs(grid[away] - grid[top])).min()
+    distances = (f"{each[0]['details']['largest_error']:.1%}" for each in (small, large))
+    rows.append((element, f"{tilts[element]:.1%}", *distances))
+assert tilts["Cu"] < 0.02 and tilts["Pd"] < 0.05 and min(tilts["Ag"], tilts["Au"]) > 0.3
+qpm.Table(["metal", "least tilt, per eV", "largest distance, 3,000 atoms", "30,000 atoms"], rows)
+
+# %% [markdown]
+# *Distances are over the continuum's height. Silver's are large because its line is narrow and a little shifted.*
 #
 # ## Small particles
 #
@@ -326,8 +393,8 @@ def with_equal_links(medium):
 # That charge sits at the surface, where they screen it less. This is the usual account of silver (Tiggesbäumker,
 # Köller, Meiwes-Broer and Liebsch, Phys. Rev. A 48, R1749 (1993)). The model has some of it already, since a wide
 # dipole cannot screen a narrow charge in full. Our one surface parameter, `dead_layer`, adds more: it removes the
-# interband response of a layer so many Å thick, from each atom in proportion to the neighbours that it lacks. It is
-# zero by default.
+# interband response of a layer so many Å thick, from each atom in proportion to the neighbours that it lacks. It acts
+# on the dipoles, which in silver hold nearly all of that response, and is zero by default.
 
 # %%
 trends = {name: [] for name in ["published", "derived, equal links", "derived"]}
@@ -523,9 +590,10 @@ plt.show()
 #
 # ## Summary
 #
-# - Drude's part of $\varepsilon$ goes to the links and the rest to the dipoles. The structure's crystal then has that
-#   $\varepsilon$ on any lattice, and no arrangement of the atoms is unstable.
-# - Where the continuum has a peak, spheres come within 3% of it at 3,000 atoms and about 1% at 30,000.
+# - Drude's part of $\varepsilon$ and the loose share of the rest go to the links, and what is left to the dipoles. The
+#   crystal then has that $\varepsilon$ on any lattice, and no arrangement of the atoms is unstable.
+# - A sphere's peak comes within 3% of the continuum's at 3,000 atoms, and about 1% at 30,000. Copper misses at 3,000,
+#   where the highest point of its plateau moves to the next ripple.
 # - Atoms that keep all their electrons give silver the measured sign of the shift with size. No dead layer gives its
 #   measured size.
 # - A dimer shifts as the continuum with the same gap between its surfaces. A junction's line has the width $1/\tau$

@@ -147,7 +147,7 @@ qpm.parameter_table(smallest(element).parameters)
 # |---|---|
 # | `permittivity` | Any [permittivity](#bodies-of-known-permittivity-bem-and-dim), or one for each element, as in `{"Ag": "Ag/Johnson", "Au": "Au/Johnson"}`. Giving it chooses the derived parameters. |
 # | `parameter_set` | `"published"`, the default for Ag, Au and Na; or `"derived"`, the default for other metals. Without a `permittivity`, each element takes the one of its name. |
-# | `dead_layer` (Å) | Removes the interband response from so thick a layer at the surface, which moves silver's plasmon to the blue. It is 0 by default, and at most one bond. |
+# | `dead_layer` (Å) | Removes the dipoles' interband response from so thick a layer at the surface, which moves silver's plasmon to the blue. It is 0 by default, and at most one bond. |
 # | `host`, `oscillators`, `columns` | As for `bem` |
 #
 # Derived values cannot be set one by one, so `relaxation_time` and its like are refused. `medium.parameters["derived"]`

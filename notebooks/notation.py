@@ -193,6 +193,7 @@ qpm.Table(
 # |---|---|
 # | $\omega_p$, $\gamma = 1/\tau$ | The plasma frequency and the damping of the free electrons |
 # | $\varepsilon_b$ | The rest of $\varepsilon$, from the bound electrons |
+# | $s$ | The share of $\varepsilon_b - 1$ that the links carry |
 # | $v$ | The volume of metal that one atom stands for |
 # | $g$, $g_b$ | The bare response of a link of unit weight, and of an atom's dipole |
 # | $t$, $R_\mu$ | The *local field* per unit dipole, and the width of a dipole's cloud |

@@ -23,6 +23,8 @@ _CHECKED, _FITTED = 1500, 40  # frequencies
 # Drude's loss may exceed the measured one by this share of |ε|, or a table with a lossless row would allow no carriers.
 _SLACK = 1e-3
 _FIT_UP_TO = 7 * EV  # oscillators follow the remainder at least so far; aluminium's resonances lie higher
+_MOST_LOOSE = 0.75  # links alone put a small particle's plasmon too far to the blue, and the dipoles offset that
+_NO_CARRIERS = DrudeLorentz(*np.empty((3, 0)))
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,45 @@ class Remainder(Permittivity):
         return 1.0, _fitted(self, count)
 
 
+@dataclass(frozen=True)
+class Portion(Permittivity):
+    """1 + share·(remainder − 1), plus the free `carriers` if there are any."""
+
+    remainder: Permittivity
+    share: float
+    carriers: DrudeLorentz = _NO_CARRIERS
+
+    def known_range(self) -> Range:
+        return self.remainder.known_range()
+
+    def __call__(self, omega: RealArray) -> ComplexArray:
+        return 1 + self.share * (self.remainder(omega) - 1) + self.carriers(omega)
+
+    def oscillators(self, count: int) -> tuple[float, DrudeLorentz]:
+        free, (constant, bound) = self.carriers, self.remainder.oscillators(count)
+        return 1 + self.share * (constant - 1), DrudeLorentz(
+            np.append(free.strengths, self.share * bound.strengths),
+            np.append(free.frequencies, bound.frequencies),
+            np.append(free.dampings, bound.dampings),
+        )
+
+
 class Split(NamedTuple):
-    """ε = remainder − plasma²/(ω² + i·damping·ω). Re ε is negative, and particles resonate, below `metal_ends`."""
+    """ε = remainder − plasma²/(ω² + i·damping·ω). Re ε is negative, and particles resonate, below `metal_ends`.
+
+    `loose` is the share of the remainder that moves as free electrons do. It is the remainder's phase lag at
+    `metal_ends`, over π: electrons that a spring holds follow the field, and free ones oppose it. It is at most ¾.
+    """
 
     plasma: float
     damping: float
     remainder: Permittivity
     metal_ends: float
+    loose: float = 0.0
+
+    def held(self) -> Permittivity:
+        """The ε of the electrons that stay on their atoms."""
+        return Portion(self.remainder, 1 - self.loose) if self.loose else self.remainder
 
 
 @lru_cache(maxsize=64)  # so that equal materials share one remainder, and its oscillator fit
@@ -88,7 +122,8 @@ def split_off_carriers(whole: Permittivity) -> Split:
 
     top = min(high, max(_FIT_UP_TO, metal_ends))
     remainder = Remainder(whole, DrudeLorentz.drude(squares[best], _DAMPINGS[best]), top)
-    return Split(math.sqrt(squares[best]), float(_DAMPINGS[best]), remainder, float(metal_ends))
+    loose = min(abs(np.angle(remainder(np.array([metal_ends]))[0] - 1)) / np.pi, _MOST_LOOSE)
+    return Split(math.sqrt(squares[best]), float(_DAMPINGS[best]), remainder, float(metal_ends), float(loose))
 
 
 @lru_cache(maxsize=64)

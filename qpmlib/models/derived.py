@@ -1,8 +1,12 @@
 """ωFQFμ with parameters derived from a permittivity, so that the structure's own crystal has that ε.
 
-An atom of volume v stands for that much metal. Its links carry the Drude part of ε, and its dipole the remainder:
+An atom of volume v stands for that much metal. Its links carry the Drude part of ε and the loose share s of the
+remainder, and its dipole the rest:
 
-    links:  ⅙ Σⱼ wᵢⱼ rᵢⱼ² = v, with g = −ω_p²/(4π(ω² + iγω))          dipoles:  g = v·(remainder − 1)/4π
+    links:    ⅙ Σⱼ wᵢⱼ rᵢⱼ² = v, with 4πg = s·(remainder − 1) − ω_p²/(ω² + iγω)
+    dipoles:  4πg = v·(1 − s)·(remainder − 1)
+
+The crystal does not depend on s, but a particle does: the dipoles are wide, and their surface charge pulls back weakly.
 
 Every source interacts with itself as its Gaussian does. So ½uᵀTu is the energy of a real field, and cannot be negative
 however the atoms lie. With g passive too, no structure is unstable. The chapter "Real metals" derives all this.
@@ -24,7 +28,7 @@ from ..geometry.spacing import check_geometry
 from ..materials.contrast import Contrast
 from ..materials.crystal import self_field
 from ..materials.database import find
-from ..materials.free_carriers import Split, split_off_carriers
+from ..materials.free_carriers import Portion, Split, split_off_carriers
 from ..materials.metals import is_conductor
 from ..materials.packing import is_bulk_metal, missing_neighbours, natural_packing, volume_per_atom
 from ..materials.parameters import QUANTITIES, as_recorded, default_charge_width, per_element, quantity
@@ -68,9 +72,8 @@ def derived_metal(atoms: Atoms, given: dict[str, Any]) -> Medium:
     terms, splits = [], {whole: split_off_carriers(whole) for whole in wholes.values()}
     for whole, split in splits.items():
         own = np.isin(symbols, [element for element in elements if wholes[element] == whole])
-        drude = DrudeLorentz.drude(split.plasma**2 / (4 * np.pi * host), split.damping)
-        terms += conduction(links, (end_weights * own[links]).mean(axis=1), own, drude)
-        terms += _dipoles(split.remainder, host, own * active * volumes)
+        terms += conduction(links, (end_weights * own[links]).mean(axis=1), own, _flowing(split, host))
+        terms += _dipoles(split.held(), host, own * active * volumes)
     terms += _dipoles(Constant(1 + 0j), host, (1 - active) * volumes)  # the host does not enter the dead layer
     check_conduction(terms)
 
@@ -139,6 +142,7 @@ def _record(whole: Permittivity, volume: float) -> dict[str, Any]:
         "source": whole.source,
         "plasma_energy": split.plasma / EV,
         "relaxation_time": 1 / split.damping / FEMTOSECOND,
+        "loose_share": split.loose,
         "volume_per_atom": volume / ANGSTROM**3,
     }
 
@@ -158,7 +162,7 @@ def _links(tree: KDTree, volumes: RealArray) -> tuple[IntArray, RealArray, RealA
 
 
 def _active_shares(dead_layer: float, links: IntArray, lengths: RealArray, volumes: RealArray) -> RealArray:
-    """The share of its interband response that each atom keeps, if a layer of this many Å has none."""
+    """The share of its dipole's response that each atom keeps, if a layer of this many Å has none."""
     if not dead_layer:
         return np.ones(len(volumes))
     bond = np.cbrt(np.sqrt(2) * volumes.mean()) / ANGSTROM
@@ -166,6 +170,14 @@ def _active_shares(dead_layer: float, links: IntArray, lengths: RealArray, volum
         raise InputError(f"dead_layer acts on the outermost atoms alone, so it can be at most a bond, {bond:.2f} Å")
     # Averaged over its directions, a surface cuts as many bonds as a layer a quarter of a bond thick holds.
     return np.maximum(1 - dead_layer / (bond / 4) * missing_neighbours(links, lengths, volumes), 0)
+
+
+def _flowing(split: Split, host: float) -> Susceptibility:
+    """The g of the links. The host that the metal displaces is left to the dipoles."""
+    if not split.loose:
+        return DrudeLorentz.drude(split.plasma**2 / (4 * np.pi * host), split.damping)
+    carriers = DrudeLorentz.drude(split.plasma**2, split.damping)
+    return Contrast(Portion(split.remainder, split.loose, carriers), 1.0, 1 / host)
 
 
 def _dipoles(bound: Permittivity, host: float, volumes: RealArray) -> list[Term]:

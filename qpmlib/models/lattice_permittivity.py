@@ -69,8 +69,9 @@ def _derived(element: str, omega: RealArray, interband: bool, smooth: bool, para
     if interband:
         warn_if_outside(split.remainder.known_range(), omega)
         crystal = Crystal(element, natural_packing(element)[0] * ANGSTROM)
-        width, bound = DIPOLE_WIDTH * crystal.volume ** (1 / 3), split.remainder(omega) - 1
+        width, bound = DIPOLE_WIDTH * crystal.volume ** (1 / 3), split.held()(omega) - 1
         # The model offsets the local field by a dipole's field on itself. Only their difference is left.
         excess = 0 if smooth else self_field(width) - crystal.local_field(width)
         epsilon += bound / (1 + excess * bound * crystal.volume / (4 * np.pi))
+        epsilon += split.loose * (split.remainder(omega) - 1)
     return epsilon

@@ -57,7 +57,7 @@ def build(model: str, structure: Structure | Mesh, **parameters: Any) -> Medium:
             For "wfqfmu", `permittivity` derives the parameters so that the structure's crystal has that ε. It is
             anything that `qpm.permittivity` takes, or a mapping with one for each element. Metals without published
             parameters get this by default, and others with `parameter_set="derived"`. `dead_layer` then removes the
-            interband response from so many Å at the surface.
+            dipoles' interband response from so many Å at the surface.
 
     Returns:
         The medium. Its `parameters` lists every value that was used, whether it was given or a default.

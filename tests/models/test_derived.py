@@ -116,6 +116,25 @@ def test_a_small_sphere_is_already_near_the_continuum(element, radius, host):
     assert found.max() > 0.5 * exact.max()  # the published silver has 0.3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("element", "low", "high"), [("Cu", 2.6, 4.6), ("Pd", 4.9, 6.5), ("Pt", 4.2, 7)])
+def test_a_plateau_is_near_the_continuum_at_every_energy(element, low, high):
+    """With all of the remainder on the dipoles, these curves lie some 20% too high."""
+    medium, energies = derived(sphere(element, 13)), np.linspace(low, high, 15)
+    epsilon = qpm.permittivity(element, energies)
+    exact = (3 * volume_of(medium) / (4 * np.pi) * (epsilon - 1) / (epsilon + 2)).imag
+    assert abs(along_z(medium, energies, 1e-3).imag - exact).max() < 0.1 * exact.max()
+
+
+@pytest.mark.parametrize(("line", "share"), [(1.5, 0.75), (30, 0)])
+def test_a_line_far_below_the_plasmon_goes_to_the_links(line, share):
+    energies = np.geomspace(0.2, 15, 400)
+    table = energies, 1 - 81 / (energies * (energies + 0.05j)) + 4 * line**2 / (line**2 - energies * (energies + 0.3j))
+    assert derived(SMALL, permittivity=table).parameters["derived"]["Ag"]["loose_share"] == pytest.approx(
+        share, abs=0.02
+    )
+
+
 @pytest.mark.parametrize(("element", "radius"), [("Ag", 15), ("Na", 19)])
 def test_a_dead_layer_is_as_thick_as_it_says(element, radius):
     medium = derived(sphere(element, radius), permittivity="Ag", dead_layer=0.5)
