@@ -2,11 +2,14 @@
 
 Both run from the structure to the result, warm, with their default tolerances. If MNPBEM names a Python that can
 import PyMNPBEM, its quasi-static map of the same mesh is timed too, on a share of the pixels and the energies.
+The two programs differ where a beam crosses a mesh, so both are also held against the exact series for a sphere.
 """
 
+import runpy
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -60,22 +63,41 @@ def compare(name: str, make: Callable[[], qpm.Medium], energies: RealArray, size
         yield from _beside_the_peer(name, medium.mesh, energies, points, found["map"], building + whole)
 
 
+def crossed(name: str) -> Iterator[Measurement]:
+    """Beams through a sphere, at silver's bulk, surface and dipole plasmons and below them."""
+    mesh, energies, distances = qpm.sphere_mesh(50, 1280), np.array([3.78, 3.68, 3.5, 2.8]), np.arange(0, 50, 9)
+    points, epsilon = np.outer(distances, [0.6, 0.8, 0]), qpm.permittivity("Ag", energies)
+    series = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "electron_helpers.py"))["through_sphere"]
+    exact = np.transpose([series(epsilon, energies, 50, distance) for distance in distances])
+    maps = {"ours": _loss(qpm.build("bem", mesh, permittivity="Ag"), energies, points)}
+    if pymnpbem.PYTHON:
+        maps["PyMNPBEM"] = _peers_map(mesh, energies, points[:, :2])["values"]
+    for program, values in maps.items():
+        errors = abs(values - exact).max(axis=1) / exact.max(axis=1)
+        details = {f"at_{energy:g}_eV": error for energy, error in zip(energies, errors, strict=True)}
+        limit = 0.1 if program == "ours" else None
+        yield Measurement(name, f"{program} against the exact series", errors.max(), None, limit, details)
+
+
+def _peers_map(mesh: qpm.Mesh, energies: RealArray, impacts: RealArray) -> dict[str, Any]:
+    wavelengths = 1239.841984 / energies
+    return pymnpbem.call(
+        pymnpbem_maps.loss_map,
+        vertices=mesh.vertices / 10,
+        triangles=mesh.triangles,
+        metal=pymnpbem.as_table(wavelengths, qpm.permittivity("Ag", energies)),
+        wavelengths=wavelengths,
+        impacts=impacts / 10,
+    )
+
+
 def _beside_the_peer(
     name: str, mesh: qpm.Mesh, energies: RealArray, points: RealArray, ours: RealArray, our_time: float
 ) -> Iterator[Measurement]:
     ours, impacts = ours.reshape(len(energies), -1)[:, _SAMPLED_PIXELS], points.reshape(-1, 3)[_SAMPLED_PIXELS, :2]
     samples = [len(energies) - 1, len(energies) // 2, ours.sum(axis=1).argmax()]  # the last is the lowest plasmon
-    wavelengths = 1239.841984 / energies[samples]
-    found = pymnpbem.call(
-        pymnpbem_maps.loss_map,
-        vertices=mesh.vertices / 10,
-        triangles=mesh.triangles,
-        metal=pymnpbem.as_table(wavelengths, qpm.permittivity("Ag", energies[samples])),
-        wavelengths=wavelengths,
-        impacts=impacts / 10,
-    )
+    found = _peers_map(mesh, energies[samples], impacts)
     errors = (abs(found["values"] - ours[samples]) / ours[samples].max(axis=1, keepdims=True)).max(axis=0)
-    # A beam that crosses or grazes a mesh feels its facets, which the two programs treat differently.
     clear = KDTree(mesh.vertices[:, :2]).query(impacts)[0] > _CLEARANCE
     yield Measurement(name, "PyMNPBEM against ours, beside the mesh", float(errors[clear].max()), None, 0.05)
     yield Measurement(name, "the same, on or near the mesh", float(errors[~clear].max()))
@@ -84,5 +106,8 @@ def _beside_the_peer(
     yield speed_up(name, our_time, theirs, "PyMNPBEM", method, TARGET)
 
 
-JOBS = {"rod-map": partial(compare, make=_rod, energies=np.linspace(1.8, 3.79, 200), size=480)}
+JOBS = {
+    "rod-map": partial(compare, make=_rod, energies=np.linspace(1.8, 3.79, 200), size=480),
+    "sphere-crossed": crossed,
+}
 LARGE_JOBS = {"Ag2057-map": partial(compare, make=_cluster, energies=np.linspace(2.5, 4.49, 200), size=56)}

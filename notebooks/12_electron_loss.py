@@ -165,6 +165,9 @@ plt.show()
 # *A beam beside the sphere excites the dipole, and higher multipoles that make its shoulder. A beam through the centre
 # favours the quadrupole, l = 2, and also excites the bulk plasmon.*
 #
+# Where a beam enters or leaves, it also excites ripples of charge that are finer than any triangle. To them the surface
+# is flat, so they resonate at $\varepsilon = -1$, the limit of large $l$. The library adds their loss by a formula.
+#
 # ## A dimer's dark mode
 #
 # Place two equal rods end to end, each with a dipolar plasmon along its axis. They couple into two modes. In the lower
@@ -184,7 +187,8 @@ assert [len(qpm.find_peaks(energies, curve)) for curve in (light, in_gap, at_end
 
 # %% [markdown]
 # Scanning the beam gives a *map* of the loss at each energy. `beam_grid` makes its points. For so many beams the
-# library finds all the medium's modes once, and each pixel is then a sum over them.
+# library finds all the medium's modes once, and each pixel is then a sum over them. Clear of the medium a map is
+# smooth, so only some of those pixels are solved, and the others follow from them within the tolerance.
 
 # %%
 points = qpm.beam_grid(rods, pixels=80, size=(gap + 320, 110))

@@ -301,8 +301,11 @@ Table(["particle", "substrate", "free (s)", "on it (s)", "ratio", "target"], row
 # ### Accuracy, memory and growth
 #
 # The same runs check the results, and measure memory and how the time grows with size. Products are taken at an accuracy
-# of $10^{-7}$. A map of electron loss has its default tolerance of $10^{-3}$, and one beam has $10^{-6}$. On or near a
-# mesh, a beam feels the facets, which the two programs treat differently.
+# of $10^{-7}$. A map of electron loss has its default tolerance of $10^{-3}$, and one beam has $10^{-6}$. Our map and
+# PyMNPBEM's agree beside a mesh, but not for beams that cross it. So `sphere-crossed` holds both against the exact
+# series for a sphere, relative to the largest loss at each of four energies. Ours errs most at the plasmon of a flat
+# surface, and converges with the mesh. The peer's loss is about 30% too low there and at 2.8 eV, and its error at 2.8 eV
+# is the same with 320 triangles as with 1,280.
 
 # %%
 others = [entry for entry in measured if entry not in races + held and entry["quantity"] != "seconds for a product"]

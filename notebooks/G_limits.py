@@ -116,8 +116,9 @@ for warning in caught:
 #   metal's height, and a dimer's shift is half the continuum's. A large graphene disk tends to 0.87 of the continuum's
 #   energy.
 # - With derived parameters, a sphere's peak is within 3% of the continuum's energy at 3,000 atoms, and about 1% at
-#   30,000. Copper and palladium have no distinct peak, so only their areas are compared. Aluminium's peak has only
-#   about 60% of the continuum's height.
+#   30,000. **Copper misses** at 3,000 atoms, by 7.8%: its absorption is a plateau, and the highest point moves to the
+#   next ripple, though the curves are within 6% everywhere. The sharp lines of aluminium and sodium have 77 to 94% of
+#   the continuum's height.
 # - Derived silver shifts to the blue as it shrinks, but by less than is measured, whatever the `dead_layer`. There is
 #   no spill-out, so the trend of sodium is not to be trusted.
 # - A mixture of two elements' atoms does not have the bands of their real alloy. Give the alloy's measured ε for both.
@@ -196,8 +197,9 @@ for warning in caught:
 # - The path is straight and the fields are quasi-static, though the speed is relativistic. There is no Cherenkov or
 #   transition radiation. A warning comes past kR = 0.2, which is a sphere of 20 nm at 4 eV, or when the nearest beam is
 #   too far away.
-# - Beside a sphere of 1,280 triangles, the loss is within 2% of the exact series. Through its centre it is within 8%,
-#   with the loss to the bulk; that error falls with the triangles' size. Within 0.4 of a triangle's side a beam feels
+# - Beside a sphere of 1,280 triangles, the loss is within 2% of the exact series. Through it, with the loss to the
+#   bulk, it is within 7% of the spectrum's peak. That error lies at the plasmon of a flat surface, where it is up to 10%
+#   of the loss, and falls with the triangles' size. A beam that passes within 0.4 of a triangle's side feels
 #   the facets, and a warning comes if over a quarter of the beams do. A beam may also cross atoms.
 # - A map diagonalises the medium once, as a dense matrix. In a magnetic field, or if that matrix does not fit in
 #   memory, each beam is solved in turn, so take few pixels.

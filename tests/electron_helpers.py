@@ -20,20 +20,39 @@ def beside_sphere(epsilon, energies, radius, distance, speed=SPEED, orders=40):
     return 4 * a / (np.pi * speed**2) * total * EV
 
 
-def through_centre(epsilon, energies, radius, aperture=0.01, orders=400):
-    """The sphere's Green function, integrated twice along a diameter and its continuations."""
-    k, a = energies * EV / SPEED, radius * ANGSTROM
-    x, weights = special.roots_legendre(600)
-    x, weights, n = (x + 1) / 2, weights / 2, np.arange(orders)[:, None]
-    inner = weights * x**n @ np.exp(1j * np.outer(x, k * a))
-    outer = [special.exp1(-1j * k * a)]  # ∫ exp(ikax)/xⁿ⁺¹ from 1 upwards, by parts
-    for order in range(1, orders):
-        outer.append((np.exp(1j * k * a) + 1j * k * a * outer[-1]) / order)
-    inner, outer = (2 * a * np.where(n % 2, half.imag, half.real) for half in (inner, np.array(outer)))
-    below = n * epsilon + n + 1
-    induced = outer**2 * n * (1 - epsilon) / below + 2 * inner * outer * ((2 * n + 1) / below - 1)
-    induced += inner**2 * (n + 1) * (epsilon - 1) / (epsilon * below)
-    # The bulk's 1/ε − 1 acts between all pairs of points inside, with 1/|z − z′| cut off by the aperture.
-    cutoff, pairs = aperture * GAMMA * SPEED, 2 * k * a
-    integral = np.log(2 * cutoff / k) + special.sici(pairs)[1] - np.sin(pairs) / pairs - np.log(2)
-    return -(induced.sum(axis=0) / a + 4 * a * integral * (1 / epsilon - 1)).imag / (np.pi * SPEED**2) * EV
+def through_sphere(epsilon, energies, radius, distance=0.0, aperture=0.01, orders=60):
+    """The sphere's Green function, integrated twice along a line that crosses it.
+
+    Less the vacuum's 1/|r − r′|, it is (1/ε − 1)/|r − r′| between two points inside, which is the bulk's loss, plus a
+    series in the regular harmonics inside and the irregular ones outside, which is the boundary's. The series falls
+    short as 1/orders, so it is extrapolated from half as many. That leaves about 0.2% of the highest loss.
+    """
+    k, a, b = energies * EV / SPEED, radius * ANGSTROM, distance * ANGSTROM
+    half = np.sqrt(a**2 - b**2)
+    # Half of the path will do. Outside it is turned a little into the complex plane, where the wave decays.
+    x, weights = special.roots_legendre(2 * orders)
+    inside, beyond = half * (x + 1) / 2, a * np.exp(np.arange(-12, 9, 0.03) + 0.15j)
+    z = np.append(inside, half + beyond)
+    waves = np.append(half * weights / 2, 0.03 * beyond)[:, None] * np.exp(1j * np.outer(z, k))
+    r, within = np.sqrt(z**2 + b**2), np.arange(len(z)) < len(inside)
+    ratio = np.where(within, r / a, a / r)
+    # Row m holds √((n − m)!/(n + m)!)·Pₙᵐ times (r/a)ⁿ inside, or (a/r)ⁿ⁺¹ outside.
+    earlier, harmonics = np.zeros((2, orders + 1, len(z)), dtype=complex)
+    harmonics[0], terms = np.where(within, 1, ratio), []
+    for n in range(orders):
+        m, own = np.arange(n + 1)[:, None], harmonics[: n + 1]
+        halves = (own[:, part] @ waves[part] for part in (within, ~within))
+        inner, outer = (2 * np.where((n + m) % 2, one.imag, one.real) for one in halves)
+        below = n * epsilon + n + 1
+        induced = outer**2 * n * (1 - epsilon) / below + 2 * inner * outer * ((2 * n + 1) / below - 1)
+        induced += inner**2 * (n + 1) * (epsilon - 1) / (epsilon * below)
+        terms.append((np.where(m, 2, 1) * induced).sum(axis=0) / a)
+        following = (2 * n + 1) * z / r * ratio * own - np.sqrt(n**2 - m**2) * ratio**2 * earlier[: n + 1]
+        earlier[: n + 1] = following / np.sqrt((n + 1) ** 2 - m**2)
+        earlier[n + 1] = np.sqrt((2 * n + 1) / (2 * n + 2)) * b / r * ratio * own[n]
+        earlier, harmonics = harmonics, earlier
+    boundary = np.sum(terms, axis=0) + np.sum(terms[orders // 2 :], axis=0)
+    # Along the chord, 1/|z − z′| is cut off by the aperture.
+    cutoff, phase = aperture * GAMMA * SPEED, 2 * k * half
+    bulk = 4 * half * (np.log(cutoff / k) + special.sici(phase)[1] - np.sin(phase) / phase) * (1 / epsilon - 1)
+    return -(boundary + bulk).imag / (np.pi * SPEED**2) * EV

@@ -8,7 +8,7 @@ which is finite on the line. The integrand is a function of k times a function o
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from ..base.arrays import ComplexArray, IntArray, RealArray
 from ..base.jit import kernel
 from ..base.threads import split_range
 
-# The tables are even in log(1 + ρ²/w²). Straight lines between their entries err by 3e-6.
-_STEP = 1 / 200
+# The tables have 2⁸ even steps in each octave of 1 + ρ²/w², so that the leading bits of that number name its row and
+# no logarithm is needed. Straight lines between the entries err by 2e-6.
+_ROW_BITS = 8
+_SHARE_BITS, _FIRST_ROW = 52 - _ROW_BITS, 1023 << _ROW_BITS  # a double has 52 bits of fraction, and 1023 stands for 2⁰
 # The integral is a trapezoid sum in log(t − w²/4). It starts where 1e-7 is left out, and ends at this k²t.
 _LOG_STEP, _LOG_START, _DECAYED = 0.3, -16.0, 50.0
 
@@ -28,8 +30,8 @@ class Targets(NamedTuple):
     points: RealArray
     widths: RealArray
 
-    def every(self, step: int) -> "Targets":
-        return Targets(self.points[::step], self.widths[::step])
+    def at(self, some: slice | IntArray) -> "Targets":
+        return Targets(self.points[some], self.widths[some])
 
 
 class LineCharges:
@@ -41,7 +43,8 @@ class LineCharges:
     def __init__(self, axis: RealArray, widths: RealArray, reach: float, lowest: float) -> None:
         self._axis, self._widths = axis, np.unique(widths)
         narrowest = self._widths[0]
-        spreads = np.expm1(_STEP * np.arange(3 + math.log1p((reach / narrowest) ** 2) / _STEP))  # ρ²/w²
+        rows = _FIRST_ROW + np.arange(3 + _place_in_table.python((reach / narrowest) ** 2)[0], dtype=np.int64)
+        spreads = (rows << _SHARE_BITS).view(float) - 1  # ρ²/w²
         last = max(math.log(4 * _DECAYED / (lowest * narrowest) ** 2), 0)
         excess = np.exp(np.arange(_LOG_START, last + _LOG_STEP, _LOG_STEP))
         self._times = 1 + excess  # t, in units of w²/4
@@ -68,11 +71,13 @@ class LineCharges:
             return self._across(targets.points), np.searchsorted(self._widths, targets.widths), self._widths**-2
 
         if count:
-            arguments = (*places(charges), values, waves(charges).real.copy())
-            split_range(_add_potentials, len(lines), drives, lines, *arguments, least=8)
+            points, kinds, sharpness = places(charges)
+            tables, phases = values.reshape(-1, len(k)).T.copy(), waves(charges).real.T.copy()
+            sites = (points.T.copy(), kinds * len(self._radial), sharpness[kinds])
+            split_range(_add_potentials, len(lines), drives, lines, *sites, tables, phases, least=8)
         if len(dipoles.points):
             slopes, own = self._radial @ (decays / (-2 * times)), waves(dipoles)[:, 0]
-            arguments = (*places(dipoles), values, slopes, own.real.copy(), -k * own.imag, self._axis)  # type: ignore[assignment]
+            arguments = (*places(dipoles), values, slopes, own.real.copy(), -k * own.imag, self._axis)
             split_range(_fill_gradients, len(lines), drives, count, lines, *arguments, least=8)
         return drives
 
@@ -87,20 +92,27 @@ def _add_potentials(
     drives: RealArray,
     lines: RealArray,
     points: RealArray,
-    kinds: IntArray,
+    firsts: IntArray,
     sharpness: RealArray,
-    values: RealArray,
+    tables: RealArray,
     waves: RealArray,
 ) -> None:
+    """The sources run along the last axis of each array, so that the inner loops vectorise.
+
+    `tables` (j, rows) holds those of all the widths in turn, and `firsts` is the row at which each source's starts.
+    """
+    _, each, count = points.shape
+    rows, shares = np.empty(count, np.uint64), np.empty(count)
     for p in range(start, stop):
-        for i in range(len(points)):
-            kind = kinds[i]
-            for c in range(points.shape[1]):
-                x, y, z = points[i, c, 0] - lines[p, 0], points[i, c, 1] - lines[p, 1], points[i, c, 2] - lines[p, 2]
-                row, share = _place_in_table((x * x + y * y + z * z) * sharpness[kind])
-                for j in range(len(drives)):
-                    value = (1 - share) * values[kind, row, j] + share * values[kind, row + 1, j]
-                    drives[j, p, i] += value * waves[i, c, j]
+        for c in range(each):
+            for i in range(count):
+                x, y, z = points[0, c, i] - lines[p, 0], points[1, c, i] - lines[p, 1], points[2, c, i] - lines[p, 2]
+                row, shares[i] = _place_in_table((x * x + y * y + z * z) * sharpness[i])
+                rows[i] = firsts[i] + row
+            for j in range(len(drives)):
+                drive, below, above, wave = drives[j, p], tables[j], tables[j, 1:], waves[j, c]
+                for i in range(count):
+                    drive[i] += (below[rows[i]] + shares[i] * (above[rows[i]] - below[rows[i]])) * wave[i]
 
 
 @kernel(fastmath=True)
@@ -134,6 +146,6 @@ def _fill_gradients(
 
 
 @kernel(fastmath=True)
-def _place_in_table(spread: float) -> tuple[int, float]:
-    place = math.log(1 + spread) / _STEP
-    return int(place), place - int(place)
+def _place_in_table(spread: float) -> tuple[Any, Any]:
+    bits = np.float64(1 + spread).view(np.int64)
+    return (bits >> _SHARE_BITS) - _FIRST_ROW, (bits & (2**_SHARE_BITS - 1)) * 0.5**_SHARE_BITS

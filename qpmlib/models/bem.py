@@ -63,8 +63,9 @@ class Bodies:
 
     def factor(self) -> RealArray:
         # A body's last triangle holds the opposite of the others' charge. Without it, the flux is definite.
-        uppers = [linalg.cholesky(flux.matrix()[:-1, :-1]) for flux in self._fluxes]
-        return linalg.block_diag(*(np.column_stack([upper, -upper.sum(axis=1)]) for upper in uppers))
+        uppers = [linalg.cholesky(flux.matrix()[:-1, :-1].T, True, check_finite=False).T for flux in self._fluxes]
+        factors = [np.column_stack([upper, -upper.sum(axis=1)]) for upper in uppers]
+        return factors[0] if len(factors) == 1 else linalg.block_diag(*factors)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
+from scipy import linalg, sparse
+from scipy.spatial import KDTree
 
 from ..base import checks
-from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.arrays import Array, ComplexArray, IntArray, RealArray
 from ..base.errors import InputError
 from ..base.units import ANGSTROM, EV, SPEED_OF_LIGHT
 from ..coulomb import Sites, interaction
@@ -19,6 +20,7 @@ from ..environments.substrate import Substrate, substrate_of
 from ..medium.drive import Drive, Pattern
 from ..medium.environment import refuse_environments
 from ..medium.medium import Medium, check_medium, extent
+from ..solvers.many_drives import FINEST_SKELETON, skeleton
 
 _KILOVOLTS = (0.1, 1e4)  # a slower electron is deflected, and no microscope has a faster one
 _FARTHEST = 1e9  # Å
@@ -29,6 +31,8 @@ _ALIGNED = 1e-9  # of a cosine
 _THIRDS, _BLUR = 1 / 6 + np.eye(3) / 2, 1.4
 # How a drive depends on the frequency is learnt from so many beams and sources.
 _SAMPLED_BEAMS, _SAMPLED_SOURCES, _COLUMNS_AT_ONCE = 12, 100, 200
+# Beams over so many widths from every source are thinned. A resonance may magnify that error, so it gets a small share.
+_CLEAR, _THINNING_SHARE, _THINNED_AT_ONCE = 3, 0.01, 512
 
 
 class ElectronBeam(Drive):
@@ -82,19 +86,24 @@ class Expansion(NamedTuple):
     """The drives of p beams as Σⱼ there[ω, j]·vectors[j], on a few real vectors for each beam.
 
     Attributes:
-        vectors: gives them for a slice of the beams, (j, beams, n).
+        vectors: gives them for some of the beams, (j, beams, n). A second argument takes other charges and dipoles.
         there, back: (frequencies, j). `back` makes the beam that runs the other way, which reads the loss. It is the
             complex conjugate of `there`, unless a substrate absorbs.
     """
 
-    vectors: Callable[[slice], RealArray]
+    vectors: Callable[..., RealArray]
     there: ComplexArray
     back: ComplexArray
 
+    @property
+    def shares(self) -> RealArray:
+        """The most that each vector ever adds to a drive, (j,)."""
+        shares = abs(self.there) / np.maximum(np.linalg.norm(self.there, axis=1, keepdims=True), 1e-300)
+        return shares.max(axis=0).clip(1e-16)
+
     def pattern(self, beam: int, weights: ComplexArray) -> Pattern:
         """For `solve`. A vector that matters little is made short, so that it is solved less closely."""
-        shares = abs(self.there) / np.maximum(np.linalg.norm(self.there, axis=1, keepdims=True), 1e-300)
-        lengths = np.sqrt(shares.max(axis=0).clip(1e-16))
+        lengths = np.sqrt(self.shares)
         return Pattern(self.vectors(slice(beam, beam + 1))[:, 0].T * lengths, weights / lengths[:, None])
 
 
@@ -119,7 +128,7 @@ class Beams:
         self.lines = offsets - np.outer(offsets @ axis, axis)
         self.charges = _charges_of(medium, self.centre)
         self._dipoles = Targets((medium.dipole_positions - self.centre)[:, None], medium.dipole_widths)
-        self._substrate = substrate_of(medium)
+        self._targets, self._substrate = (self.charges, self._dipoles), substrate_of(medium)
         if self._substrate is not None and abs(axis[2]) < _ALIGNED:
             self._substrate.check_outside(points[points[:, 2].argmin()], "a beam")
         elif self._substrate is not None and np.hypot(axis[0], axis[1]) > _ALIGNED:
@@ -138,7 +147,7 @@ class Beams:
 
         by_distance = np.argsort(np.vecdot(self.lines, self.lines))
         some = self.lines[by_distance[np.unique(np.linspace(0, len(self.lines) - 1, _SAMPLED_BEAMS).astype(int))]]
-        few = [own.every(1 + len(own.widths) // _SAMPLED_SOURCES) for own in (self.charges, self._dipoles)]
+        few = [own.at(np.s_[:: 1 + len(own.widths) // _SAMPLED_SOURCES]) for own in self._targets]
         pieces = np.array_split(np.arange(len(columns[0])), 1 + len(columns[0]) // _COLUMNS_AT_ONCE)
         samples = np.concatenate([real_parts(*few, some, *(own[piece] for own in columns)) for piece in pieces])
         for kind in np.split(samples, [len(few[0].widths)], axis=2):  # potentials and fields count alike, on each beam
@@ -149,11 +158,34 @@ class Beams:
         weights = (weights * sizes[:, None]).reshape(len(omega), len(senses), 2, -1)
         weights = weights[:, :, 0] + 1j * weights[:, :, 1]
 
-        def vectors(beams: slice) -> RealArray:
-            picked = real_parts(self.charges, self._dipoles, self.lines[beams], *(own[picks] for own in columns))
+        def vectors(beams: slice | IntArray, targets: tuple[Targets, Targets] = self._targets) -> RealArray:
+            picked = real_parts(*targets, self.lines[beams], *(own[picks] for own in columns))
             return np.tensordot(mixture, picked, 1)
 
         return Expansion(vectors, weights[:, 0], weights[:, 1] if len(senses) > 1 else weights[:, 0].conj())
+
+    def thinned(self, expansion: Expansion, tol: float) -> tuple[IntArray, sparse.csr_array]:
+        """The beams that must be solved, and the weights (all beams, those) that give each one's response from them.
+
+        A response is quadratic in the drive. So it follows any rule that gives all products of two entries of the
+        drive, and the scalar product of two such lists is the square of the drives' own. Clear of the medium they vary
+        smoothly, and the sources nearest to the beams stand for all, together with a sample of the rest.
+        """
+        sites = np.vstack([own.points.mean(axis=1) for own in self._targets])
+        widths, charges = np.append(self.charges.widths, self._dipoles.widths), len(self.charges.widths)
+        distances, nearest = KDTree(sites - np.outer(sites @ self.axis, self.axis)).query(self.lines, [1, 2])
+        clear = (distances[:, 0] > _CLEAR * widths[nearest[:, 0]]) & (_THINNING_SHARE * tol >= FINEST_SKELETON)
+        near, far = np.flatnonzero(~clear), np.flatnonzero(clear)
+        solved, weights = [near], [sparse.eye_array(len(near))]
+        for group in np.array_split(far, 1 + len(far) // _THINNED_AT_ONCE) if len(far) else ():
+            some = np.union1d(nearest[group].clip(max=len(sites) - 1), np.linspace(0, len(sites) - 1, _SAMPLED_SOURCES))
+            some = some.astype(int)
+            targets = self.charges.at(some[some < charges]), self._dipoles.at(some[some >= charges] - charges)
+            rows = np.hstack(list(expansion.vectors(group, targets) * expansion.shares[:, None, None]))
+            rows /= max(abs(rows).max(), 1e-300)
+            picks, mixture = skeleton((rows @ rows.T) ** 2, _THINNING_SHARE * tol)
+            solved, weights = [*solved, group[picks]], [*weights, mixture]
+        return np.concatenate(solved), sparse.csr_array(sparse.block_diag(weights))[np.append(near, far).argsort()]
 
     def _real_parts(self, substrate: Substrate | None, lowest: float) -> Callable[..., RealArray]:
         """A function for Re(factor·drive), (columns, beams, n). A column is a frequency, a sense and a factor."""

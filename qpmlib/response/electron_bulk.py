@@ -7,24 +7,32 @@ charge that has no field outside, and is screened as in an endless solid, so it 
     g/(1 + 4πg) · (∫|∇φ|² dV − f†Bf),        where g/(1 + 4πg) = (1 − host/ε)/4π.
 
 The integral holds the familiar logarithm of the bulk loss. What is taken from it is the boundary's share.
+
+Where the beam crosses, f has a logarithmic peak that the triangles blur, so that the mesh's f†Bf falls short by some
+M. That part of f is so fine that the surface is flat to it. So it is moved from the bulk to the plasmon of a flat
+surface, which adds M·g/(1 + 2πg), with g summed over the two sides. Otherwise the error is of first order in the mesh.
 """
 
 import math
 
 import numpy as np
 from scipy import special
+from scipy.spatial.distance import cdist
 
 from ..base.arrays import ComplexArray, RealArray
 from ..base.jit import kernel
-from ..base.threads import split_range
+from ..base.threads import split_range, thread_map
 from ..base.units import ANGSTROM
+from ..medium.medium import impedances
 from ..models.bem import Particle, _bodies
+from ..solvers.many_drives import mapped
 from .electron_beam import Beams
 
 _STEP = 0.02  # of the table, in log(1 + ρ²/w²)
 _NUDGE = 1e-9 * np.array([1, math.pi])  # of the medium's radius, so that no beam meets an edge exactly
 _ACCURACY = 1e-2  # of the potential on the surface; the mesh itself errs by more
-_BEAMS_AT_ONCE = 512
+_FOOTPRINT = 3  # in w²: the least square of a Gaussian's width that the triangles' centres still sum smoothly
+_BEAMS_AT_ONCE = 384
 
 
 def chords(beams: Beams) -> RealArray:
@@ -40,24 +48,50 @@ def chords(beams: Beams) -> RealArray:
 
 def bulk_response(beams: Beams, lengths: RealArray, omega: RealArray, cutoff: float) -> ComplexArray:
     """What the bulk adds to the response, (len(omega), beams), for the `chords` and momenta up to `cutoff`."""
-    medium, k = beams.medium, omega / beams.speed
+    medium, k, screening = beams.medium, omega / beams.speed, (beams.speed * beams.medium.ambient) ** 2
+    assert isinstance(medium, Particle) and medium.mesh is not None
     expansion = beams.expansion(omega, _ACCURACY, reflected=False)  # a reflection obeys Laplace's equation
     pairs = (expansion.back[:, :, None] * expansion.there[:, None]).real.reshape(len(omega), -1)
-    response = np.zeros((len(omega), len(beams.lines)), dtype=complex)
-    for start in range(0, len(beams.lines), _BEAMS_AT_ONCE):
-        piece = slice(start, start + _BEAMS_AT_ONCE)
-        vectors = expansion.vectors(piece)
-        for term, corners, own in zip(medium.terms, _boundaries(beams), lengths[:, piece], strict=True):
+    boundaries, lines = _boundaries(beams), beams.lines @ _frame(beams.axis)[:2].T
+    # The term inside each closed surface, and the one outside. The host is −1, so its g of zero comes last.
+    sides = np.array([medium.fillings, np.append(medium.fillings, -1)[medium.mesh.parents]])
+    contrasts = np.pad(1 / impedances(medium.terms, omega), ((0, 0), (0, 1)))
+    jumps = contrasts[:, sides].sum(axis=1)
+
+    def response_of(piece: slice) -> ComplexArray:
+        vectors, missed = expansion.vectors(piece), _unresolved(beams, lines[piece]) * (sides[0] != sides[1])
+        response = jumps / (1 + 2 * np.pi * jumps) @ missed.T / screening
+        for index, (term, corners, own) in enumerate(zip(medium.terms, boundaries, lengths[:, piece], strict=True)):
             if not own.any():
                 continue
-            on_surface = vectors[:, :, term.sources]
-            fluxes = term.coupling.apply(on_surface.reshape(-1, len(term.sources))).reshape(on_surface.shape)
-            harmonic = pairs @ (on_surface.transpose(1, 0, 2) @ fluxes.transpose(1, 2, 0)).reshape(len(own), -1).T
+            on_surface = vectors.take(term.sources, axis=2)
+            fluxes = mapped(term.coupling.apply, on_surface, expansion.shares, _ACCURACY / 10)
+            harmonic = pairs @ np.vecdot(on_surface[:, None], fluxes).reshape(-1, len(own))
             blur = float(np.median(beams.charges.widths[term.sources]))
-            whole = _field_energies(corners, beams.lines[piece] @ _frame(beams.axis)[:2].T, own, k, blur, cutoff)
-            rest = (whole / (beams.speed * medium.ambient) ** 2 - harmonic).clip(0) * (own > 0)
-            response[:, piece] += rest / (term.susceptibility.inverse(omega)[:, None] + 4 * np.pi)
-    return response
+            whole = _field_energies(corners, lines[piece], own, k, blur, cutoff) - missed @ (sides == index).any(axis=0)
+            rest, g = (whole / screening - harmonic).clip(0) * (own > 0), contrasts[:, index, None]
+            response += rest * g / (1 + 4 * np.pi * g)
+        return response
+
+    pieces = [slice(start, start + _BEAMS_AT_ONCE) for start in range(0, len(lines), _BEAMS_AT_ONCE)]
+    return np.hstack(thread_map(response_of, pieces))
+
+
+def _unresolved(beams: Beams, lines: RealArray) -> RealArray:
+    """M for φ = 2·K₀(kρ)·exp(ikz), (len(lines), closed surfaces).
+
+    On a plane whose normal has the cosine c with the beam, the waves that a blur of width w removes from φ have
+    M = 4π·w·√(π/2)·(1 + c²)/c. The area within any distance of the beam also goes as 1/c. So M is summed over the
+    triangles near the beam, which keeps it finite where the beam grazes.
+    """
+    mesh, (points, widths) = beams.medium.mesh, beams.charges
+    assert mesh is not None
+    centres, areas = points.mean(axis=1), mesh.areas * ANGSTROM**2
+    blurs = widths**2 + points.var(axis=1).sum(axis=1)  # w², of a point's own blur and of the mean over the points
+    shares = 4 * np.sqrt(np.pi / 2 * blurs) * (1 + (mesh.vector_areas @ beams.axis / mesh.areas) ** 2) * areas
+    near = _FOOTPRINT * blurs
+    squares = cdist(lines, centres @ _frame(beams.axis)[:2].T, "sqeuclidean") / near
+    return np.exp(-squares.clip(max=50)) * (shares / near) @ np.eye(len(mesh.parents))[mesh.surfaces]
 
 
 def _field_energies(

@@ -8,7 +8,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from ..base import checks
-from ..base.arrays import ComplexArray, RealArray
+from ..base.arrays import ComplexArray, RealArray, on_complex
 from ..base.errors import ApproximationWarning, InputError, InputWarning, warn
 from ..base.progress import Progress
 from ..base.units import ANGSTROM, EV, NANOMETRE, SPEED_OF_LIGHT
@@ -90,7 +90,9 @@ def electron_loss(
     if checks.positive("aperture", aperture) > _LARGEST_APERTURE:
         raise InputError(f"aperture is in mrad, and must be at most {_LARGEST_APERTURE:g}, not {aperture!r}")
     tol = default_tolerance(len(flat)) if tol is None else checks.relative_error("tol", tol)
-    beams = Beams(medium, flat, speed, axis)
+    # Beams that lie close share much of their work, so they are taken in the order of a tree's leaves.
+    nearby = KDTree(flat - np.outer(flat @ axis, axis)).indices
+    beams = Beams(medium, flat := flat[nearby], speed, axis)
     cutoff = float(aperture) / 1000 * speed / np.sqrt(1 - (speed / SPEED_OF_LIGHT) ** 2)
     lengths = chords(beams)
 
@@ -110,7 +112,7 @@ def electron_loss(
         warn_if_extrapolated(medium, positive * EV)
         _warn_of_limits(beams, positive, lengths.sum(axis=0) > 0)
     loss = _smoothed(loss_at, energies, width) if width else loss_at(energies)
-    return loss.reshape(len(energies), *points.shape[:-1])
+    return loss[:, nearby.argsort()].reshape(len(energies), *points.shape[:-1])
 
 
 def beam_grid(
@@ -150,10 +152,12 @@ def _response(beams: Beams, omega: RealArray, tol: float, progress: bool) -> Com
     medium, count, accuracy = beams.medium, len(beams.lines), max(tol, _FINEST_DRIVE)
     with Progress("beams", progress and count > 1) as bar:
         if worth_sharing(medium, count):
-            vectors, there, back = beams.expansion(omega, accuracy)
-            return own_responses(
-                Request(medium, np.empty((medium.size, 0)), omega, tol, bar), vectors, count, there, back
-            )
+            # A lossy substrate shifts the drive's phase, and an error in that mixes the response's real part in.
+            vectors, there, back = expansion = beams.expansion(omega, accuracy / (10 if medium.environments else 1))
+            solved, weights = beams.thinned(expansion, tol)
+            request = Request(medium, np.empty((medium.size, 0)), omega, tol, bar)
+            response = own_responses(request, lambda piece: vectors(solved[piece]), len(solved), there, back)
+            return on_complex(weights.dot, response.T).T
         response = np.empty((len(omega), count), dtype=complex)
         for index, line in enumerate(beams.lines):
             beam = Beams(medium, (beams.centre + line[None]) / ANGSTROM, beams.speed, beams.axis)

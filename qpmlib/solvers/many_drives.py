@@ -9,9 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
 from ..base import checks
-from ..base.arrays import Array, ComplexArray, RealArray, real_times_complex
+from ..base.arrays import Array, ComplexArray, IntArray, RealArray, real_times_complex
+from ..base.threads import core_count, thread_map
+from ..medium.couplings import Matrix
 from ..medium.medium import Medium
 from .anchors import from_anchors
 from .blocks import blocks_of
@@ -20,11 +23,14 @@ from .request import Request
 
 # Growing a basis for each drive is quicker up to so many, or for n sources up to (n/_SOURCES_PER_DRIVE)² of them.
 FEW_DRIVES, _SOURCES_PER_DRIVE = 16, 2000
-_ENTRIES_AT_ONCE = 8_000_000
-# Shares of the tolerance. An error of the matrix is magnified by a resonance, and one of a drive is not.
-_MATRIX_SHARE, _DRIVE_SHARE = 0.005, 0.2
+_PAIRS_AT_ONCE, _NEIGHBOURS = 256, 32  # those that a thread takes, and those that share a skeleton
+# Shares of the tolerance. An error of the matrix is magnified by a resonance. One of a drive is not, but if it shifts
+# the drive's phase, it mixes the real part of the response into the far smaller loss.
+_MATRIX_SHARE, _DRIVE_SHARE, _SKELETON_SHARE = 0.005, 0.05, 0.2
 _FINEST_SINGLE = 1e-4  # the least tolerance at which single precision is tried
-_MOST_FACTORS = 24  # a pivot that needs more has resonances of its own, and eliminating it saves nothing
+FINEST_SKELETON = 1e-6  # scalar products lose what is smaller than the root of the rounding
+_BAND = 300  # rows; a product with fewer is slow
+_MOST_FACTORS = 32  # a pivot that needs more has resonances of its own, and eliminating it saves nothing
 
 
 def worth_sharing(medium: Medium, count: int) -> bool:
@@ -42,19 +48,23 @@ def own_responses(
         request: the medium, distinct frequencies above zero, and the tolerance, which is relative to the largest
             imaginary part at each frequency. Its `drive` is not used.
         vectors: gives the v of a slice of the pairs, (j, pairs, n). All j should have about the same length.
+            It saves time if like pairs follow one another.
         there, back: (frequencies, j).
     """
     scales = np.maximum(abs(there).max(axis=1, keepdims=True), 1e-150)
     there, back = there / scales, back / scales
     system = _System(request, there, back)
-    step = max(1, _ENTRIES_AT_ONCE // (there.shape[1] * request.medium.size))
     held = count * (16.0 * len(there) + system.left_over.shape[1] * len(system.rest) * system.real.itemsize)
     checks.memory(f"a map of {count:,} pixels", 1.5 * held, "use fewer pixels or energies")
     summed = np.empty((len(there), count), dtype=complex)
     forces = np.empty((system.left_over.shape[1], count, len(system.rest)), dtype=system.real)
-    for start in range(0, count, step):
-        piece = slice(start, start + step)
+
+    def project(start: int) -> None:
+        piece = slice(start, start + _PAIRS_AT_ONCE)
         summed[:, piece], forces[:, piece] = system.project(vectors(piece))
+
+    for start in range(0, count, step := _PAIRS_AT_ONCE * core_count()):
+        thread_map(project, range(start, count)[:step:_PAIRS_AT_ONCE])
         request.progress.advance(start / count / (2 if len(system.rest) else 1))
     if len(system.rest):
         summed = from_anchors(
@@ -66,30 +76,88 @@ def own_responses(
     return summed * scales**2
 
 
+def skeleton(products: RealArray, accuracy: float) -> tuple[IntArray, RealArray]:
+    """A few vectors that span all to `accuracy` of the longest, and each one's mixture (all, few) of them.
+
+    Cholesky's method with pivoting picks them from the scalar `products`.
+    """
+    lower, order, rank, _ = lapack.dpstrf(products, accuracy**2 * products.diagonal().max(), lower=True)
+    if not rank:  # all are zero
+        return np.zeros(1, dtype=int), np.ones((len(products), 1))
+    lower, picks = np.tril(lower[:, :rank])[order.argsort()], order[:rank] - 1
+    return picks, lower @ np.linalg.inv(lower[picks])
+
+
+def mapped(
+    linear_map: Callable[[RealArray], RealArray], vectors: RealArray, weights: RealArray, accuracy: float
+) -> RealArray:
+    """A costly map of rows, applied to `vectors` (j, pairs, n), each j of which counts with one of the `weights`.
+
+    Neighbouring pairs are much alike, so only a `skeleton` of their vectors is mapped. To pick it, the vectors are
+    folded to twice as many entries as there are vectors. With random signs that keeps their lengths.
+    """
+    terms, count, size = vectors.shape
+    if accuracy < FINEST_SKELETON or not size:
+        return (whole := linear_map(vectors.reshape(terms * count, size))).reshape(terms, count, whole.shape[1])
+    groups, skeletons, mixtures = [slice(start, start + _NEIGHBOURS) for start in range(0, count, _NEIGHBOURS)], [], []
+    folds = max(1, size // (2 * terms * _NEIGHBOURS))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (folds, size // folds))
+    for group in groups:
+        folded, left = np.split(own := vectors[:, group], [signs.size], axis=2)
+        folded = np.einsum("jpfs,fs->jps", folded.reshape(terms, -1, *signs.shape), signs)
+        scales = weights.repeat(own.shape[1])[:, None]
+        rows = np.dstack([folded, left]).reshape(len(scales), -1) * scales
+        picks, mixture = skeleton(rows @ rows.T, accuracy)
+        mixtures.append(mixture * scales[picks].T / scales)
+        skeletons.append(own[np.divmod(picks, own.shape[1])])
+    images = linear_map(np.vstack(skeletons))
+    result = np.empty((terms, count, images.shape[1]), dtype=images.dtype)
+    for group, mixture in zip(groups, mixtures, strict=True):
+        own, images = np.split(images, [mixture.shape[1]])
+        np.matmul(np.array(np.split(mixture, terms), own.dtype), own, out=result[:, group])
+    return result
+
+
 class _Basis:
     """The vectors of `CompleteBasis` in a given precision. A local term's are unit vectors, which cost no product."""
 
     def __init__(self, medium: Medium, precision: np.dtype) -> None:
         blocks = blocks_of(medium, share=False)
         self.spans, self._precision = [block.span for block in blocks], precision
-        self._factors = [None if block.is_local else block.coupling.factor().astype(precision) for block in blocks]
-        sizes = [len(one.sources) if g is None else g.shape[0] for one, g in zip(blocks, self._factors, strict=True)]
-        self.labels = np.repeat(np.arange(len(blocks)), sizes)
+        factors = [None if block.is_local else block.coupling.factor().astype(precision) for block in blocks]
+        sizes = [len(one.sources) if g is None else g.shape[0] for one, g in zip(blocks, factors, strict=True)]
+        self._bands = [None if factor is None else _bands_of(factor) for factor in factors]
+        self._widths, self.labels = [len(one.sources) for one in blocks], np.repeat(np.arange(len(blocks)), sizes)
 
     def on_vectors(self, label: int, rows: RealArray) -> RealArray:
         """From rows of potentials (k, n) to those on one block's vectors."""
-        own, factor = rows[:, self.spans[label]], self._factors[label]
-        return own if factor is None else own @ factor.T
+        own, bands = rows[:, self.spans[label]], self._bands[label]
+        return own if bands is None else np.hstack([own[:, span] @ band.T for span, band in bands])
 
     def sources_of(self, label: int, columns: RealArray) -> RealArray:
         """From columns of amplitudes on one block's vectors to that block's sources."""
-        return columns if (factor := self._factors[label]) is None else factor.T @ columns
+        if (bands := self._bands[label]) is None:
+            return columns
+        sources = np.zeros((self._widths[label], columns.shape[1]), dtype=columns.dtype)
+        for span, band in bands:
+            own, columns = np.split(columns, [band.shape[0]])
+            sources[span] += band.T @ own
+        return sources
 
     def projected(self, matrix: RealArray) -> RealArray:
         matrix = matrix.astype(self._precision)
         for _ in range(2):
             matrix = np.hstack([self.on_vectors(label, matrix) for label in range(len(self.spans))]).T
         return matrix
+
+
+def _bands_of(factor: Matrix) -> list[tuple[slice, Matrix]]:
+    """Bands of a factor's rows, each cut to the span of columns that it fills. Half of a dense factor is zero."""
+    if not isinstance(factor, np.ndarray) or len(factor) < _BAND:
+        return [(slice(None), factor)]
+    bands = np.array_split(factor, len(factor) // _BAND)
+    spans = [slice(filled[0], filled[-1] + 1) for filled in (np.flatnonzero(band.any(axis=0)) for band in bands)]
+    return [(span, band[:, span]) for span, band in zip(spans, bands, strict=True)]
 
 
 class _System:
@@ -116,6 +184,7 @@ class _System:
                 break
 
         weights = np.vstack([there, back])
+        self._weights = abs(weights).max(axis=0).clip(1e-30)
         for pivot in [-1] if request.operators else [int(np.bincount(labels, minlength=1).argmax()), -1]:
             inside, self.rest = np.flatnonzero(labels == pivot), np.flatnonzero(labels != pivot)
             request.progress.advance(0, "diagonalising")
@@ -139,9 +208,9 @@ class _System:
     def project(self, vectors: RealArray) -> tuple[ComplexArray, RealArray]:
         """The pivot's own response, (frequencies, pairs), and the fixed forces on the rest, (forces, pairs, rest)."""
         terms, count, _ = vectors.shape
-        rows, basis = vectors.reshape(terms * count, -1).astype(self.real), self._basis
-        on_pivot = rows[:, basis.spans[self._pivot] if self._pivot >= 0 else slice(0)]
-        modes = (on_pivot @ self._modes).reshape(terms, count, self._modes.shape[1])
+        basis, accuracy = self._basis, _SKELETON_SHARE * self._request.tol
+        on_pivot = vectors[..., basis.spans[self._pivot] if self._pivot >= 0 else slice(0)]
+        modes = mapped(lambda rows: rows.astype(self.real) @ self._modes, on_pivot, self._weights, accuracy)
         weights, sums = [], []
         for i, j in zip(*np.triu_indices(terms), strict=True):
             own = self._pairs[:, i, j] + self._pairs[:, j, i] * (i != j)
@@ -151,6 +220,7 @@ class _System:
         summed = real_times_complex(np.vstack(sums).T, np.hstack(weights).T).T
         if not len(self.rest):
             return summed, np.empty((terms, count, 0))
+        rows = vectors.reshape(terms * count, -1).astype(self.real)
         direct = np.hstack([basis.on_vectors(own, rows) for own in range(len(basis.spans)) if own != self._pivot])
         through = [np.einsum("jm,jpm->pm", factor, modes) @ self._cross for factor in self._passed_on]
         return summed, np.array([*direct.reshape(terms, count, -1), *through])

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from ase import Atoms
-from electron_helpers import SPEED, beside_sphere, through_centre
+from electron_helpers import SPEED, beside_sphere, through_sphere
 from every_model import NAMES, example
 from helpers import alloy
 from scipy import integrate, special
@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import qpmlib as qpm
 from qpmlib.builders import icosahedron, perturb
+from qpmlib.response.electron_beam import Beams, electron_speed
 from qpmlib.units import ANGSTROM, EV
 
 ENERGIES = np.linspace(3, 4.2, 25)
@@ -42,12 +43,34 @@ def test_a_sphere_has_ferrell_and_echeniques_loss(distance, host, kilovolts):
     assert misfit(found, exact) < 0.02  # the mesh's own error, which falls as the triangles' area
 
 
+def test_the_series_for_a_crossing_beam_meets_that_for_a_passing_one():
+    """At the rim both converge slowly, so they are compared where only the lowest multipoles resonate."""
+    low = ENERGIES < 3.56
+    grazing = through_sphere(SILVER[low], ENERGIES[low], 50, 50 - 1e-9)
+    assert misfit(grazing, beside_sphere(SILVER[low], ENERGIES[low], 50, 50, orders=70)) < 0.01  # their tails
+
+
 @pytest.mark.slow
-def test_a_beam_through_a_sphere_tends_to_the_exact_loss():
-    exact = through_centre(SILVER, ENERGIES, 50)
-    coarse, fine = (misfit(qpm.electron_loss(ball(count), ENERGIES, [0, 0, 0]), exact) for count in (320, 1280))
-    # Surface modes finer than a triangle count as bulk, an error in proportion to its side, 8 Å of a chord of 100.
-    assert fine < 0.08 and fine < 0.8 * coarse
+@pytest.mark.parametrize(("distance", "host"), [(0, 1.0), (25, 1.0), (42, 1.0), (46, 1.0), (35, 2.0)])
+def test_a_beam_through_a_sphere_tends_to_the_exact_loss(distance, host):
+    energies = np.append([2.2, 2.5], np.linspace(3, 4, 51))
+    exact = through_sphere(qpm.permittivity("Ag", energies) / host, energies, 50, distance) / host
+    point = distance * np.array([0.6, 0.8, 0])
+    coarse, fine = (qpm.electron_loss(ball(count, host), energies, point) for count in (320, 1280))
+    # The triangles' side is 8 Å, then 16. An error in proportion to it would only halve. What is left comes from the
+    # multipoles just too fine for the mesh, which resonate a little below the flat surface that stands for them.
+    assert misfit(fine, exact) < min(0.07, 0.46 * misfit(coarse, exact))
+    # Far from that resonance it does not matter. Without the flat surface, the loss here would be 3 to 5% short.
+    assert fine[:2] == pytest.approx(exact[:2], rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_beam_does_not_see_a_core_like_its_shell():
+    """The two sides of an inner surface must cancel. They are made to differ a little, or the surface is dropped."""
+    mesh, tables = qpm.sphere_mesh(30, 720) + qpm.sphere_mesh(50, 720), [(ENERGIES, SILVER * x) for x in (1.0001, 1)]
+    coated = qpm.build("bem", mesh, permittivity=tables)
+    found, solid = (qpm.electron_loss(each, ENERGIES, [10, 5, 0]) for each in (coated, ball(720)))
+    assert misfit(found, solid) < 0.03  # the inner mesh's own error
 
 
 @pytest.mark.slow
@@ -67,7 +90,7 @@ def test_atoms_and_a_mesh_agree_on_the_bulk_plasmon():
     radius = (3 * len(atoms) * 17.06 / (4 * np.pi)) ** (1 / 3)
     found = qpm.electron_loss(qpm.build("wfqfmu", atoms, permittivity="Ag"), ENERGIES, [0.5, 0.3, 0], tol=1e-3)
     # The atoms' width, about 2 bohr, cuts off the momentum as an aperture of 5 mrad does, to within a logarithm.
-    exact = through_centre(SILVER, ENERGIES, radius, aperture=0.005)
+    exact = through_sphere(SILVER, ENERGIES, radius, aperture=0.005)
     # Only the bulk is compared: in so small a particle, the atoms' blurred surface moves the surface modes up to it.
     assert ENERGIES[found.argmax()] == ENERGIES[(-1 / SILVER).imag.argmax()]
     assert found[-3:] == pytest.approx(exact[-3:], rel=0.3)
@@ -149,6 +172,22 @@ def test_a_map_is_its_beams_one_by_one(name, tol):
     errors = abs(mapped[:, 4, 1:5] - single).max(axis=1) / abs(mapped).max(axis=(1, 2))
     # The drive, the factors and the anchors may each use up the tolerance. The bulk's share has its own accuracy.
     assert errors.max() < (3 * tol if medium.mesh is None else 3e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:a beam within")
+@pytest.mark.parametrize(("kilovolts", "away"), [(200, 0), (0.5, 0), (200, 2)])
+@pytest.mark.parametrize("name", MAPPED)
+def test_a_fine_map_solves_few_of_its_beams(name, kilovolts, away):
+    """At the finer tolerance every beam is solved. `away` moves the map off the medium, by so many of its widths."""
+    medium, energies = MAPPED[name](), np.linspace(2, 4.5, 20)
+    points = 3 * qpm.beam_grid(medium, pixels=30).reshape(-1, 3)
+    points[:, 0] += away * np.ptp(points[:, 0]) / 3
+    found, full = (qpm.electron_loss(medium, energies, points, kilovolts, tol=tol) for tol in (1e-3, 1e-6))
+    assert (abs(found - full).max(axis=1) < 3e-3 * abs(full).max(axis=1)).all()  # as for the beams one by one
+    beams = Beams(medium, points, electron_speed(kilovolts), np.array([0, 0, 1.0]))
+    solved, _ = beams.thinned(beams.expansion(energies * EV, 1e-3), 1e-3)
+    assert len(solved) < 0.6 * len(points)
 
 
 def test_a_beam_along_a_mirror_meets_the_particle_and_its_twin():
