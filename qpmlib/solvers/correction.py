@@ -14,7 +14,8 @@ from .reduced import ReducedModel
 _ROUGH_ACCURACY = 1e-2
 # A rough T limits the factor by which one visit can lower the error; the next visit starts afresh.
 _GAIN_OF_GRID, _GAIN_OF_MATRIX = 1e-3, 1e-5
-_DELAY = 4  # the error that remains is taken to be what this many steps have just removed
+# The error that remains is taken to be what this many steps have just removed. Fewer can be fooled by a pause.
+_DELAY = 6
 _MOST_STEPS = 400
 
 
