@@ -11,9 +11,8 @@ from .sources import Sources
 
 # A spectrum takes as long by the stored matrix as by the mesh at about 5,000 sources in graphene and 7,000 in silver.
 LARGEST_STORED = 6500
-# A highly symmetric metal needs few vectors, which come in blocks. Its matrix then wins up to twice that size.
+# A highly symmetric metal can be split by its mirror planes. Its matrix then wins up to twice that size.
 _SITES_PER_SHELL = 25  # at one distance from the centre, on average
-_SMALLEST_SHEET = 1000  # sources; below this, reading the stored matrix is as fast as an FFT
 
 
 def coulomb_of(sources: Sources) -> Coulomb:
@@ -37,7 +36,7 @@ def coulomb_of(sources: Sources) -> Coulomb:
     else:
         only_charges = sources.dipole_widths is None
         general = DenseCoulomb(sources.size, sources.assemble, sources.fill_triangle if only_charges else None)
-    return on_sheet(sources, general) if sources.size > _SMALLEST_SHEET else general
+    return on_sheet(sources, general)
 
 
 def _is_symmetric_metal(sources: Sources) -> bool:

@@ -21,6 +21,7 @@ from .interface import Coulomb
 from .matrix_free import MatrixFreeCoulomb
 from .plan import Box, MeshStage, Plan, Planner, resolution
 from .radial import GAUSSIAN, gaussian, range_of
+from .sheet import SheetCoulomb, on_sheet
 from .sources import Sources
 
 _FLAT = 1e-6  # bohr
@@ -59,6 +60,9 @@ def image_coulomb(sites: Sites, plane: float, stored: bool) -> Coulomb:
         depth = 2 * (positions[0, 2] - plane)
         if depth < _FLAT:
             return coulomb_of(Sources(positions, math.sqrt(2 / np.pi) / widths, widths))
+        sheet = on_sheet(Sources(positions, np.zeros(len(widths)), widths), _stored_images(sites, plane), depth)
+        if isinstance(sheet, SheetCoulomb):
+            return sheet if stored else replace(sheet, general=matrix_free_images(sites, plane))
         if depth > _SOFTENED_DEPTHS[0] and (stored or depth < _SOFTENED_DEPTHS[1]):
             return _of_sheet(positions, widths, depth)
     return _stored_images(sites, plane) if stored else matrix_free_images(sites, plane)

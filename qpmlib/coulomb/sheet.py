@@ -2,11 +2,12 @@
 
 There T depends only on the difference between two sites' lattice indices. So a product is a plain convolution, with
 neither splines nor near pairs. The discrete dipole approximation is made fast in the same way (Goodman, Draine and
-Flatau, Opt. Lett. 16, 1198 (1991)).
+Flatau, Opt. Lett. 16, 1198 (1991)). The sheet's image in a substrate is another convolution, and so is their sum.
 """
 
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +17,27 @@ from .interface import Coulomb
 from .radial import pair_length, radial
 from .sources import Sources
 
+SMALLEST_SHEET = 1000  # sources; below this, reading the stored matrix is as fast as an FFT
 _LARGEST_MISFIT = 1e-8  # of the spacing; it is as accurate as the matrix-free product is by default
 _MOST_POINTS_PER_SITE = 8  # in an emptier box, as round a thin ring, the general product is the faster
 _WORTH_THREADS = 1e5  # lattice points
 
 
-def on_sheet(sources: Sources, general: Coulomb) -> Coulomb:
-    """A faster form of `general`, which is the T of these sources, if they form such a sheet. Otherwise `general`."""
+class Layer(NamedTuple):
+    """One summand of T: `factor` times the interaction of `sources` with a copy of them `depth` below."""
+
+    sources: Sources
+    depth: float
+    factor: float
+
+
+def on_sheet(sources: Sources, general: Coulomb, depth: float = 0.0) -> Coulomb:
+    """A faster form of `general`, if the sources form such a sheet, and otherwise `general` itself.
+
+    `general` is their T, or with `depth` their interaction with a copy of them so far below.
+    """
     widths = sources.charge_widths
-    if widths is None or sources.dipole_widths is not None or np.ptp(widths) > 0:
+    if sources.size <= SMALLEST_SHEET or widths is None or sources.dipole_widths is not None or np.ptp(widths) > 0:
         return general
     # Two bonds of a central site span a lattice that holds the whole honeycomb, with a third of its points empty.
     places = sources.positions - sources.positions.mean(axis=0)
@@ -38,27 +51,37 @@ def on_sheet(sources: Sources, general: Coulomb) -> Coulomb:
     design = np.column_stack([indices, np.ones(len(places))])
     fitted = np.linalg.lstsq(design, places)[0]
     misfit = float((design @ fitted - places).std() / np.linalg.norm(bonds[0]))
-    return SheetCoulomb(sources, general, indices.astype(int), fitted[:2]) if misfit < _LARGEST_MISFIT else general
+    if not misfit < _LARGEST_MISFIT:
+        return general
+    return SheetCoulomb((Layer(sources, depth, 1.0),), general, indices.astype(int), fitted[:2])
 
 
+@dataclass(frozen=True, eq=False)
 class SheetCoulomb:
     """Products by FFT for sites at `indices` (N, 2) @ `axes` (2, 3). Everything else is left to `general`."""
 
+    layers: tuple[Layer, ...]
+    general: Coulomb
+    indices: IntArray
+    axes: RealArray
     accuracy = _LARGEST_MISFIT
 
-    def __init__(self, sources: Sources, general: Coulomb, indices: IntArray, axes: RealArray) -> None:
-        self.sources, self._general, self._indices, self._axes = sources, general, indices, axes
-        self.size, self.stored = general.size, general.stored
-        self._shape, self._diagonal = tuple(indices.max(axis=0) + 1), sources.diagonal()
+    @property
+    def size(self) -> int:
+        return self.general.size
+
+    @property
+    def stored(self) -> bool:
+        return self.general.stored
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SheetCoulomb, (self.sources, self._general, self._indices, self._axes)
+        return SheetCoulomb, (self.layers, self.general, self.indices, self.axes)
 
     def within(self, accuracy: float) -> Coulomb:
-        return self if self.accuracy <= 1.001 * accuracy else self._general.within(accuracy)
+        return self if self.accuracy <= 1.001 * accuracy else self.general.within(accuracy)
 
     def matrix(self) -> RealArray:
-        return self._general.matrix()
+        return self.general.matrix()
 
     def apply(self, vectors: RealArray) -> RealArray:
         from scipy import fft
@@ -81,8 +104,16 @@ class SheetCoulomb:
         return result
 
     @cached_property
+    def _shape(self) -> IntArray:
+        return self.indices.max(axis=0) + 1
+
+    @cached_property
+    def _diagonal(self) -> RealArray:
+        return np.sum([factor * (depth == 0) * sources.diagonal() for sources, depth, factor in self.layers], axis=0)
+
+    @cached_property
     def _places(self) -> IntArray:
-        return self._indices @ [self._spectrum.shape[1], 1]
+        return self.indices @ [self._spectrum.shape[1], 1]
 
     @cached_property
     def _spectrum(self) -> RealArray:
@@ -91,8 +122,21 @@ class SheetCoulomb:
 
         lengths = [fft.next_fast_len(2 * count - 1, real=True) for count in self._shape]
         i, j = np.ix_(*(np.fft.fftfreq(length, 1 / length) for length in lengths))
-        metric, width = self._axes @ self._axes.T, self.sources.groups()[0].smearing.sizes[0]
+        metric, kernel = self.axes @ self.axes.T, np.zeros(lengths)
         squared = metric[0, 0] * i**2 + 2 * metric[0, 1] * i * j + metric[1, 1] * j**2
-        kernel = radial(self.sources.form, 0, squared, pair_length.python(self.sources.form, width, width, 1.0, 1.0))
-        kernel[0, 0] = 0
+        for sources, depth, factor in self.layers:
+            width = sources.groups()[0].smearing.sizes[0]
+            own = radial(sources.form, 0, squared + depth**2, pair_length.python(sources.form, width, width, 1.0, 1.0))
+            own[0, 0] *= depth > 0  # a site meets its copy, but on itself it has its hardness
+            kernel += factor * own
         return fft.fft2(kernel, workers=core_count()).real.copy()
+
+
+def as_one_sheet(parts: list[Coulomb], factors: tuple[float, ...], general: Coulomb) -> Coulomb | None:
+    """The sum `general` of `factors` times `parts` as a single convolution, if they all lie on one lattice."""
+    sheets = [part for part in parts if isinstance(part, SheetCoulomb)]
+    if len(sheets) < len(parts) or not all(np.array_equal(sheet.indices, sheets[0].indices) for sheet in sheets):
+        return None
+    pairs = zip(sheets, factors, strict=True)
+    layers = [layer._replace(factor=layer.factor * factor) for sheet, factor in pairs for layer in sheet.layers]
+    return replace(sheets[0], layers=tuple(layers), general=general)

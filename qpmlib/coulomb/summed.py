@@ -5,6 +5,7 @@ import numpy as np
 from ..base.arrays import RealArray
 from .dense import Composite
 from .interface import Coulomb
+from .sheet import as_one_sheet
 
 
 class SummedCoulomb(Composite):
@@ -14,9 +15,12 @@ class SummedCoulomb(Composite):
         self.parts, self.factors, self.size = parts, factors, parts[0].size
 
     def within(self, accuracy: float) -> Coulomb:
-        if self.stored and len(self.parts) > 2:  # one summed matrix is then read in place of many
+        parts = [part.within(accuracy) for part in self.parts]
+        if sheet := as_one_sheet(parts, self.factors, self):
+            return sheet
+        if self.stored:  # one summed matrix is then read in place of several
             return self._dense.within(accuracy)
-        return SummedCoulomb(tuple(part.within(accuracy) for part in self.parts), self.factors)
+        return SummedCoulomb(tuple(parts), self.factors)
 
     def apply(self, vectors: RealArray) -> RealArray:
         return np.sum([factor * part.apply(vectors) for factor, part in zip(self.factors, self.parts, strict=True)], 0)

@@ -11,7 +11,6 @@ from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.errors import ApproximationWarning, InputError, InputWarning, warn
 from ..base.units import ANGSTROM, EV
 from ..coulomb import Coulomb
-from ..coulomb.choice import LARGEST_STORED
 from ..coulomb.images import image_coulomb, is_sheet, mirrored
 from ..coulomb.summed import SummedCoulomb
 from ..geometry.refinement import GAP_FINE, lowest_point, refined_near_plane
@@ -111,7 +110,7 @@ class Substrate(Environment):
             self._fit = ImageFit(2 * (self._gap + stack.thicknesses[0]), self._size)
             self._depths = self._fit.depths(self._buried(_typical_frequencies(free, stack)))
             self.planes = np.append(surface, surface - stack.thicknesses[0] - self._depths)
-        self.images = [_images_of(free, plane) for plane in self.planes]
+        self.images = [_images_of(free, plane, len(self.planes)) for plane in self.planes]
         self.instant = all(isinstance(material, Instant) for material in stack.materials)
         self.operators = () if self.instant else self.images
         self.materials = tuple(material for material in stack.materials if not isinstance(material, Instant))
@@ -232,13 +231,14 @@ def _typical_frequencies(medium: Medium, stack: Stack) -> RealArray:
     return np.linspace(*((low, high) if low < high else wanted), _SAMPLED_ENERGIES)
 
 
-def _images_of(medium: Medium, plane: float) -> Coulomb:
+def _images_of(medium: Medium, plane: float, count: int) -> Coulomb:
+    """T′ for one of `count` planes. It is stored if T is, and if there is room for them all."""
+    stored = medium.coulomb.stored and checks.fits_in_memory(16 * count * medium.size**2)
     if medium.mesh is None:
-        stored = medium.coulomb.stored and medium.size <= LARGEST_STORED  # an image has none of the particle's symmetry
         return image_coulomb(sites_of_medium(medium), plane, stored)
     from ..coulomb.panel_images import Panels, panel_images  # it loads numba
 
-    return panel_images(Panels(medium.mesh.corners * ANGSTROM), plane, medium.coulomb.stored)
+    return panel_images(Panels(medium.mesh.corners * ANGSTROM), plane, stored)
 
 
 def _response_of(material: Any, host: float) -> Susceptibility:

@@ -1,22 +1,28 @@
 """The route "complete": the projection on a basis that spans everything, by one diagonalisation.
 
-It gives all the modes, and it is the cheapest way to a spectrum that is too rough for a small basis.
+It gives all the modes, and it is the cheapest way to a spectrum that is too rough for a small basis. A substrate would
+spoil the diagonalisation, but it feels only a few combinations of the sources: those whose field reaches down to it.
+They are set apart, and solved at each frequency with the other terms.
 """
 
 from contextlib import nullcontext
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..base import checks
-from ..base.arrays import Array, RealArray
+from ..base.arrays import Array, IntArray, RealArray
 from ..base.threads import blas_threads, thread_map
 from ..medium.medium import Medium
 from .blocks import blocks_of
-from .reduced import ReducedModel
+from .reduced import ReducedModel, Varying
 from .request import Answers, Request
 
 _WORTH_THREADS = 1000  # sources; on a smaller matrix BLAS's threads mostly wait for each other
+_SHARE_OF_TOLERANCE = 0.2  # for the part of an operator that is left out
+_TRIALS_AT_ONCE, _SPARE = 100, 5  # random vectors that seek an operator's range, and how many must find nothing new
+_HIGHEST_RANK = 600  # a flat particle lies wholly beside its substrate, and passes this
+_ROUNDING = 1e-14
 
 
 class CompleteBasis:
@@ -43,6 +49,32 @@ class CompleteBasis:
         """U T Uᵀ."""
         return self.project(self.project(self.medium.coulomb.matrix()).T)
 
+    def set_apart(self, matrices: list[RealArray], negligible: float) -> IntArray | None:
+        """Rotate the largest block so that few of its vectors feel these matrices (n, n), and list all vectors that do.
+
+        A matrix's range is spanned by its products with a few more random vectors than its rank (Halko, Martinsson
+        and Tropp, SIAM Rev. 53, 217 (2011)). The result is None if the rank is too high for this to pay.
+        """
+        label, random = np.bincount(self.labels).argmax(), np.random.default_rng(0)
+        own = np.flatnonzero(self.labels == label)
+        felt = np.empty((len(own), 0))
+        while felt.shape[1] < _HIGHEST_RANK:
+            potentials = np.sum([matrix @ self._random_sources(random) for matrix in matrices], axis=0)
+            felt = np.hstack([felt, self.project(potentials)[own]])
+            # Each size is what a random vector finds beyond the earlier ones. It estimates the norm of what is left.
+            sizes = abs(np.diagonal(np.linalg.qr(felt, mode="r")))
+            rank = np.flatnonzero(sizes > max(negligible, _ROUNDING * sizes[0])).max(initial=0) + _SPARE
+            if rank < len(sizes) or len(sizes) == len(own):
+                self._factors[label] = linalg.qr(felt)[0].T @ self._factors[label]
+                return np.setdiff1d(np.arange(len(self.labels)), own[rank:])
+        return None
+
+    def _random_sources(self, random: np.random.Generator) -> RealArray:
+        sources = np.zeros((self.medium.size, _TRIALS_AT_ONCE))
+        for block, factor in zip(self.blocks, self._factors, strict=True):
+            sources[block.span] += _product(factor.T, random.normal(size=(factor.shape[0], _TRIALS_AT_ONCE)))
+        return sources
+
 
 def _product(factor: RealArray | sparse.sparray, columns: Array) -> Array:
     if not sparse.issparse(factor) or columns.size == 0:
@@ -58,9 +90,22 @@ def working_memory(size: int) -> float:
 
 
 def complete(request: Request) -> Answers:
+    """The answers everywhere, or nowhere if the environments' operators are of too high a rank."""
     medium = request.medium
     request.progress.advance(0.5, "solving in full")
     checks.memory(f"diagonalising {medium.size:,} sources", working_memory(medium.size), "use method='reduced'")
     with blas_threads(1) if medium.size < _WORTH_THREADS else nullcontext():
-        basis = CompleteBasis(medium)
-        return ReducedModel(request, basis, basis.coulomb(), basis.project(request.drive)).answer_everywhere()
+        basis, varying, left_out = CompleteBasis(medium), [], 0.0
+        if request.operators and len(basis.labels):
+            # Leaving out a part of norm ε changes dᵀu by at most ε·|y|², and the loss δ keeps |y|² below |dᵀu|/δ.
+            weights = (abs(request.strengths) / request.losses.min(axis=1, keepdims=True).clip(_ROUNDING)).max(axis=0)
+            matrices, left_out = [one.matrix() for one in request.operators], _SHARE_OF_TOLERANCE * request.tol
+            felt = basis.set_apart(list(map(np.multiply, weights, matrices)), left_out)
+            if felt is None:
+                return request.unanswered()
+            projected = np.array([basis.project(basis.project(matrix)[felt].T)[felt] for matrix in matrices])
+            varying.append(Varying(felt, projected, request.strengths))
+        model = ReducedModel(request, basis, basis.coulomb(), basis.project(request.drive), varying)
+        answers = model.answer_everywhere()
+    answers.truncation[:] += left_out * answers.scale
+    return answers

@@ -11,14 +11,14 @@ charge. The routes differ in how they choose the vectors; all but "direct" end i
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
 
 from ..base.arrays import Array, ComplexArray, IntArray, RealArray, on_complex, real_times_complex
 from .blocks import Block
-from .remainder import Remainder, Varying
+from .remainder import Remainder
 from .request import Answers, Request
 
 # How far screening, and modes that are not in the basis yet, may lie below a conductor's lowest projected stiffness.
@@ -43,11 +43,19 @@ class Projection(Protocol):
         """U T Uᵀ, as a new array."""
 
 
+class Varying(NamedTuple):
+    """A part of the projected matrix: Σₖ factorsₖ(ω)·matricesₖ, on some of the basis vectors."""
+
+    vectors: IntArray  # (count,), rising
+    matrices: RealArray  # (k, count, count)
+    factors: ComplexArray  # (frequencies, k)
+
+
 class ReducedModel:
     """The projected equation of a request.
 
-    On a block with a single g, one eigendecomposition serves every frequency. The largest such block is the *pivot*.
-    Eliminating it leaves a small `Remainder` on the other vectors, or for a medium with one term nothing at all.
+    On vectors where only one g varies, one eigendecomposition serves every frequency. The largest such set is the
+    *pivot*. Eliminating it leaves a small `Remainder` on the others, or for a medium with one term nothing at all.
     Amplitudes are listed on the pivot's eigenvectors and then on the other vectors; `on_basis` turns them into y.
 
     Args:
@@ -62,10 +70,10 @@ class ReducedModel:
         self.request, self.basis, self.coulomb, self.size = request, basis, coulomb, len(coulomb)
         self.labels = labels = basis.labels[: self.size]
         self.losses = static_losses(request, basis.blocks, self._lowest_stiffness)
-        sizes = np.bincount(labels, minlength=len(basis.blocks))
+        plain = np.ones(self.size, dtype=bool)
         for part in varying:
-            sizes[labels[part.vectors]] = 0
-        in_pivot = (labels == sizes.argmax()) & sizes.any()
+            plain[part.vectors] = False
+        in_pivot = plain & (labels == np.bincount(labels[plain], minlength=1).argmax())
         self._pivot, self._rest = pivot, rest = np.flatnonzero(in_pivot), np.flatnonzero(~in_pivot)
         levels, self._rotation = np.linalg.eigh(coulomb[np.ix_(pivot, pivot)])
         self._drive = np.vstack([self._rotation.T @ drive[pivot], drive[rest]])
@@ -76,15 +84,20 @@ class ReducedModel:
         single = [len(block.terms) == 1 for block in basis.blocks]
         impedances = request.impedances[:, [block.terms[0] for block in basis.blocks]] * single
         losses = np.column_stack([self.losses[:, block.terms].min(axis=1) for block in basis.blocks])
+        matrices = [others[None]]
+        for part in varying:
+            places = np.searchsorted(rest, part.vectors)
+            matrices.append(np.zeros((len(part.matrices), *others.shape)))
+            matrices[-1][:, places[:, None], places] = part.matrices
         self._remainder = Remainder(
             levels,
             self._rotation.T @ coulomb[np.ix_(pivot, rest)],
-            others,
+            np.concatenate(matrices),
+            np.hstack([np.ones((len(impedances), 1), complex), *(part.factors for part in varying)]),
             self._drive,
             np.append(labels[pivot], labels[rest]),
             impedances,
             losses,
-            [part._replace(vectors=np.searchsorted(rest, part.vectors)) for part in varying],
             request.medium.reciprocal,
         )
 

@@ -10,8 +10,7 @@ from ..base.arrays import ComplexArray, IntArray, RealArray, on_complex, real_ti
 from ..base.threads import thread_map
 from ..medium.magnetic import has_dipoles, turn
 from .blocks import Block
-from .reduced import ReducedModel, inner_products
-from .remainder import Varying
+from .reduced import ReducedModel, Varying, inner_products
 from .request import Answers, Request
 from .subspace import Rows, Subspace
 

@@ -18,6 +18,7 @@ from .lanczos import lanczos
 from .reduced import Projection
 from .request import Answers, Request
 from .sampling import sampled
+from .sectors import by_sector
 from .subspace import Subspace
 
 _EXACT = 1e-12  # a user who names the complete route wants a reference, whatever the tolerance
@@ -33,24 +34,35 @@ def sweep(request: Request, method: str, max_basis: int | None) -> tuple[Answers
     static = static_limit(request.medium) if omega[0] == 0 else request.medium
     groups = [(static, everywhere)]
     if static is not request.medium:
-        groups = [(static, everywhere[:1]), (request.medium, everywhere[1:])]
+        groups = [(static, everywhere[:1]), (request.medium, everywhere[1:])][: len(omega)]
     with request.progress:
-        for medium, pending in groups:
-            plan = policy.attempts(replace(request, medium=medium), method, max_basis)
-            for step, (route, limit) in enumerate(plan):
-                if len(pending):
-                    tol = min(request.tol, _EXACT) if route == method == "complete" else request.tol
-                    part = replace(request, medium=medium, omega=omega[pending], tol=tol)
-                    routes[pending] = route = policy.fallback(route, part) if step else route
-                    if route in ("complete", "direct"):
-                        answers[pending] = complete(part) if route == "complete" else direct(part)
-                    elif route == "interpolated":
-                        answers[pending] = interpolated(part, _by_lanczos)
-                    else:
-                        answers[pending] = _grow(part, route, limit, final=step == len(plan) - 1)[0]
-                    pending = pending[answers.excess(request.tol)[pending] > 1]
+        for medium, own in groups:
+            part = replace(request, medium=medium, omega=omega[own])
+            answers[own], routes[own] = _follow(part, method, max_basis)
     _warn_if_missed(request, answers)
     return answers[original], routes[original]
+
+
+def _follow(request: Request, method: str, max_basis: int | None, in_sector: bool = False) -> tuple[Answers, Array]:
+    """Each attempt of the policy takes the frequencies that the earlier ones have missed."""
+    answers, routes = request.unanswered(), np.empty(len(request.omega), dtype=object)
+    pending, plan = np.arange(len(request.omega)), policy.attempts(request, method, max_basis, in_sector=in_sector)
+    for step, (route, limit) in enumerate(plan):
+        tol = min(request.tol, _EXACT) if route == method == "complete" else request.tol
+        part = replace(request, omega=request.omega[pending], tol=tol)
+        routes[pending] = route = policy.fallback(route, part) if method == "auto" else route
+        if route == "sectors":
+            answers[pending], routes[pending] = by_sector(part, lambda sector: _follow(sector, method, None, True))
+        elif route in ("complete", "direct"):
+            answers[pending] = complete(part) if route == "complete" else direct(part)
+        elif route == "interpolated":
+            answers[pending] = interpolated(part, lambda plain: _follow(plain, "auto", None)[0])
+        else:
+            answers[pending] = _grow(part, route, limit, final=step == len(plan) - 1)[0]
+        pending = pending[answers.excess(request.tol)[pending] > 1]
+        if len(pending) == 0:
+            break
+    return answers, routes
 
 
 def reduced_basis(request: Request) -> Projection:
@@ -91,10 +103,6 @@ def _grow(request: Request, route: str, limit: int, final: bool, for_basis: bool
         if route == "lanczos":
             return lanczos(request, limit, policy.keeps_vectors(request, for_basis))
         return greedy(request, limit, final) if route == "greedy" else sampled(request, limit)
-
-
-def _by_lanczos(request: Request) -> Answers:
-    return _grow(request, *policy.attempts(request, "lanczos", None)[0], final=True)[0]
 
 
 def _warn_if_missed(request: Request, answers: Answers) -> None:

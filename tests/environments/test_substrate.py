@@ -12,6 +12,7 @@ from substrate_helpers import reflection, sphere_series
 
 import qpmlib as qpm
 from qpmlib.builders import graphene_disk, icosahedron, perturb
+from qpmlib.coulomb.sheet import SheetCoulomb
 from qpmlib.medium.drive import Given
 from qpmlib.units import ANGSTROM
 
@@ -221,13 +222,48 @@ def test_what_cannot_include_a_substrate_says_so(material):
 @pytest.mark.slow
 @pytest.mark.parametrize("material", ["glass", "SiO2", "Au"])
 @pytest.mark.parametrize("relaxation_time", [4.0, pytest.param(170.0, marks=pytest.mark.slow)])
-def test_interpolating_in_the_images_strength_meets_the_tolerance(material, relaxation_time):
+def test_interpolating_in_the_images_strength_meets_the_tolerance(material, relaxation_time, monkeypatch):
     """With sharp lines it converges only between them, and another route takes the rest."""
     disk = qpm.build("wfq", lying(perturb(graphene_disk(12), 0.02)), relaxation_time=relaxation_time)
     held, energies = qpm.on_substrate(disk, material, gap=3.0), np.linspace(0.2, 1.2, 26)
+    monkeypatch.setattr("qpmlib.solvers.policy.SMALLEST_SHEET", 0)
+    monkeypatch.setattr("qpmlib.solvers.policy.is_sheet", lambda _: True)  # so that this small disk counts as one
     solution = qpm.solve(held, qpm.UniformField(), energies, 1e-6)
     errors = list(map(error, solution.response, alpha_of(held, energies, method="direct")))
     assert "interpolated" in solution.route
     assert max(errors) < solution.error <= 1e-6
     with pytest.raises(qpm.InputError, match="one operator"):
         alpha_of(disk, energies, method="interpolated")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gap", [0.0, 0.1, 3.0, 40.0])
+def test_a_sheet_and_its_images_are_one_convolution(gap):
+    disk = qpm.build("wfq", lying(graphene_disk(30)))
+    held = pickle.loads(pickle.dumps(qpm.on_substrate(disk, 11.7, gap=gap, layers=[(2.1, 20.0)])))
+    fused, vectors = held.coulomb.within(1e-7), np.random.default_rng(0).normal(size=(3, disk.size))
+    assert isinstance(fused, SheetCoulomb) and len(fused.layers) > 2
+    assert error(fused.apply(vectors), vectors @ held.coulomb.matrix()) < fused.accuracy
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layers", [(), [("SiO2", 10.0)]])
+@pytest.mark.parametrize("metal", ["Ag", "Na"])
+def test_the_complete_route_sets_apart_what_the_substrate_feels(metal, layers):
+    atoms = perturb(icosahedron(metal, 3 if metal == "Ag" else 5), 0.05)
+    held = qpm.on_substrate(qpm.build(qpm.default_model(atoms), atoms), "Au", gap=3.0, layers=layers)
+    energies = np.linspace(0, 4.5, 91)
+    solution = qpm.solve(held, qpm.UniformField(), energies, 1e-6)
+    errors = list(map(error, solution.response[::7], alpha_of(held, energies[::7], method="direct")))
+    assert "complete" in solution.route and solution.error <= 1e-6
+    assert (errors < solution.errors[::7]).all()
+
+
+@pytest.mark.slow
+def test_where_the_substrate_feels_too_much_a_basis_takes_over(monkeypatch):
+    monkeypatch.setattr("qpmlib.solvers.complete._HIGHEST_RANK", 100)
+    held = qpm.on_substrate(qpm.build("wfqfmu", perturb(icosahedron("Ag", 3), 0.05)), "Au", gap=3.0)
+    energies = np.linspace(3, 4, 51)
+    solution = qpm.solve(held, qpm.UniformField(), energies, 1e-6)
+    assert solution.route == "greedy"
+    assert error(solution.response[::10], alpha_of(held, energies[::10], method="direct")) < 1e-6

@@ -1,0 +1,108 @@
+"""Splitting a request by the medium's mirror planes.
+
+Sources that are even and sources that are odd under a mirror never interact. Each choice of signs is a *sector*: a
+medium of its own with a half, a quarter or an eighth of the sources, which takes the usual routes. Diagonalising an
+eighth costs 500 times less. The builders' particles have such planes, and a substrate keeps the upright ones.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..base.arrays import Array, RealArray, on_complex
+from ..coulomb import Coulomb
+from ..coulomb.dense import DenseCoulomb
+from ..medium.couplings import Coupling, Identity
+from ..medium.medium import Medium, Term
+from .mirrors import ROUNDING, combinations, mirrors_of
+from .request import Answers, Request
+
+_MARGIN = 0.3  # of the tolerance, for a drive in several sectors, since their responses may partly cancel
+
+
+def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]]) -> tuple[Answers, Array]:
+    """Add up what `run` finds in each sector that is driven, and give the last one's routes.
+
+    Without a mirror, no frequency is answered.
+    """
+    answers, routes = request.unanswered(), np.full(len(request.omega), "complete")
+    if not (mirrors := mirrors_of(request.medium, request.operators)):
+        return answers, routes
+    norms = np.linalg.norm(request.drive, axis=0).clip(1e-300)
+    sectors = [
+        (rows, firsts, *_spanned(rows @ request.drive, norms)) for rows, firsts in combinations(request.medium, mirrors)
+    ]
+    shared = np.count_nonzero(np.vstack([shares for *_, shares in sectors]), axis=0).max() > 1
+    errors = np.zeros((2, len(request.omega), len(norms)))  # truncation and rounding, for each drive
+    for rows, firsts, drive, shares in sectors:
+        if len(shares) and (medium := _folded(request.medium, rows, firsts)).terms:
+            part, routes = run(replace(request, medium=medium, drive=drive, tol=request.tol * _MARGIN**shared))
+            answers.response[:] += shares.T @ part.response @ shares
+            if request.keep_sources:
+                answers.sources[:] += on_complex(rows.T.dot, part.sources.swapaxes(0, 1)).swapaxes(0, 1) @ shares
+            errors += np.array([part.truncation, part.rounding])[..., None] * abs(shares).sum(axis=0) ** 2
+            answers.sizes[:] += part.sizes
+    answers.truncation[:], answers.rounding[:] = errors.max(axis=2)
+    return answers, routes
+
+
+def _spanned(drive: RealArray, norms: RealArray) -> tuple[RealArray, RealArray]:
+    """The independent columns of a sector's drive, and the shares of them (independent, p) that make up every column.
+
+    `norms` are those of the whole drive. Beside them, what rounding has left in this sector is dropped.
+    """
+    upper, order = linalg.qr(drive / norms, mode="r", pivoting=True)
+    rank = np.count_nonzero(abs(upper.diagonal()) > ROUNDING)
+    shares = np.linalg.solve(upper[:rank, :rank], upper[:rank] * (abs(upper[:rank]) > ROUNDING))[:, np.argsort(order)]
+    return drive[:, order[:rank]], shares * norms / norms[order[:rank], None]
+
+
+def _folded(medium: Medium, rows: sparse.csr_array, firsts: sparse.csr_array) -> Medium:
+    """The medium of one sector, for the solvers alone: its positions are still those of the whole."""
+
+    def fold(coulomb: Coulomb) -> Coulomb:
+        return DenseCoulomb.of(rows @ (firsts @ coulomb.matrix()).T)
+
+    terms, environments = [], tuple(map(copy, medium.environments))
+    for term in medium.terms:
+        own = rows[:, term.sources]
+        sources = np.flatnonzero(np.diff(own.indptr))
+        local = isinstance(term.coupling, Identity)
+        coupling = Identity(len(sources)) if local else _FoldedCoupling(term.coupling, own[sources])
+        if len(sources) > coupling.null_space().shape[0]:
+            terms.append(Term(sources, coupling, term.susceptibility))
+    for environment in environments:
+        environment.operators = list(map(fold, environment.operators))
+    return replace(medium, coulomb=fold(medium.coulomb), terms=tuple(terms), environments=environments)
+
+
+class _FoldedCoupling:
+    """The `Coupling` B within a sector whose combinations of sources are `rows`."""
+
+    def __init__(self, whole: Coupling, rows: sparse.csr_array) -> None:
+        folded = rows @ whole.matrix() @ rows.T
+        self._matrix = folded.toarray() if sparse.issparse(folded) else folded
+        # What B conserves splits into sectors too, so these singular values are one or zero.
+        _, values, directions = np.linalg.svd((whole.null_space() @ rows.T).toarray(), full_matrices=False)
+        self._conserved = directions[values > 0.5]
+
+    def matrix(self) -> RealArray:
+        return self._matrix
+
+    def apply(self, vectors: RealArray) -> RealArray:
+        return vectors @ self._matrix
+
+    def deflate(self, vectors: RealArray) -> RealArray:
+        return vectors - vectors @ self._conserved.T @ self._conserved
+
+    def null_space(self) -> sparse.csr_array:
+        return sparse.csr_array(self._conserved)
+
+    def factor(self) -> RealArray:
+        """Cholesky's, with pivoting, which leaves the null space to the last rows."""
+        upper, order, rank, _ = linalg.lapack.dpstrf(self._matrix, tol=0)
+        rows = np.triu(upper)[: min(rank, len(upper) - len(self._conserved))]
+        return self.deflate(rows[:, np.argsort(order)])

@@ -1,0 +1,109 @@
+"""Splitting by mirror planes must find the planes that there are, no others, and change no result."""
+
+import numpy as np
+import pytest
+from every_model import NAMES, example
+from helpers import worst_error
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+import qpmlib as qpm
+from qpmlib.builders import dimer, icosahedron, perturb
+from qpmlib.medium.drive import Given
+from qpmlib.solvers import sectors
+from qpmlib.solvers.mirrors import combinations, mirrors_of
+
+ENERGIES = np.linspace(0, 4.5, 61)
+
+
+@pytest.fixture
+def sector_sizes(monkeypatch):
+    """Split even the smallest media, and list the size of each sector that is solved."""
+    sizes, fold = [], sectors._folded
+    monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SPLIT", 0)
+    monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SPLIT_FREE", 0)
+    monkeypatch.setattr(sectors, "_folded", lambda medium, *rows: sizes.append(rows[0].shape[0]) or fold(medium, *rows))
+    return sizes
+
+
+def silver(turn=(0, 0, 0), shells=1, gold=()):
+    atoms = icosahedron("Ag", shells)
+    atoms.numbers[list(gold)] = 79
+    atoms.positions = Rotation.from_rotvec(turn).apply(atoms.positions) + np.array([3.3, -1, 2])
+    return qpm.build("wfqfmu", atoms)
+
+
+def count_mirrors(medium):
+    return len(mirrors_of(medium, [operator for one in medium.environments for operator in one.operators]))
+
+
+@given(st.tuples(*[st.floats(-3, 3)] * 3))
+def test_the_sectors_of_a_turned_cluster_are_orthonormal_and_do_not_interact(turn):
+    medium = silver(turn)
+    rows, firsts = zip(*combinations(medium, mirrors_of(medium, [])), strict=True)
+    assert len(rows) == 8
+    whole, coulomb = np.vstack([own.toarray() for own in rows]), medium.coulomb.matrix()
+    owners = np.repeat(np.arange(8), [own.shape[0] for own in rows])
+    inside = owners[:, None] == owners
+    assert abs(whole @ whole.T - np.eye(medium.size)).max() < 1e-12  # rounding
+    expected = np.vstack([own.toarray() for own in firsts]) @ coulomb @ whole.T * inside
+    assert abs(whole @ coulomb @ whole.T - expected).max() < 1e-12
+
+
+@pytest.mark.parametrize("material", [2.25, "Au"])
+@pytest.mark.parametrize(("turn", "count"), [((0, 0, 0), 2), ((0, 0, 0.3), 2), ((0.3, 0, 0), 1), ((0.1, 0.2, 0.3), 0)])
+def test_a_substrate_keeps_the_upright_planes(turn, count, material):
+    assert count_mirrors(qpm.on_substrate(silver(turn), material, gap=3.0)) == count
+
+
+def test_other_elements_and_the_slightest_disorder_take_planes_away():
+    assert count_mirrors(silver(gold=[0])) == 3  # the centre
+    assert count_mirrors(silver(gold=[1])) == 1  # five planes meet at a corner, and none at right angles
+    assert count_mirrors(qpm.build("wfqfmu", perturb(icosahedron("Ag", 1), 1e-9))) == 0
+
+
+def test_light_along_the_axes_drives_three_of_the_eight_sectors(sector_sizes):
+    medium = silver(shells=2)
+    alpha = qpm.polarizability(medium, ENERGIES)
+    assert len(sector_sizes) == 3 and max(sector_sizes) < medium.size / 6
+    assert worst_error(alpha, qpm.polarizability(medium, ENERGIES, method="direct")) < 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("material", [None, 2.25, "Au"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: silver((0, 0, 0.3), 2),
+        lambda: silver(gold=[0]),
+        lambda: qpm.build("wfqfmu", dimer(icosahedron("Ag", 1), 9.0, "x")),  # a mirror swaps two separate pieces
+        lambda: qpm.build("wfqfmu", dimer(icosahedron("Ag", 1), 4.5, "x")),  # and here two that barely touch
+    ],
+)
+def test_any_drive_gives_the_sources_of_the_whole(make, material, sector_sizes):
+    medium = make() if material is None else qpm.on_substrate(make(), material, gap=3.0)
+    drives = [qpm.UniformField((1, 1j, 0.5)), qpm.Emitter([3, 4, 25], [1, 2, 3])]
+    split = qpm.solve(medium, drives, ENERGIES, 1e-6, sources=True)
+    exact = qpm.solve(medium, drives, ENERGIES, sources=True, method="direct")
+    assert len(sector_sizes) >= 4 and split.error <= 1e-6
+    assert worst_error(split.response, exact.response) < 1e-6
+    # The tolerance is in the norm of the dissipation, which weighs the largest entry less.
+    assert worst_error(split.sources, exact.sources) < 1e-5
+    assert abs(medium.split(split.sources[..., 0])[0].sum(axis=1)).max() < 1e-10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NAMES)
+def test_every_model_keeps_its_response(name, sector_sizes, monkeypatch):
+    monkeypatch.setattr("qpmlib.solvers.policy._FEWEST_PER_DRIVE", 10**6)  # diagonalise at once, and so split first
+    medium, energies = example(name), [0.0, 1.5, 3.5]
+    exact = qpm.polarizability(medium, energies, method="direct")
+    assert worst_error(qpm.polarizability(medium, energies), exact) < 1e-6
+    assert bool(sector_sizes) == (medium.reciprocal and count_mirrors(medium) > 0)
+
+
+def test_a_drive_that_moves_nothing_gives_nothing(sector_sizes):
+    medium = silver()
+    for values in np.zeros(medium.size), np.append(np.ones(13), np.zeros(39)):
+        assert abs(qpm.solve(medium, Given(values), ENERGIES, sources=True).sources).max() < 1e-12
