@@ -166,7 +166,8 @@ plt.show()
 # favours the quadrupole, l = 2, and also excites the bulk plasmon.*
 #
 # Where a beam enters or leaves, it also excites ripples of charge that are finer than any triangle. To them the surface
-# is flat, so they resonate at $\varepsilon = -1$, the limit of large $l$. The library adds their loss by a formula.
+# is almost flat, so they resonate near $\varepsilon = -1$, the limit of large $l$. The library adds their
+# loss by a formula.
 #
 # ## A dimer's dark mode
 #

@@ -303,9 +303,9 @@ Table(["particle", "substrate", "free (s)", "on it (s)", "ratio", "target"], row
 # The same runs check the results, and measure memory and how the time grows with size. Products are taken at an accuracy
 # of $10^{-7}$. A map of electron loss has its default tolerance of $10^{-3}$, and one beam has $10^{-6}$. Our map and
 # PyMNPBEM's agree beside a mesh, but not for beams that cross it. So `sphere-crossed` holds both against the exact
-# series for a sphere, relative to the largest loss at each of four energies. Ours errs most at the plasmon of a flat
-# surface, and converges with the mesh. The peer's loss is about 30% too low there and at 2.8 eV, and its error at 2.8 eV
-# is the same with 320 triangles as with 1,280.
+# series for a sphere, relative to the largest loss at each of four energies. Ours is within 1% at three of them,
+# and 7% at the plasmon of a flat surface, where it converges with the mesh. The peer's loss is up to 49% too low, most
+# of all near the rim, and 1,280 triangles do hardly better than 320.
 
 # %%
 others = [entry for entry in measured if entry not in races + held and entry["quantity"] != "seconds for a product"]

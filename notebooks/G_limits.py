@@ -198,9 +198,9 @@ for warning in caught:
 #   transition radiation. A warning comes past kR = 0.2, which is a sphere of 20 nm at 4 eV, or when the nearest beam is
 #   too far away.
 # - Beside a sphere of 1,280 triangles, the loss is within 2% of the exact series. Through it, with the loss to the
-#   bulk, it is within 7% of the spectrum's peak. That error lies at the plasmon of a flat surface, where it is up to 10%
-#   of the loss, and falls with the triangles' size. A beam that passes within 0.4 of a triangle's side feels
-#   the facets, and a warning comes if over a quarter of the beams do. A beam may also cross atoms.
+#   bulk, it is within 6% of the spectrum's peak. That error lies near the plasmon of a flat surface, and falls with the
+#   triangles' size. A beam that passes within 0.4 of a triangle's side feels the facets, and a warning comes if over a
+#   quarter of the beams do. A beam may also cross atoms.
 # - A map diagonalises the medium once, as a dense matrix. In a magnetic field, or if that matrix does not fit in
 #   memory, each beam is solved in turn, so take few pixels.
 # - On a substrate the beam must cross at right angles, or run parallel above. The result is what the particle adds to

@@ -9,8 +9,8 @@ charge that has no field outside, and is screened as in an endless solid, so it 
 The integral holds the familiar logarithm of the bulk loss. What is taken from it is the boundary's share.
 
 Where the beam crosses, f has a logarithmic peak that the triangles blur, so that the mesh's f†Bf falls short by some
-M. That part of f is so fine that the surface is flat to it. So it is moved from the bulk to the plasmon of a flat
-surface, which adds M·g/(1 + 2πg), with g summed over the two sides. Otherwise the error is of first order in the mesh.
+M. That part of f is so fine that the surface is nearly flat to it. So it is moved from the bulk to the surface's
+plasmon, which adds 2M·G/(1 + 4πG). Here G = L·g inside + (1 − L)·g outside, with a depolarization factor L near ½.
 """
 
 import math
@@ -19,12 +19,13 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from ..base.arrays import ComplexArray, RealArray
+from ..base.arrays import ComplexArray, RealArray, unit_vectors
 from ..base.jit import kernel
 from ..base.threads import split_range, thread_map
 from ..base.units import ANGSTROM
+from ..geometry.mesh import Mesh
 from ..medium.medium import impedances
-from ..models.bem import Particle, _bodies
+from ..models.bem import Particle, _bodies, _hollows
 from ..solvers.many_drives import mapped
 from .electron_beam import Beams
 
@@ -56,11 +57,14 @@ def bulk_response(beams: Beams, lengths: RealArray, omega: RealArray, cutoff: fl
     # The term inside each closed surface, and the one outside. The host is −1, so its g of zero comes last.
     sides = np.array([medium.fillings, np.append(medium.fillings, -1)[medium.mesh.parents]])
     contrasts = np.pad(1 / impedances(medium.terms, omega), ((0, 0), (0, 1)))
-    jumps = contrasts[:, sides].sum(axis=1)
 
     def response_of(piece: slice) -> ComplexArray:
-        vectors, missed = expansion.vectors(piece), _unresolved(beams, lines[piece]) * (sides[0] != sides[1])
-        response = jumps / (1 + 2 * np.pi * jumps) @ missed.T / screening
+        vectors, (missed, factors) = expansion.vectors(piece), _unresolved(beams, lines[piece])
+        missed *= sides[0] != sides[1]
+        response = np.zeros((len(omega), len(missed)), dtype=complex)
+        for (inside, outside), energy, factor in zip(contrasts.T[sides.T], missed.T, factors.T, strict=True):
+            mean = np.outer(inside, factor) + np.outer(outside, 1 - factor)
+            response += 2 * energy / screening * mean / (1 + 4 * np.pi * mean)
         for index, (term, corners, own) in enumerate(zip(medium.terms, boundaries, lengths[:, piece], strict=True)):
             if not own.any():
                 continue
@@ -77,12 +81,15 @@ def bulk_response(beams: Beams, lengths: RealArray, omega: RealArray, cutoff: fl
     return np.hstack(thread_map(response_of, pieces))
 
 
-def _unresolved(beams: Beams, lines: RealArray) -> RealArray:
-    """M for φ = 2·K₀(kρ)·exp(ikz), (len(lines), closed surfaces).
+def _unresolved(beams: Beams, lines: RealArray) -> tuple[RealArray, RealArray]:
+    """M for φ = 2·K₀(kρ)·exp(ikz), and L, each (len(lines), closed surfaces).
 
     On a plane whose normal has the cosine c with the beam, the waves that a blur of width w removes from φ have
     M = 4π·w·√(π/2)·(1 + c²)/c. The area within any distance of the beam also goes as 1/c. So M is summed over the
     triangles near the beam, which keeps it finite where the beam grazes.
+
+    On a surface of mean curvature H, a wave of wavenumber Q has L = ½ − H/4Q. The mean of 1/4Q over those that make M
+    is w/10 times about log(1.7/Hw), which is near w/3 for any mesh that is in use.
     """
     mesh, (points, widths) = beams.medium.mesh, beams.charges
     assert mesh is not None
@@ -91,7 +98,18 @@ def _unresolved(beams: Beams, lines: RealArray) -> RealArray:
     shares = 4 * np.sqrt(np.pi / 2 * blurs) * (1 + (mesh.vector_areas @ beams.axis / mesh.areas) ** 2) * areas
     near = _FOOTPRINT * blurs
     squares = cdist(lines, centres @ _frame(beams.axis)[:2].T, "sqeuclidean") / near
-    return np.exp(-squares.clip(max=50)) * (shares / near) @ np.eye(len(mesh.parents))[mesh.surfaces]
+    parts, owners = np.exp(-squares.clip(max=50)) * (shares / near), np.eye(len(mesh.parents))[mesh.surfaces]
+    bends = _curvatures(mesh) / ANGSTROM * np.sqrt(blurs) / 3
+    return (missed := parts @ owners), 0.5 - parts * bends @ owners / missed
+
+
+def _curvatures(mesh: Mesh) -> RealArray:
+    """Of each triangle, from how the normals at its corners spread. It is positive on a sphere, even a hollow one."""
+    normals = np.zeros_like(mesh.vertices)
+    np.add.at(normals, mesh.triangles, mesh.vector_areas[:, None])
+    spokes = mesh.corners - mesh.centres[:, None]
+    spread = (unit_vectors(normals)[mesh.triangles] * spokes).sum(axis=(1, 2)) / (spokes**2).sum(axis=(1, 2))
+    return np.where(_hollows(mesh)[mesh.surfaces], -spread, spread)
 
 
 def _field_energies(

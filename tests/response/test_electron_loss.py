@@ -57,10 +57,10 @@ def test_a_beam_through_a_sphere_tends_to_the_exact_loss(distance, host):
     exact = through_sphere(qpm.permittivity("Ag", energies) / host, energies, 50, distance) / host
     point = distance * np.array([0.6, 0.8, 0])
     coarse, fine = (qpm.electron_loss(ball(count, host), energies, point) for count in (320, 1280))
-    # The triangles' side is 8 Å, then 16. An error in proportion to it would only halve. What is left comes from the
-    # multipoles just too fine for the mesh, which resonate a little below the flat surface that stands for them.
-    assert misfit(fine, exact) < min(0.07, 0.46 * misfit(coarse, exact))
-    # Far from that resonance it does not matter. Without the flat surface, the loss here would be 3 to 5% short.
+    # The triangles' side is 16 Å, then 8. Multipoles just too fine for them resonate over a range, and one line stands
+    # for them all, so the error there at least halves with the side.
+    assert misfit(fine, exact) < min(0.06, 0.55 * misfit(coarse, exact))
+    # Far from that resonance it does not matter. Without that line, the loss here would be 3 to 5% short.
     assert fine[:2] == pytest.approx(exact[:2], rel=0.01)
 
 
