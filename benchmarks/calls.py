@@ -86,16 +86,17 @@ def routes(_: str) -> Iterator[Measurement]:
         ("greedy", icosahedron("Ag", 5), SILVER_ENERGIES, TOLERANCE, ["sampled", "complete"]),
         ("sampled", perturb(sphere("Ag", 18), 0.08), SILVER_ENERGIES, 1e-4, ["greedy"]),
         ("complete", perturb(icosahedron("Ag", 4), 0.08), SILVER_ENERGIES, TOLERANCE, ["greedy", "sampled"]),
-        ("direct", perturb(icosahedron("Ag", 2), 0.08), [3.5], TOLERANCE, ["greedy", "sampled", "complete"]),
+        ("direct", perturb(graphene_disk(30)), [0.3], TOLERANCE, ["lanczos", "complete"]),
     ]
     for route, atoms, energies, tol, rivals in cases:
-        medium = qpm.build(qpm.default_model(atoms), atoms)
+        # Sharp lines in a disordered sheet are what a basis finds hardest.
+        medium = qpm.build(qpm.default_model(atoms), atoms, **({"relaxation_time": 170} if route == "direct" else {}))
         medium = qpm.on_substrate(medium, "glass", gap=3.0) if route == "interpolated" else medium
         job = partial(qpm.solve, medium, qpm.UniformField(), energies, tol, progress=False)
         # Named outright, the complete route is a reference, and ignores the tolerance.
         own = "auto" if route == "complete" else route
         assert route in job(method=own).route
-        repeats = 9 if len(energies) == 1 else 1
+        repeats = 3 if len(energies) == 1 else 1
         times = {name: median_seconds(partial(job, method=name), repeats) for name in (own, *rivals)}
         rival = min(rivals, key=times.__getitem__)
         case = f"{atoms.get_chemical_formula()}, {len(energies)} energies"

@@ -1,6 +1,6 @@
 """A whole spectrum on a substrate against that of the free particle: from the structure to the result, warm.
 
-A perfect icosahedron is the hardest case. Light excites a fortieth of its modes, and over a substrate most of them.
+A perfect icosahedron is the hardest case. Light excites a fortieth of its modes, and over a substrate three quarters.
 """
 
 import warnings
@@ -65,12 +65,14 @@ def _job(make: Callable[[], Any], energies: np.ndarray, gap: float, tol: float, 
 
 JOBS = {
     "sphere-held": _job(partial(qpm.sphere_mesh, 50), _VISIBLE, 5.0, 1e-6, _ALL),
-    "Ag147-held": _job(partial(icosahedron, "Ag", 3), _VISIBLE, 3.0, 1e-6, _BARE),
-    "Ag147-rattled-held": _job(lambda: perturb(icosahedron("Ag", 3), 0.05), _VISIBLE, 3.0, 1e-6, _BARE),
+    "Ag147-held": _job(partial(icosahedron, "Ag", 3), _VISIBLE, 3.0, 1e-6, _ALL),
+    "Ag147-rattled-held": _job(lambda: perturb(icosahedron("Ag", 3), 0.05), _VISIBLE, 3.0, 1e-6, _ALL),
     "GD10-held": _job(partial(_lying_disk, 50), _INFRARED, 3.0, 1e-6, _BARE[:2]),
+    "GD10-rattled-held": _job(lambda: perturb(_lying_disk(50), 0.01), _INFRARED, 3.0, 1e-6, _BARE[:2]),
 }
-# These are matrix-free.
+# All but the first of these are matrix-free.
 LARGE_JOBS = {
+    "Ag2057-held": _job(partial(icosahedron, "Ag", 8), _VISIBLE, 3.0, 1e-6, _BARE),
     "GD20-held": _job(partial(_lying_disk, 100), _INFRARED, 3.0, 1e-6, _BARE[:2]),
     "Ag2057-rattled-held": _job(lambda: perturb(icosahedron("Ag", 8), 0.05), _PLASMON, 3.0, 1e-3, _BARE),
 }

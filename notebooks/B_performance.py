@@ -92,8 +92,8 @@ plt.show()
 # | `lanczos` | One term | As above. In a large medium the vectors are not kept, and are made again if sources are wanted. | The bound |
 # | `greedy` | Several terms, an environment or a magnetic field | One for each term, grown from the residuals where the error is largest | The bound, at every frequency |
 # | `sampled` | Several terms in a large, irregular medium | Solutions at sampled frequencies, each found by iteration | Measured at each new sample before it joins the basis |
-# | `interpolated` | One term over a substrate whose ε changes little | A few runs of Lanczos, each with a fixed strength of the image | Measured by what the last run has changed |
-# | `complete` | A small medium with a rough spectrum | All the eigenvectors of its largest term | The bound |
+# | `interpolated` | One large term over a substrate whose ε changes little | A few runs of Lanczos, each with a fixed strength of the image | Measured by how fast the runs' changes shrink |
+# | `complete` | A small medium with a rough spectrum | All the eigenvectors of its largest term, less the few combinations that a substrate feels | The bound |
 # | `direct` | Very few frequencies | None: one LU factorisation for each | Measured from the residual |
 #
 # The sampled and interpolated routes have no proof. Sampling takes over when $T$ is not stored, or when a few hundred
@@ -112,6 +112,29 @@ jobs = {
 }
 solutions = {name: qpm.solve(medium, qpm.UniformField(), at, progress=False) for name, (medium, at) in jobs.items()}
 Table(["job", "routes"], [(name, solution.route) for name, solution in solutions.items()])
+
+# %% [markdown]
+# ## Mirror planes
+#
+# Let $P$ take every source to its image in a plane. If $P$ commutes with $T$ and with each $B$, then sources that are
+# even under $P$ never interact with those that are odd. Three planes at right angles split the equation into eight such
+# *sectors*, and light along an axis drives just one. Diagonalising costs $n^3$, so a sector is 500 times cheaper than
+# the whole. A substrate keeps only the upright planes, and leaves four.
+#
+# The solver looks for such planes itself, in any orientation, whenever $T$ is stored and the job is large enough. It
+# accepts one only if a random vector shows the equation to be symmetric to $10^{-11}$. So an alloy is never split
+# wrongly, and a file whose rounding has spoilt the symmetry is solved whole. The basis of a split job holds the driven
+# sectors alone.
+
+# %%
+rows = []
+for name, atoms in {"perfect": silver, "rattled": perturb(silver, 0.08)}.items():
+    on_glass = qpm.on_substrate(qpm.build("wfqfmu", atoms), "glass", gap=3.0)
+    split = qpm.solve(on_glass, qpm.UniformField("z"), window[100:351], progress=False)
+    whole = qpm.solve(on_glass, qpm.UniformField("z"), window[100:351:25], method="direct", progress=False)
+    assert abs(split.response[::25] / whole.response - 1).max() < 1e-6  # the default tolerance
+    rows.append((name, on_glass.size, split.basis_sizes.max()))
+Table(["Ag147 on glass, in a field along z", "sources", "basis"], rows)
 
 # %% [markdown]
 # ## T without the matrix
@@ -234,8 +257,8 @@ race_table(processes)
 #
 # The damping matters, since narrow lines need more vectors. Silver has its published damping, and graphene its default
 # relaxation time of 4.1 fs. The jobs marked *sharp* have 170 fs, which is the harder case; rattling the disk by 0.01 Å
-# also takes away its lattice. Each *route* row is a job that suits that route, against the next best. The direct route at
-# best draws level, and stays as the reference. A molecule's scan moves pyridine to 200 places above Ag147.
+# also takes away its lattice. Each *route* row is a job that suits that route, against the next best. A
+# molecule's scan moves pyridine to 200 places above Ag147.
 #
 # The two largest jobs have a tolerance of $10^{-4}$, and start cold. No baseline could finish them, so they are set
 # against its time for GD10, as a yardstick.

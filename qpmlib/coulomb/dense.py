@@ -40,7 +40,7 @@ class DenseCoulomb:
         assemble: Callable[[], RealArray],
         fill_triangle: Callable[[RealArray, IntArray], None] | None = None,
     ) -> None:
-        self.size, self._assemble, self._fill_triangle = size, assemble, fill_triangle
+        self.size, self._assemble, self.fill_triangle = size, assemble, fill_triangle
 
     @classmethod
     def of(cls, matrix: RealArray) -> "DenseCoulomb":
@@ -48,10 +48,10 @@ class DenseCoulomb:
         return cls(len(matrix), partial(np.ascontiguousarray, matrix))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DenseCoulomb, (self.size, self._assemble, self._fill_triangle)  # assembling is faster than sending
+        return DenseCoulomb, (self.size, self._assemble, self.fill_triangle)  # assembling is faster than sending
 
     def within(self, accuracy: float) -> Coulomb:
-        offered = [_ROUNDED_SUMS, _ROUNDED_ENTRIES] if self._fill_triangle else [_ROUNDED_SUMS]
+        offered = [_ROUNDED_SUMS, _ROUNDED_ENTRIES] if self.fill_triangle else [_ROUNDED_SUMS]
         good_enough = [option for option in offered if option <= 1.001 * accuracy]
         return _RoundedCoulomb(self, good_enough[0]) if good_enough and self.size > SMALL else self
 
@@ -75,14 +75,14 @@ class DenseCoulomb:
         return matrix.astype(np.float32)
 
     @cached_property
-    def _triangle(self) -> tuple[RealArray, IntArray]:
+    def triangle(self) -> tuple[RealArray, IntArray]:
         """The lower triangle in single precision, row after row, and where each row starts."""
-        assert self._fill_triangle
+        assert self.fill_triangle
         self._check_memory(2)
         lengths = np.arange(self.size + 1)
         edges = np.cumsum(lengths + -lengths % 16)  # rows that start alike in their cache lines are read faster
-        entries = np.empty(edges[-1], dtype=np.float32)
-        self._fill_triangle(entries, edges[:-1])
+        entries = np.zeros(edges[-1], dtype=np.float32)
+        self.fill_triangle(entries, edges[:-1])
         return entries, edges[:-1]
 
     def _check_memory(self, per_entry: float) -> None:
@@ -131,8 +131,8 @@ class _RoundedCoulomb:
         return self._exact.matrix()
 
     def apply(self, vectors: RealArray) -> RealArray:
-        if len(vectors) <= _NARROW and self._exact._fill_triangle:
-            return _triangle_product(*self._exact._triangle, vectors)
+        if len(vectors) <= _NARROW and self._exact.fill_triangle:
+            return _triangle_product(*self._exact.triangle, vectors)
         return _product(self._exact._single if self.accuracy == _ROUNDED_SUMS else self.matrix(), vectors)
 
 

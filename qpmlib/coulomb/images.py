@@ -63,13 +63,17 @@ def image_coulomb(sites: Sites, plane: float, stored: bool) -> Coulomb:
         sheet = on_sheet(Sources(positions, np.zeros(len(widths)), widths), _stored_images(sites, plane), depth)
         if isinstance(sheet, SheetCoulomb):
             return sheet if stored else replace(sheet, general=matrix_free_images(sites, plane))
-        if depth > _SOFTENED_DEPTHS[0] and (stored or depth < _SOFTENED_DEPTHS[1]):
+        if not stored and _SOFTENED_DEPTHS[0] < depth < _SOFTENED_DEPTHS[1]:
             return _of_sheet(positions, widths, depth)
     return _stored_images(sites, plane) if stored else matrix_free_images(sites, plane)
 
 
 def _stored_images(sites: Sites, plane: float) -> DenseCoulomb:
-    return DenseCoulomb(len(parities(sites)), partial(_assemble, sites, plane))
+    fill_triangle = None
+    if len(sites.dipole_positions) == 0:
+        charges = Sources(sites.charge_positions, np.zeros(len(sites.charge_widths)), sites.charge_widths)
+        fill_triangle = partial(charges.fill_triangle, plane=plane)
+    return DenseCoulomb(len(parities(sites)), partial(_assemble, sites, plane), fill_triangle)
 
 
 def _assemble(sites: Sites, plane: float) -> RealArray:

@@ -102,13 +102,17 @@ class Sources:
         np.fill_diagonal(matrix, self.diagonal())
         return matrix
 
-    def fill_triangle(self, entries: RealArray, starts: IntArray) -> None:
-        """For charges alone, write row i of T up to its diagonal into `entries`, from `starts[i]` on."""
+    def fill_triangle(self, entries: RealArray, starts: IntArray, plane: float | None = None) -> None:
+        """For charges alone, write row i of T up to its diagonal into `entries`, from `starts[i]` on.
+
+        With `plane`, it is instead the interaction with their images in the mirror z = `plane`.
+        """
         x, y, z = np.array(self.positions.T, dtype=float, order="C")
-        smearing = self.groups()[0].smearing
-        reach = REACH[self.form] * smearing.longest()
-        split_range(_fill_triangle, self.size, entries, starts, x, y, z, self.form, smearing.sizes, reach, least=200)
-        entries[starts + np.arange(self.size)] = self.diagonal()
+        smearing, other_z = self.groups()[0].smearing, z if plane is None else 2 * plane - z
+        places, reach = (x, y, z, other_z), REACH[self.form] * smearing.longest()
+        split_range(_fill_triangle, self.size, entries, starts, *places, self.form, smearing.sizes, reach, least=200)
+        if plane is None:
+            entries[starts + np.arange(self.size)] = self.diagonal()
 
 
 GaussianSources = Sources
@@ -123,20 +127,21 @@ def _fill_triangle(
     x: RealArray,
     y: RealArray,
     z: RealArray,
+    other_z: RealArray,
     form: int,
     sizes: RealArray,
     reach: float,
 ) -> None:
     least = entries.dtype.type(1 / reach)
     for i in range(len(x) - stop, len(x) - start):  # the longest rows are handed out first
-        row, xi, yi, zi = entries[starts[i] : starts[i] + i], x[i], y[i], z[i]
+        row, xi, yi, zi = entries[starts[i] : starts[i] + i + 1], x[i], y[i], other_z[i]
         # First treat every charge as a point. This loop has no branch, and vectorises.
-        for j in range(i):
+        for j in range(i + 1):
             squared = (xi - x[j]) ** 2 + (yi - y[j]) ** 2 + (zi - z[j]) ** 2
             # One Newton step from single precision gives 14 digits, far faster than a root and a division in double.
             guess = np.float64(np.float32(1) / math.sqrt(np.float32(squared) + np.float32(1e-30)))
             row[j] = guess * (1.5 - 0.5 * squared * guess * guess)
-        for j in range(i):
+        for j in range(i + 1):
             if row[j] >= least:
                 squared = (xi - x[j]) ** 2 + (yi - y[j]) ** 2 + (zi - z[j]) ** 2
                 row[j] = at_distance(form, 0, squared, pair_length(form, sizes[i], sizes[j], 1.0, 1.0))

@@ -1,9 +1,11 @@
 """A weighted sum of products, such as T with the images of a plain dielectric."""
 
+from functools import cached_property
+
 import numpy as np
 
-from ..base.arrays import RealArray
-from .dense import Composite
+from ..base.arrays import IntArray, RealArray
+from .dense import Composite, DenseCoulomb
 from .interface import Coulomb
 from .sheet import as_one_sheet
 
@@ -30,3 +32,13 @@ class SummedCoulomb(Composite):
         for factor, part in zip(self.factors, self.parts, strict=True):
             total += factor * part.matrix()
         return total
+
+    @cached_property
+    def _dense(self) -> DenseCoulomb:
+        by_triangles = all(isinstance(part, DenseCoulomb) and part.fill_triangle for part in self.parts)
+        return DenseCoulomb(self.size, self._assemble, self._fill_triangle if by_triangles else None)
+
+    def _fill_triangle(self, entries: RealArray, _: IntArray) -> None:
+        for factor, part in zip(self.factors, self.parts, strict=True):
+            assert isinstance(part, DenseCoulomb)
+            entries += np.float32(factor) * part.triangle[0]

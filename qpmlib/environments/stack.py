@@ -61,12 +61,14 @@ class Stack:
         They are the falling part at the layer's top and the rising part at its foot. Both leave out the factor
         exp(−k·depth) of a straight path to that place.
         """
-        epsilon = self.permittivities(omega) + 0 * k
+        epsilon = self.permittivities(omega)
         if (abs(epsilon[1:] + epsilon[:-1]) < 1e-12).any():
             raise InputError(
                 "two permittivities at a surface cancel, so its image is infinite; give the metal some loss"
             )
-        return _waves(epsilon, [np.exp(-2 * k * thickness) for thickness in self.thicknesses])
+        waves = _waves(epsilon, [np.exp(-2 * k * thickness) for thickness in self.thicknesses])
+        falling, rising = ([np.broadcast_to(one, (len(omega), k.shape[-1])) for one in own] for own in waves)
+        return falling, rising
 
     def light(self, omega: RealArray, sines: RealArray, height: float, *, from_below: bool = False) -> ComplexArray:
         """The field at `height` above the surface of a plane wave of unit amplitude, by Fresnel's formulas.

@@ -38,8 +38,8 @@ def interpolated(request: Request, run: Callable[[Request], Answers]) -> Answers
     def run_at(node: float) -> Answers:
         coulomb = SummedCoulomb((medium.coulomb, *request.operators), (1.0, centre + radius * node))
         plain, found = replace(medium, coulomb=coulomb, environments=()), request.unanswered()
-        tol = _SHARE_OF_RUNS * request.tol
-        found[pending] = run(replace(request, medium=plain, omega=request.omega[pending], tol=tol))
+        closer = replace(request, tol=_SHARE_OF_RUNS * request.tol, product_tol=request.tol)
+        found[pending] = run(replace(closer, medium=plain, omega=request.omega[pending]))
         return found
 
     while len(pending) and len(nodes) < _MOST_RUNS:

@@ -97,13 +97,13 @@ def attempts(
     if method != "auto" or max_basis or not stored or (for_basis and not one_space) or (sheet and not plain):
         return plan
 
-    held = any(one.channels is None for one in medium.environments)
+    held = any(one.channels is None for one in medium.environments)  # as on a substrate, or in a sector
     if sum(sizes) - max(sizes) <= _LARGEST_REMAINDER and checks.fits_in_memory(working_memory(medium.size)):
         if len(request.omega) == 1 and not one_space and medium.size <= _LARGEST_AT_ONCE:
             return [Attempt("direct", limit)]
         drives, share = request.drive.shape[1], _BREAK_EVEN_SHARE_UNKEPT if unkept else _BREAK_EVEN_SHARE
         break_even = max(_SMALLEST_BREAK_EVEN * min(drives, 3), int(share * sum(sizes)))
-        rough = (held or in_sector) and len(sizes) > 1 and len(request.omega) >= _MANY_FREQUENCIES
+        rough = held and len(sizes) > 1 and len(request.omega) >= _MANY_FREQUENCIES
         at_once = drives * _FEWEST_PER_DRIVE > break_even or (rough and medium.size <= _LARGEST_COMPLETED_AT_ONCE)
         first = [] if at_once and not for_basis else [Attempt("lanczos" if one_space else "greedy", break_even)]
         # The complete route gives up if an operator's rank is high.

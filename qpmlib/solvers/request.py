@@ -30,6 +30,7 @@ class Request:
     tol: float
     progress: Progress
     keep_sources: bool = False
+    product_tol: float = 0.0  # if this is larger than `tol`, it decides how accurate the products with T are
 
     @cached_property
     def impedances(self) -> ComplexArray:

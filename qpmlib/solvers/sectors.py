@@ -6,16 +6,16 @@ eighth costs 500 times less. The builders' particles have such planes, and a sub
 """
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ..base.arrays import Array, RealArray, on_complex
+from ..base.arrays import Array, ComplexArray, RealArray, on_complex
 from ..coulomb import Coulomb
 from ..coulomb.dense import DenseCoulomb
 from ..medium.couplings import Coupling, Identity
+from ..medium.environment import Environment
 from ..medium.medium import Medium, Term
 from .mirrors import ROUNDING, combinations, mirrors_of
 from .request import Answers, Request
@@ -38,7 +38,7 @@ def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]])
     shared = np.count_nonzero(np.vstack([shares for *_, shares in sectors]), axis=0).max() > 1
     errors = np.zeros((2, len(request.omega), len(norms)))  # truncation and rounding, for each drive
     for rows, firsts, drive, shares in sectors:
-        if len(shares) and (medium := _folded(request.medium, rows, firsts)).terms:
+        if len(shares) and (medium := _folded(request, rows, firsts)).terms:
             part, routes = run(replace(request, medium=medium, drive=drive, tol=request.tol * _MARGIN**shared))
             answers.response[:] += shares.T @ part.response @ shares
             if request.keep_sources:
@@ -60,13 +60,13 @@ def _spanned(drive: RealArray, norms: RealArray) -> tuple[RealArray, RealArray]:
     return drive[:, order[:rank]], shares * norms / norms[order[:rank], None]
 
 
-def _folded(medium: Medium, rows: sparse.csr_array, firsts: sparse.csr_array) -> Medium:
+def _folded(request: Request, rows: sparse.csr_array, firsts: sparse.csr_array) -> Medium:
     """The medium of one sector, for the solvers alone: its positions are still those of the whole."""
 
     def fold(coulomb: Coulomb) -> Coulomb:
         return DenseCoulomb.of(rows @ (firsts @ coulomb.matrix()).T)
 
-    terms, environments = [], tuple(map(copy, medium.environments))
+    medium, terms = request.medium, []
     for term in medium.terms:
         own = rows[:, term.sources]
         sources = np.flatnonzero(np.diff(own.indptr))
@@ -74,9 +74,18 @@ def _folded(medium: Medium, rows: sparse.csr_array, firsts: sparse.csr_array) ->
         coupling = Identity(len(sources)) if local else _FoldedCoupling(term.coupling, own[sources])
         if len(sources) > coupling.null_space().shape[0]:
             terms.append(Term(sources, coupling, term.susceptibility))
-    for environment in environments:
-        environment.operators = list(map(fold, environment.operators))
-    return replace(medium, coulomb=fold(medium.coulomb), terms=tuple(terms), environments=environments)
+    environment = _FoldedEnvironment(request, list(map(fold, request.operators)))
+    return replace(medium, coulomb=fold(medium.coulomb), terms=tuple(terms), environments=(environment,))
+
+
+class _FoldedEnvironment(Environment):
+    """All of ΔT within a sector. It looks its strengths up in the whole request, since those of films are dear."""
+
+    def __init__(self, whole: Request, operators: list[Coulomb]) -> None:
+        self._whole, self.operators = whole, operators
+
+    def strengths(self, omega: Array) -> ComplexArray:
+        return self._whole.strengths[np.searchsorted(self._whole.omega, omega)]
 
 
 class _FoldedCoupling:

@@ -96,7 +96,9 @@ def relative_errors(request: Request, answers: Answers) -> RealArray:
 
 def _grow(request: Request, route: str, limit: int, final: bool, for_basis: bool = False) -> tuple[Answers, Subspace]:
     tol = request.tol**0.5 if request.keep_sources else request.tol
-    request = replace(request, medium=request.medium.at_accuracy(policy.product_accuracy(tol)))
+    request = replace(
+        request, medium=request.medium.at_accuracy(policy.product_accuracy(max(tol, request.product_tol)))
+    )
     if (accuracy := request.medium.coulomb.accuracy) > tol:
         warn(f"the tolerance {tol:g} is finer than the matrix-free Coulomb product, {accuracy:g}", ConvergenceWarning)
     with blas_threads(1):

@@ -267,3 +267,12 @@ def test_where_the_substrate_feels_too_much_a_basis_takes_over(monkeypatch):
     solution = qpm.solve(held, qpm.UniformField(), energies, 1e-6)
     assert solution.route == "greedy"
     assert error(solution.response[::10], alpha_of(held, energies[::10], method="direct")) < 1e-6
+
+
+@pytest.mark.slow
+def test_a_crumpled_sheet_and_its_image_are_one_rounded_triangle():
+    disk = qpm.build("wfq", lying(perturb(graphene_disk(42), 0.1)))
+    held = pickle.loads(pickle.dumps(qpm.on_substrate(disk, 11.7, gap=0.5)))
+    rounded, vectors = held.coulomb.within(1e-7), np.random.default_rng(0).normal(size=(3, disk.size))
+    assert rounded.accuracy == 1e-7
+    assert 1e-10 < error(rounded.apply(vectors), vectors @ held.coulomb.matrix()) < rounded.accuracy
