@@ -75,13 +75,21 @@ class DenseCoulomb:
         return matrix.astype(np.float32)
 
     @cached_property
-    def triangle(self) -> tuple[RealArray, IntArray]:
-        """The lower triangle in single precision, row after row, and where each row starts."""
+    def _rounded_triangle(self) -> tuple[RealArray, IntArray]:
+        return self._triangle(np.dtype(np.float32))
+
+    @cached_property
+    def exact_triangle(self) -> RealArray:
+        """The entries that `fill_triangle` writes, in double precision."""
+        return self._triangle(np.dtype(float))[0]
+
+    def _triangle(self, precision: np.dtype) -> tuple[RealArray, IntArray]:
+        """The lower triangle, row after row, and where each row starts."""
         assert self.fill_triangle
-        self._check_memory(2)
+        self._check_memory(precision.itemsize / 2)
         lengths = np.arange(self.size + 1)
         edges = np.cumsum(lengths + -lengths % 16)  # rows that start alike in their cache lines are read faster
-        entries = np.zeros(edges[-1], dtype=np.float32)
+        entries = np.zeros(edges[-1], dtype=precision)
         self.fill_triangle(entries, edges[:-1])
         return entries, edges[:-1]
 
@@ -132,7 +140,7 @@ class _RoundedCoulomb:
 
     def apply(self, vectors: RealArray) -> RealArray:
         if len(vectors) <= _NARROW and self._exact.fill_triangle:
-            return _triangle_product(*self._exact.triangle, vectors)
+            return _triangle_product(*self._exact._rounded_triangle, vectors)
         return _product(self._exact._single if self.accuracy == _ROUNDED_SUMS else self.matrix(), vectors)
 
 

@@ -9,6 +9,8 @@ from .dense import Composite, DenseCoulomb
 from .interface import Coulomb
 from .sheet import as_one_sheet
 
+_ENTRIES_AT_ONCE = 30_000  # so that they stay in the cache
+
 
 class SummedCoulomb(Composite):
     """Σ `factors`·`parts`."""
@@ -39,6 +41,8 @@ class SummedCoulomb(Composite):
         return DenseCoulomb(self.size, self._assemble, self._fill_triangle if by_triangles else None)
 
     def _fill_triangle(self, entries: RealArray, _: IntArray) -> None:
-        for factor, part in zip(self.factors, self.parts, strict=True):
-            assert isinstance(part, DenseCoulomb)
-            entries += np.float32(factor) * part.triangle[0]
+        """A sheet and its image nearly cancel, so they are summed before they are rounded."""
+        triangles = [part.exact_triangle for part in self.parts if isinstance(part, DenseCoulomb)]
+        for start in range(0, len(entries), _ENTRIES_AT_ONCE):
+            own = slice(start, start + _ENTRIES_AT_ONCE)
+            entries[own] = np.dot(self.factors, [triangle[own] for triangle in triangles])
