@@ -24,7 +24,7 @@ class Environment:
     Everything is in atomic units. Surroundings that absorb have Im ΔT ≤ 0, which the solvers' error bound assumes.
 
     Attributes:
-        operators: real symmetric maps of the n sources. Each has `size`, `apply`, `matrix` and `within`, as T has.
+        operators: real symmetric maps of the n sources. Each has the members that T has; see `coulomb_of`.
         channels: real, (n, r), or None.
         materials: the responses that it is made of. They limit `known_energies`, and `as_oscillators` fits them.
 

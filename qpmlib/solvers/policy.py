@@ -16,11 +16,11 @@ into sectors, each of which then takes these routes. Whether T is stored at all 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..base import checks
 from ..base.errors import InputError
-from ..coulomb.images import is_sheet
 from ..coulomb.sheet import SMALLEST_SHEET
-from ..medium.medium import sites_of_medium
 from .complete import working_memory
 from .interpolated import spread
 from .request import Request
@@ -56,6 +56,7 @@ _COULOMB_MARGIN = 0.1
 _SMALLEST_SPLIT, _SMALLEST_SPLIT_FREE = 400, 2000
 # With several terms and this many frequencies, a basis saves nothing in a sector or on a substrate up to this size.
 _MANY_FREQUENCIES, _LARGEST_COMPLETED_AT_ONCE = 50, 700
+_FLATNESS = 0.02  # a sheet's height over its width
 
 
 class Attempt(NamedTuple):
@@ -69,62 +70,106 @@ def attempts(
     request: Request, method: str, max_basis: int | None, *, for_basis: bool = False, in_sector: bool = False
 ) -> list[Attempt]:
     """What to try for `method`. `for_basis` says that the caller wants the basis itself, as modes and pulses do."""
-    medium, operators = request.medium, request.operators
-    sizes = [len(term.sources) for term in medium.terms]
-    plain = medium.reciprocal and not operators  # only the terms' 1/g depend on the frequency
-    one_space = plain and len(sizes) == 1
+    medium, one_space = request.medium, _has_one_space(request)
     unkept = one_space and not keeps_vectors(request, for_basis)
-    limit = max_basis or sum(sizes) * (_UNKEPT_PER_SOURCE if unkept else 1)
-    if (method == "lanczos" and not one_space) or (method == "sampled" and not medium.reciprocal):
-        needs = "one term, no magnetic field and no environment" if method == "lanczos" else "no magnetic field"
-        raise InputError(f"the route {method} needs a medium with {needs}; use method='auto'")
-    interpolable = medium.reciprocal and len(sizes) == len(operators) == 1 and not request.keep_sources
-    if method == "interpolated" and not interpolable:
-        raise InputError(
-            "the route interpolated needs one term and one operator, and gives no sources; use method='auto'"
-        )
-    if method in ROUTES and (plain or method != "complete"):
+    limit = max_basis or sum(_sizes(request)) * (_UNKEPT_PER_SOURCE if unkept else 1)
+    _check_possible(request, method)
+    if method in ROUTES and (method != "complete" or (medium.reciprocal and not request.operators)):
         return [Attempt(method, limit)]
-
-    plan = [Attempt("lanczos", limit)] if one_space else _for_several_terms(request, limit)
-    # A sheet lies wholly beside its substrate, and no use of its matrix can match its product by FFT.
-    sheet = medium.size > SMALLEST_SHEET and is_sheet(sites_of_medium(medium))
-    may_interpolate = interpolable and not for_basis and max_basis is None
-    if may_interpolate and len(request.omega) >= _FEWEST_INTERPOLATED and spread(request)[1] < _WIDEST_SPREAD:
-        plan = [*([] if sheet else [Attempt("greedy", _RESIDUALS_BEFORE_RUNS)]), Attempt("interpolated", limit), *plan]
-    stored = medium.reciprocal and all(one.stored for one in (medium.coulomb, *operators))
+    plan = _growing(request, limit, may_interpolate=not (for_basis or max_basis))
+    stored = medium.reciprocal and all(one.stored for one in (medium.coulomb, *request.operators))
     # With several terms the oscillators' eigenproblem is not symmetric, and so dear that any reduction pays.
-    if method != "auto" or max_basis or not stored or (for_basis and not one_space) or (sheet and not plain):
+    if method != "auto" or max_basis or not stored or (for_basis and not one_space):
         return plan
-
-    held = any(one.channels is None for one in medium.environments)  # as on a substrate, or in a sector
-    if sum(sizes) - max(sizes) <= _LARGEST_REMAINDER and checks.fits_in_memory(working_memory(medium.size)):
-        if len(request.omega) == 1 and not one_space and medium.size <= _LARGEST_AT_ONCE:
-            return [Attempt("direct", limit)]
-        drives, share = request.drive.shape[1], _BREAK_EVEN_SHARE_UNKEPT if unkept else _BREAK_EVEN_SHARE
-        break_even = max(_SMALLEST_BREAK_EVEN * min(drives, 3), int(share * sum(sizes)))
-        rough = held and len(sizes) > 1 and len(request.omega) >= _MANY_FREQUENCIES
-        at_once = drives * _FEWEST_PER_DRIVE > break_even or (rough and medium.size <= _LARGEST_COMPLETED_AT_ONCE)
-        first = [] if at_once and not for_basis else [Attempt("lanczos" if one_space else "greedy", break_even)]
-        # The complete route gives up if an operator's rank is high.
-        plan = [*first, Attempt("complete", limit), *(plan if operators else [])]
-    if not (for_basis or in_sector or sheet) and medium.size >= _SMALLEST_SPLIT:
-        if held or plan[0].route == "complete" or (len(sizes) > 1 and medium.size >= _SMALLEST_SPLIT_FREE):
-            plan.insert(0, Attempt("sectors", limit))
-        elif plan[-1].route == "complete":
-            plan.insert(-1, Attempt("sectors", limit))
-    return plan
+    sheet = _is_large_sheet(request)
+    if not (sheet and request.operators):  # a substrate feels every one of a sheet's sources
+        plan = _completing(request, plan, unkept, for_basis)
+    return plan if for_basis or in_sector or sheet else _splitting(request, plan)
 
 
-def _for_several_terms(request: Request, limit: int) -> list[Attempt]:
-    """The routes that grow a basis for as long as it takes, where no one Krylov space serves."""
-    medium = request.medium
+def _check_possible(request: Request, method: str) -> None:
+    needs = {
+        "lanczos": (_has_one_space(request), "a medium with one term, no magnetic field and no environment"),
+        "sampled": (request.medium.reciprocal, "a medium with no magnetic field"),
+        "interpolated": (_is_interpolable(request), "one term and one operator, and gives no sources"),
+    }
+    if method in needs and not needs[method][0]:
+        raise InputError(f"the route {method} needs {needs[method][1]}; use method='auto'")
+
+
+def _growing(request: Request, limit: int, may_interpolate: bool) -> list[Attempt]:
+    """The routes that grow a basis for as long as it takes."""
+    medium, plan = request.medium, []
+    if _has_one_space(request):
+        return [Attempt("lanczos", limit)]
+    whole_spectrum = len(request.omega) >= _FEWEST_INTERPOLATED
+    if may_interpolate and _is_interpolable(request) and whole_spectrum and spread(request)[1] < _WIDEST_SPREAD:
+        plan = [] if _is_large_sheet(request) else [Attempt("greedy", _RESIDUALS_BEFORE_RUNS)]
+        plan.append(Attempt("interpolated", limit))
     if medium.reciprocal and not medium.coulomb.stored:
-        return [Attempt("sampled", limit)]
+        return [*plan, Attempt("sampled", limit)]
     if medium.reciprocal and limit > _MOST_RESIDUALS and medium.size >= _SMALLEST_SAMPLED:
         residuals = _MOST_RESIDUALS * min(request.drive.shape[1] + 1, 4) // 4
-        return [Attempt("greedy", residuals), Attempt("sampled", limit)]
-    return [Attempt("greedy", limit)]
+        return [*plan, Attempt("greedy", residuals), Attempt("sampled", limit)]
+    return [*plan, Attempt("greedy", limit)]
+
+
+def _completing(request: Request, plan: list[Attempt], unkept: bool, for_basis: bool) -> list[Attempt]:
+    """`plan`, cut short where a complete basis becomes the cheaper, if the medium is small enough for one."""
+    size, sizes, drives, limit = request.medium.size, _sizes(request), request.drive.shape[1], plan[-1].max_basis
+    if sum(sizes) - max(sizes) > _LARGEST_REMAINDER or not checks.fits_in_memory(working_memory(size)):
+        return plan
+    if len(request.omega) == 1 and not _has_one_space(request) and size <= _LARGEST_AT_ONCE:
+        return [Attempt("direct", limit)]
+    share = _BREAK_EVEN_SHARE_UNKEPT if unkept else _BREAK_EVEN_SHARE
+    break_even = max(_SMALLEST_BREAK_EVEN * min(drives, 3), int(share * sum(sizes)))
+    rough = _is_held(request) and len(sizes) > 1 and len(request.omega) >= _MANY_FREQUENCIES
+    at_once = drives * _FEWEST_PER_DRIVE > break_even or (rough and size <= _LARGEST_COMPLETED_AT_ONCE)
+    first = Attempt("lanczos" if _has_one_space(request) else "greedy", break_even)
+    # The complete route gives up if an operator's rank is high, so the plan then stays behind it.
+    return [
+        *([] if at_once and not for_basis else [first]),
+        Attempt("complete", limit),
+        *(plan if request.operators else []),
+    ]
+
+
+def _splitting(request: Request, plan: list[Attempt]) -> list[Attempt]:
+    """`plan`, with a search for mirror planes before the first attempt that would cost more than the search."""
+    size, routes = request.medium.size, [attempt.route for attempt in plan]
+    at_once = _is_held(request) or (len(request.medium.terms) > 1 and size >= _SMALLEST_SPLIT_FREE)
+    if size < _SMALLEST_SPLIT or routes == ["direct"] or not (at_once or "complete" in routes):
+        return plan
+    place = 0 if at_once else routes.index("complete")
+    return [*plan[:place], Attempt("sectors", plan[place].max_basis), *plan[place:]]
+
+
+def _sizes(request: Request) -> list[int]:
+    return [len(term.sources) for term in request.medium.terms]
+
+
+def _has_one_space(request: Request) -> bool:
+    """Whether a single 1/g is all that depends on the frequency, so that one Krylov space serves them all."""
+    return request.medium.reciprocal and not request.operators and len(request.medium.terms) == 1
+
+
+def _is_interpolable(request: Request) -> bool:
+    medium = request.medium
+    return medium.reciprocal and len(medium.terms) == len(request.operators) == 1 and not request.keep_sources
+
+
+def _is_held(request: Request) -> bool:
+    """Whether the medium lies on a substrate or is a sector. Light then reaches a large share of its modes."""
+    return any(environment.channels is None for environment in request.medium.environments)
+
+
+def _is_large_sheet(request: Request) -> bool:
+    """Whether the medium is many charges in about one level plane, as graphene lies on a substrate."""
+    medium = request.medium
+    if medium.size <= SMALLEST_SHEET or len(medium.dipole_positions):
+        return False
+    *widths, height = np.ptp(medium.charge_positions, axis=0)
+    return bool(height < _FLATNESS * min(widths))
 
 
 def fallback(route: str, request: Request) -> str:

@@ -226,8 +226,7 @@ def test_interpolating_in_the_images_strength_meets_the_tolerance(material, rela
     """With sharp lines it converges only between them, and another route takes the rest."""
     disk = qpm.build("wfq", lying(perturb(graphene_disk(12), 0.02)), relaxation_time=relaxation_time)
     held, energies = qpm.on_substrate(disk, material, gap=3.0), np.linspace(0.2, 1.2, 26)
-    monkeypatch.setattr("qpmlib.solvers.policy.SMALLEST_SHEET", 0)
-    monkeypatch.setattr("qpmlib.solvers.policy.is_sheet", lambda _: True)  # so that this small disk counts as one
+    monkeypatch.setattr("qpmlib.solvers.policy.SMALLEST_SHEET", 0)  # so that this small disk counts as a large one
     solution = qpm.solve(held, qpm.UniformField(), energies, 1e-6)
     errors = list(map(error, solution.response, alpha_of(held, energies, method="direct")))
     assert "interpolated" in solution.route
