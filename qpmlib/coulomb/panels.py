@@ -14,25 +14,15 @@ from scipy.spatial import KDTree
 from ..base.arrays import BoolArray, IntArray, RealArray
 from ..base.jit import kernel
 from ..base.threads import split_range
-from ..geometry.mesh import side_lengths, vector_areas_of
+from ..geometry.mesh import RADON_POINTS, RADON_WEIGHTS, side_lengths, vector_areas_of
 from ..geometry.triangles import charged_triangle, dot, vector_from
 from .corrected import CorrectedCoulomb
 from .matrix_free import MatrixFreeCoulomb
 from .sources import Sources
 
-
-def _orbit(share: float) -> RealArray:
-    """Three points, in barycentric coordinates, that the triangle's symmetries exchange."""
-    return share + (1 - 3 * share) * np.eye(3)
-
-
-# Radon's rule of seven points is exact to degree 5. Beside an edge the potential is not smooth, so triangles that may
-# touch get that rule on each of their quarters.
-_ROOT = math.sqrt(15)
-_POINTS = np.vstack([np.full(3, 1 / 3), _orbit((6 - _ROOT) / 21), _orbit((6 + _ROOT) / 21)])
-_WEIGHTS = np.repeat([9 / 40, (155 - _ROOT) / 1200, (155 + _ROOT) / 1200], [1, 3, 3])
-_QUARTERS = np.array([_orbit(1 / 2), *((np.eye(3) + corner) / 2 for corner in np.eye(3))])
-_FINE_POINTS, _FINE_WEIGHTS = np.vstack(_POINTS @ _QUARTERS), np.tile(_WEIGHTS / 4, 4)
+# Beside an edge the potential is not smooth, so triangles that may touch get Radon's rule on each of their quarters.
+_QUARTERS = np.array([(1 - np.eye(3)) / 2, *((np.eye(3) + corner) / 2 for corner in np.eye(3))])
+_FINE_POINTS, _FINE_WEIGHTS = np.vstack(RADON_POINTS @ _QUARTERS), np.tile(RADON_WEIGHTS / 4, 4)
 # Two triangles are near, or may touch, if their centres are within so many times the sum of their radii.
 _NEAR, _TOUCHING = 2.5, 1.01
 # Beyond so many of its radii, three points give a triangle's field to 1e-4, at a tenth of the cost.
@@ -207,7 +197,7 @@ def _fill_near(
     point = np.empty(3)
     for pair in range(start, stop):
         target, source = pairs[0, pair], pairs[1, pair]
-        rule, weights = (_FINE_POINTS, _FINE_WEIGHTS) if touching[pair] else (_POINTS, _WEIGHTS)
+        rule, weights = (_FINE_POINTS, _FINE_WEIGHTS) if touching[pair] else (RADON_POINTS, RADON_WEIGHTS)
         single[pair] = double[pair] = 0.0
         for k in range(len(weights)):
             for axis in range(3):

@@ -13,7 +13,7 @@ from ..base.units import ANGSTROM, EV
 from ..coulomb import Coulomb
 from ..coulomb.images import image_coulomb, is_sheet, mirrored
 from ..coulomb.summed import SummedCoulomb
-from ..geometry.refinement import GAP_FINE, lowest_point, refined_near_plane
+from ..geometry.refinement import lowest_point, refined_near_plane
 from ..materials.contrast import Contrast
 from ..materials.parameters import as_recorded
 from ..materials.permittivity import Constant, as_permittivity
@@ -296,15 +296,16 @@ def _check_contact(substrate: Substrate, gap: float) -> None:
 
 def _fitted_to_gap(medium: Medium, stack: Stack, level: float) -> tuple[Medium, float]:
     """The medium with a mesh that is fine enough near each interface, and a surface that no corner of it passes."""
-    from ..models.bem import Particle  # a medium of atoms need not load it
+    from ..models.bem import Particle, gap_frequencies  # a medium of atoms need not load it
 
     assert isinstance(medium, Particle) and medium.mesh is not None
-    mesh, epsilon = medium.mesh, stack.permittivities(_typical_frequencies(medium, stack))[..., 0]
-    steps = (abs(np.diff(epsilon, axis=0)) / np.maximum(abs(epsilon[1:] + epsilon[:-1]), 1e-300)).max(axis=1)
-    heights = level - np.cumsum([0, *stack.thicknesses]) / ANGSTROM
-    for height, step in zip(heights, steps, strict=True):
-        # A weak image gathers little charge, so beside it the triangles may be larger.
-        mesh = refined_near_plane(mesh, height, GAP_FINE / np.clip(step, 1e-3, 1))
+    mesh, omega = medium.mesh, gap_frequencies(materials_of(medium))
+    known = np.clip(omega, *overlap(about(one).known_range() for one in stack.materials))  # to extrapolate takes a fit
+    epsilon, own = stack.permittivities(known)[..., 0], medium.image_strengths(omega)
+    images = np.diff(epsilon, axis=0) / (epsilon[1:] + epsilon[:-1] + 1e-100j)
+    heights, steps = level - np.cumsum([0, *stack.thicknesses]) / ANGSTROM, abs(images).max(axis=1)
+    for height, below in zip(heights, images, strict=True):
+        mesh = refined_near_plane(mesh, height, own, below)
     if steps[0] > 1 - 1e-9 and lowest_point(mesh) - level < _TOUCHING * np.ptp(mesh.vertices[:, 2]):
         warn(
             "the particle all but touches a metal, where its resonances depend on the last ångström of the gap, and no "

@@ -1,9 +1,22 @@
 """The curved surface that a mesh of flat triangles stands for."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from ..base.arrays import BoolArray, IntArray, RealArray
-from .mesh import SHARP, Mesh, components, from_shafts, outlines_of, paired_sides, side_lengths
+from ..base.arrays import BoolArray, IntArray, RealArray, unit_vectors
+from .mesh import (
+    RADON_POINTS,
+    RADON_WEIGHTS,
+    SHARP,
+    Mesh,
+    components,
+    from_shafts,
+    outlines_of,
+    paired_sides,
+    side_lengths,
+    vector_areas_of,
+)
 
 # Around a vertex whose edges differ in length by more than this factor, the large triangles are taken to be flat.
 _UNEVEN = 3.0
@@ -38,6 +51,32 @@ class CurvedSurface:
         shares = weights[:, :, None] ** 2 * weights[:, None] + weights.prod(axis=1)[:, None, None] / 2
         points[~known] += np.einsum("mjk,mjkx->mx", shares, bends)[~known]
         return points
+
+
+def straddling(vertices: RealArray, triangles: IntArray, outlines: np.ndarray) -> RealArray:
+    """The `vertices`, moved along their normals until the flat triangles fit their known `outlines` by least squares.
+
+    The triangles then lie as much outside the surface as inside it, around every vertex. A sharp resonance in a gap
+    would show a mean offset of a hundredth of their sag.
+    """
+    known = outlines["radius"] > 0
+    if not known.any():
+        return vertices
+    used, triangles = np.unique(triangles[known], return_inverse=True)
+    points, outlines = vertices[used], outlines[known].repeat(len(RADON_WEIGHTS))
+    areas, normals = vector_areas_of(points[triangles]), np.zeros_like(points)
+    np.add.at(normals, triangles, areas[:, None])
+    normals, faces = unit_vectors(normals), unit_vectors(areas).repeat(len(RADON_WEIGHTS), axis=0)
+    places = np.arange(len(faces)).repeat(3), triangles.repeat(len(RADON_WEIGHTS), axis=0).ravel()
+    shares = sparse.csr_array((np.tile(RADON_POINTS.ravel(), len(areas)), places))
+    weighted = shares.T * np.outer(np.linalg.norm(areas, axis=1), RADON_WEIGHTS).ravel()
+    factors = splu((weighted @ shares).tocsc())
+    for _ in range(3):  # each pass leaves about the sag over the radius
+        samples = shares @ points
+        points += normals * factors.solve(weighted @ np.vecdot(_projected(samples, outlines) - samples, faces))[:, None]
+    vertices = vertices.copy()
+    vertices[used] = points
+    return vertices
 
 
 def _projected(points: RealArray, outlines: np.ndarray) -> RealArray:

@@ -21,6 +21,10 @@ _THINNEST = 1e-4  # coat, of the mesh's extent
 # An outline is the exact surface that a triangle stands for, in Å: a cylinder of length 2·shaft along a unit axis,
 # between two half spheroids of height `cap`. That covers spheres, spheroids and rods.
 OUTLINE = np.dtype([("centre", float, 3), ("axis", float, 3), ("radius", float), ("cap", float), ("shaft", float)])
+# Radon's seven points, in barycentric coordinates, give the mean over a triangle of any polynomial up to degree 5.
+_ROOTS = np.sqrt(15) * np.array([-1, 1])
+RADON_POINTS = np.vstack([np.full(3, 1 / 3), *(share + (1 - 3 * share) * np.eye(3) for share in (6 + _ROOTS) / 21)])
+RADON_WEIGHTS = np.repeat([9 / 40, *(155 + _ROOTS) / 1200], [1, 3, 3])
 
 
 class Mesh:

@@ -5,17 +5,19 @@ A coated particle is several bodies, and the surface between two of them carries
 A coarse mesh stores B and T as matrices. A fine one applies them through the matrix-free Coulomb product.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from ase import Atoms
 from scipy import linalg, sparse
+from scipy.spatial import KDTree
 
 from ..base import checks
-from ..base.arrays import BoolArray, IntArray, RealArray
+from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray, unit_vectors
 from ..base.errors import InputError, InputWarning, warn
-from ..base.units import ANGSTROM
+from ..base.units import ANGSTROM, EV
 from ..coulomb import Coulomb, DenseCoulomb
 from ..coulomb.panels import Panels
 from ..geometry.mesh import Mesh, components
@@ -25,9 +27,10 @@ from ..io.meshes import as_mesh
 from ..materials.contrast import contrast_of
 from ..materials.parameters import as_recorded
 from ..materials.permittivity import Constant, Permittivity, as_permittivity, is_table
+from ..materials.ranges import overlap
 from ..materials.solvents import host_permittivity
 from ..materials.surface_damping import with_surface_damping
-from ..materials.susceptibility import Susceptibility
+from ..materials.susceptibility import Susceptibility, about
 from ..medium.fitted import as_oscillators
 from ..medium.medium import Medium, Term
 from .flux import StoredFlux, dense_bytes, neutral
@@ -37,6 +40,11 @@ from .surface import SurfaceMedium, sites_of
 # Matrices take n³ operations to make. Past this many triangles, a spectrum is quicker without them.
 _MOST_STORED = 8000
 _MOST_ENTRIES = 2.5e8  # of the stored matrices of all the bodies together, which is 2 GB
+_PLASMONS, _SAMPLED_ENERGIES = (0.1 * EV, 15 * EV), 400  # where a gap may resonate; aluminium's reach the top
+# The depths of the dipoles across a gap, in radii of the body. Each serves while the mesh's `coarseness` from it is
+# under the limit. With a ratio of 1.6 between them, aluminium over aluminium errs three times as much.
+_DEPTHS, _COARSEST = 3 / 1.3 ** np.arange(24), 0.6
+_FOOT = 0.05  # a gap's middle is the mean place of what lies within about so many radii of its narrowest
 
 
 class Bodies:
@@ -85,6 +93,11 @@ class Particle(SurfaceMedium):
         """Of all its materials, in Å³. The mesh's own volume leaves out a core."""
         assert self.mesh is not None
         return sum(_volume(Panels(body.corners)) for body in _bodies(self.mesh, self.fillings))
+
+    def image_strengths(self, omega: RealArray) -> ComplexArray:
+        """β of each closed surface, as `refined_near_plane` takes it."""
+        assert self.mesh is not None
+        return _image_strengths(self.mesh, self.fillings, [term.susceptibility for term in self.terms], omega)
 
     def on_mesh(self, mesh: Mesh) -> "Particle":
         contrasts = [term.susceptibility for term in self.terms]
@@ -143,9 +156,25 @@ def bem(
         parameters["refine_gaps"] = refine_gaps
     if surface_damping is not None:
         parameters |= {"surface_damping": as_recorded(surface_damping), "fermi_velocity": fermi_velocity}
-    fields = _discretised(refined_between_bodies(mesh) if refine_gaps else mesh, fillings, contrasts)
+    if refine_gaps and len(mesh.parents) > 1:
+        mesh = refined_between_bodies(mesh, _image_strengths(mesh, fillings, contrasts, gap_frequencies(contrasts)))
+    fields = _discretised(mesh, fillings, contrasts)
     medium = Particle(model="bem", atoms=Atoms(), parameters=parameters, ambient=ambient, fillings=fillings, **fields)
     return medium if count is None else as_oscillators(medium, count)
+
+
+def gap_frequencies(materials: Iterable[Susceptibility]) -> RealArray:
+    """Those at which a mesh must resolve a gap between these materials: any that could have a plasmon, and is known."""
+    low, high = overlap([_PLASMONS, *(about(one).known_range() for one in materials)])
+    return np.geomspace(*((low, high) if low < high else _PLASMONS), _SAMPLED_ENERGIES)
+
+
+def _image_strengths(
+    mesh: Mesh, fillings: tuple[int, ...], contrasts: list[Susceptibility], omega: RealArray
+) -> ComplexArray:
+    epsilon = np.array([*(1 + 4 * np.pi / one.inverse(omega) for one in contrasts), np.ones(len(omega))])
+    inside, outside = epsilon[list(fillings)], epsilon[np.append(fillings, -1)[mesh.parents]]
+    return (inside - outside) / np.where(inside == -outside, np.finfo(float).eps, inside + outside)
 
 
 def _inside_each_surface(mesh: Mesh, given: Any, materials: Any, columns: str | None) -> list[Permittivity | None]:
@@ -245,11 +274,7 @@ def _discretised(
         corners = body.corners * ANGSTROM
         part = whole if np.array_equal(corners, whole.corners) else Panels(corners)
         holes = [centre * ANGSTROM for hole in body.holes for centre in _centre_within(mesh, hole)]
-        # Over a substrate the body also feels its image. A dipole just over a diameter below has much the same field,
-        # so the flux is made exact for that dipole too.
-        if has_image:
-            centre = np.average(part.centres, 0, part.areas)
-            holes.append(centre - [0, 0, 2.2 * np.linalg.norm(part.centres - centre, axis=1).max()])
+        holes += [point * ANGSTROM for point in _across_gaps(mesh, body, has_image)]
         if not _is_stored(part, len(whole)):
             return IterativeFlux(part, RootOfLaplacian(part), holes=holes)
         return StoredFlux(part, *(matrices if matrices and part is whole else part.matrices()), holes)
@@ -260,6 +285,37 @@ def _discretised(
         terms.append(Term(np.concatenate([body.triangles for body in own]), Bodies(list(map(flux, own))), contrast))
     coulomb: Coulomb = DenseCoulomb.of(matrices[0]) if matrices else whole.single_layer
     return {"mesh": mesh, "coulomb": coulomb, "terms": tuple(terms)} | sites_of(whole.centres, whole.widths)
+
+
+def _across_gaps(mesh: Mesh, body: _Body, has_image: bool) -> Iterator[RealArray]:
+    """Points outside a body, in Å, whose dipoles span the field that it feels from its neighbours and its image.
+
+    Between two spheres that field comes from a row of images, which crowd towards the gap. So do these points.
+    """
+    centres, everywhere = body.corners.mean(axis=1), mesh.centres
+    areas = mesh.areas[body.triangles]
+    radius = np.linalg.norm(centres - np.average(centres, 0, areas), axis=1).max()
+    # For each gap: triangles of the body, and the step from each of them to the other side.
+    gaps = [(np.arange(len(centres)), np.outer(body.corners[..., 2].min() - centres[:, 2], [0, 0, 1]))] * has_image
+    outermost = body.inside_of[0]
+    while mesh.parents[outermost] >= 0:
+        outermost = mesh.parents[outermost]
+    others = np.flatnonzero((mesh.parents < 0)[mesh.surfaces] & (mesh.surfaces != outermost))
+    distances, nearest = KDTree(everywhere[others]).query(centres, distance_upper_bound=radius)
+    near = np.flatnonzero(np.isfinite(distances))
+    facing = others[nearest[near]]
+    for surface in np.unique(mesh.surfaces[facing]):
+        own = mesh.surfaces[facing] == surface
+        gaps.append((near[own], everywhere[facing[own]] - centres[near[own]]))
+    for own, steps in gaps:
+        widths = np.linalg.norm(steps, axis=1)
+        weights = areas[own] * np.exp((widths.min() - widths) / (_FOOT * radius))
+        direction = unit_vectors(weights @ steps + [0, 0, -1e-100])  # a flat foot may take no step at all
+        foot = np.average(centres[own], 0, weights)
+        foot += direction * ((centres[own] - foot) @ direction).max()
+        points = foot + radius * np.outer(_DEPTHS, direction)
+        seen = np.array([coarseness(body.corners, point[None]).max() for point in points])
+        yield from points[(seen < _COARSEST) & (winding_numbers(body.corners, points) < 0.5)]
 
 
 def _centre_within(mesh: Mesh, surface: int) -> list[RealArray]:

@@ -13,11 +13,15 @@ from ..base import checks
 from ..base.arrays import RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..coulomb.panels import Panels
+from ..geometry.mesh import RADON_POINTS, RADON_WEIGHTS
 
 # A mode's depolarization factor lies between 0 and 1. Errors of the mesh can push one below 0; it is raised to this.
 _LEAST_DEPOLARIZATION = 1e-4
 _COARSE = 0.1  # the error in a uniform field beyond which a mesh gets a warning
 _MATRICES_AT_ONCE = 7
+# A mixture of fields is left out if it has less than the first share of their energy, or if the triangles' means miss
+# its own by more than the second.
+_DEPENDENT, _UNRESOLVED = 1e-10, 0.5
 TOO_CLOSE = "parts of the surface overlap, or lie much closer than its triangles are wide; mesh it more finely there"
 
 
@@ -100,7 +104,7 @@ def exact_for_simple_fields(
     """The `_update` that gives the potentials x, y and z their exact fluxes, which are the vector areas.
 
     The field in a shell is mostly a uniform one plus a dipole's, so dipoles at the points `holes` are made exact too.
-    Any point outside the body's material will do, such as that of its mirror image.
+    Any points outside the body's material will do, such as those across a gap.
     """
     potentials, exact = _simple_fields(panels, holes)
     found = flux(potentials)
@@ -118,9 +122,7 @@ def _simple_fields(panels: Panels, holes: Sequence[RealArray]) -> tuple[RealArra
     """The mean on each triangle of x, y, z and the potentials of dipoles at `holes`, and their gradients' fluxes."""
     if not len(holes):
         return neutral(panels.centres.T), panels.vector_areas.T
-    # The corners, the middles and the centre make a rule of degree 3.
-    points = np.concatenate([panels.corners, panels.middles, panels.centres[:, None]], axis=1)
-    weights = np.repeat([3, 8, 27], [3, 3, 1]) / 60
+    points = RADON_POINTS @ panels.corners
     areas = np.broadcast_to(panels.vector_areas[:, None], points.shape)
     values, slopes = [points - holes[0]], [areas]
     for hole in holes:
@@ -130,11 +132,21 @@ def _simple_fields(panels: Panels, holes: Sequence[RealArray]) -> tuple[RealArra
         values.append(offsets * decay)
         slopes.append((areas - 3 * offsets * np.vecdot(offsets, areas)[..., None] / squares) * decay)
     value, slope = np.concatenate(values, axis=2), np.concatenate(slopes, axis=2)
-    potentials, fluxes = neutral((weights @ value).T), (weights @ slope).T
+    potentials, fluxes = neutral((RADON_WEIGHTS @ value).T), (RADON_WEIGHTS @ slope).T
     fluxes -= np.outer(fluxes.sum(axis=1), panels.areas / panels.areas.sum())
+    energies = np.tensordot(slope * RADON_WEIGHTS[:, None], value, ([0, 1], [0, 1]))
+    energies = (energies + energies.T) / 2
+    # Neighbouring dipoles have nearly the same field. Keep x, y and z, and what the others add to them and each other.
+    apart = np.vstack([-np.linalg.solve(energies[:3, :3], energies[:3, 3:]), np.eye(len(energies) - 3)])
+    apart /= np.sqrt(energies.diagonal()[3:])
+    shares, directions = np.linalg.eigh(apart.T @ energies @ apart)
+    apart = apart @ directions[:, shares > _DEPENDENT] / np.sqrt(shares[shares > _DEPENDENT])
+    products = (apart.T @ fluxes) @ (potentials.T @ apart)
+    shares, directions = np.linalg.eigh((products + products.T) / 2)
+    mixtures = np.hstack([np.eye(len(energies), 3), apart @ directions[:, abs(shares - 1) < _UNRESOLVED]]).T
+    potentials, fluxes = mixtures @ potentials, mixtures @ fluxes
     # Products of means miss the true energies by the square of the triangles' size. Mixing the fluxes mends that.
-    energies = np.einsum("nka,k,nkb->ab", slope, weights, value, optimize=True)
-    return potentials, (energies + energies.T) / 2 @ np.linalg.solve(fluxes @ potentials.T, fluxes)
+    return potentials, mixtures @ energies @ mixtures.T @ np.linalg.solve(fluxes @ potentials.T, fluxes)
 
 
 def _update(potentials: RealArray, found: RealArray, exact: RealArray) -> tuple[RealArray, RealArray]:

@@ -53,21 +53,25 @@ def test_a_distant_particle_sees_the_image_of_its_dipole(material):
 @pytest.mark.parametrize(
     ("metal", "host", "below", "layers", "gap"),
     [
-        ("Ag", 1, "Au", [], 0.1),
-        ("Ag", 1, 12, [], 0.1),
+        ("Ag", 1, "glass", [], 0.1),  # the worst of Ag, Au and Al over glass, Si, Ag and Au, in vacuum and in water
+        ("Ag", 1.77, "Ag", [], 0.1),  # the worst of those over a metal
+        ("Al", 1, "Al", [], 0.1),
+        ("Ag/Johnson", 1.77, "Ag/Johnson", [], 0.05),
+        ("Ag", 1, 12, [], 0.02),
         ("Ag", 1, 2.25, [("Au", 0.5)], 0.3),
-        ("Au", 1.77, "glass", [], 0.1),
         ("Au", 1.77, "Au", [("SiO2", 0.1)], 0.1),
     ],
 )
+@pytest.mark.filterwarnings("error::qpmlib.InputWarning")
 def test_a_near_sphere_follows_the_multipole_series(metal, host, below, layers, gap):
-    radius, energies = 50.0, np.linspace(1.8, 3.8, 41)
+    # Silver's lines are 0.05 eV wide. A film's series is slow, and damps them.
+    radius, energies = 50.0, np.linspace(*((5, 12) if metal == "Al" else (1.8, 3.8)), 41 if layers else 201)
     ball = sphere(radius, metal, host)
     held = qpm.on_substrate(ball, below, gap=gap * radius, layers=[(name, d * radius) for name, d in layers])
-    alpha = np.einsum("kii->ki", qpm.polarizability(held, energies, 1e-5))[:, [0, 2]] / (radius * ANGSTROM) ** 3
+    alpha = np.einsum("kii->ki", qpm.polarizability(held, energies, 1e-4))[:, [0, 2]] / (radius * ANGSTROM) ** 3
     tables = np.array([qpm.permittivity(name, energies) for name in (metal, below, *(name for name, _ in layers))])
     exact = np.array([sphere_series(own, gap, host, *rest, *(d for _, d in layers)) for own, *rest in tables.T])
-    assert max(map(error, alpha.T, exact.T)) < 0.01  # the accuracy that the manual promises
+    assert max(map(error, alpha.T, exact.T)) < (0.005 if gap >= 0.1 else 0.01)  # as the manual promises
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import comb
+from substrate_helpers import pair_series
 
 import qpmlib as qpm
 from qpmlib.base.units import ANGSTROM
@@ -97,34 +97,35 @@ def test_meshes_face_each_other_as_asked():
 
 
 @pytest.mark.slow
-def test_a_narrow_gap_is_refined_to_the_multipole_series():
-    energies, orders, distance = np.linspace(1.9, 2.4, 251), np.arange(1, 81), 2.03
-    coupling = comb(orders[:, None] + orders, orders) / distance ** (orders[:, None] + orders + 1.0)
-    exact = np.array(
-        [
-            2e6 * np.linalg.inv(np.diag((orders * ratio + orders + 1) / (orders * (ratio - 1))) - coupling)[0, 0]
-            for ratio in qpm.permittivity("Ag", energies) / 1.77
-        ]
-    ).imag
-    pair = dimer(qpm.sphere_mesh(100, 320), 3)
-    fine, coarse = (alpha(pair, "Ag", energies, host=1.77, refine_gaps=on)[:, 2, 2].imag for on in (True, False))
-    assert energies[fine.argmax()] == pytest.approx(energies[exact.argmax()], rel=0.005)
-    assert fine.max() == pytest.approx(exact.max(), rel=0.02)
-    assert abs(energies[coarse.argmax()] / energies[exact.argmax()] - 1) > 0.01
+@pytest.mark.filterwarnings("error::qpmlib.InputWarning")
+@pytest.mark.parametrize(("metal", "host", "gap"), [("Ag/Johnson", 1, 0.05), ("Au/Johnson", 1.77, 0.02)])
+def test_a_narrow_gap_is_refined_to_the_multipole_series(metal, host, gap):
+    energies, ball = np.linspace(1.5, 3.7, 111), qpm.sphere_mesh(100, 320)
+    exact = 1e6 * np.array([pair_series(ratio, gap) for ratio in qpm.permittivity(metal, energies) / host])
+    pair = ball + ball.rotated(20, [1, 2, 3]).translated([0, 0, 200 + 100 * gap])  # facets that match would err less
+    for refined in True, False:
+        found = np.einsum("kii->ki", alpha(pair, metal, energies, host=host, refine_gaps=refined))[:, [0, 2]]
+        assert ((abs(found - exact).max(axis=0) / abs(exact).max(axis=0)).max() < 0.01) == refined
 
 
-def test_only_what_is_near_a_plane_is_refined(monkeypatch):
-    ball = qpm.sphere_mesh(100, 320)
+def test_only_what_is_near_a_plane_is_refined_and_more_for_sharp_plasmons(monkeypatch):
+    def over(height, image):
+        return refinement.refined_near_plane(ball, height, np.array([[image]]), np.ones(1))
+
+    ball, glass, silver = qpm.sphere_mesh(100, 320), 0.4, 3 + 0.2j
     assert refinement.lowest_point(ball) == pytest.approx(-100)
-    assert refinement.refined_near_plane(ball, -300) is ball
-    finer = refinement.refined_near_plane(ball, -102)
+    assert over(-300, silver) is ball
+    finer = over(-102, glass)
     assert finer.centres[side_lengths(finer.corners).max(axis=1) < 10, 2].max() < -70
     assert finer.vertices[:, 2].min() == pytest.approx(-100, abs=0.1)
+    assert finer.volume == pytest.approx(ball.volume, rel=1e-4)  # corners on the sphere would lose 3%
+    assert len(over(-102, silver)) > 1.5 * len(finer)
     shell = ball.coated(2)
-    assert refinement.refined_between_bodies(shell) is shell
-    monkeypatch.setattr(refinement, "_MOST_ADDED_AT_GAPS", 4)
-    with pytest.warns(qpm.InputWarning, match="too coarse for the gap"):
-        refinement.refined_near_plane(ball, -101)
+    assert refinement.refined_between_bodies(shell, np.full((2, 1), silver)) is shell
+    for added, effect in (4, "width changes"), (len(finer) - len(ball), "plasmons may"):
+        monkeypatch.setattr(refinement, "_MOST_ADDED_AT_GAPS", added)
+        with pytest.warns(qpm.InputWarning, match=f"too coarse for the gap.*{effect}"):
+            over(-102, silver)
 
 
 def test_text_gives_what_the_functions_give():
