@@ -251,7 +251,7 @@ assert np.allclose(c, [1, 1, 2], rtol=0.005)  # the next multipole is weaker by 
 
 
 # %%
-def series(epsilon, beta, h, m, orders=50):
+def series(epsilon, beta, h, m, orders=80):
     """α/R³ of a sphere in water whose centre is h radii above a substrate, for arrays of ε and β."""
     n = np.arange(1, orders + 1)
     total, norms = n + n[:, None], np.sqrt(factorial(n + m) * factorial(n - m))
@@ -271,7 +271,7 @@ rows = []
 for below in ("glass", "Si", gold):
     found = alpha_of(qpm.on_substrate(ball, below, gap=R / 10)) / R**3
     errors = [miss(found[:, axis], series(epsilon, beta_of(below), 1.1, m)) for axis, m in [(0, 1), (2, 0)]]
-    assert max(errors) < 0.01
+    assert max(errors) < 0.005
     rows.append((below, f"{peak(wavelengths, found[:, 2].imag):.0f}", *(f"{error:.1%}" for error in errors)))
 qpm.Table(["1 nm above", "peak along z (nm)", "error along x", "error along z"], rows)
 
@@ -297,7 +297,7 @@ for gap in gaps:
         field = abs(qpm.near_field(held, HC / top, [0, 0, -R - gap / 2], "z", 1e-3, progress=False)[2])
     on_mirror[gap] = found, exact, top, field
     rows.append((gap, held.size, f"{top:.0f}", f"{miss(found, exact):.1%}", f"{field:.0f}"))
-    assert miss(found, exact) < 0.01 or gap < R / 10
+    assert miss(found, exact) < 0.01
 mirror_peaks, mirror_fields = np.array([on_mirror[gap][2:] for gap in sorted(gaps)]).T
 assert (np.diff(mirror_peaks) < 0).all() and (np.diff(mirror_fields) < 0).all()
 qpm.Table(["gap (Å)", "triangles", "peak (nm)", "error against the series", "|E|/|E₀| in the gap"], rows)
@@ -313,8 +313,7 @@ plt.show()
 
 # %% [markdown]
 # *A gold sphere of 20 nm over gold, in water. Grey curves are the series. In the narrowest gaps a second mode appears
-# on the blue side. A gap under a tenth of the radius needs more triangles than these for 1%. Below about 5 Å real
-# electrons tunnel across it, which this model leaves out.*
+# on the blue side. Below about 5 Å real electrons tunnel across the gap, which this model leaves out.*
 #
 # ### Graphene on a dielectric
 #
@@ -459,8 +458,8 @@ plt.show()
 #
 # - Name the data. The built-in gold is up to 13% from Johnson and Christy's below 4 eV, and a small rod has its
 #   measured width only with a fitted surface damping.
-# - A shell is one more surface, and a substrate is an image of each source. Both match the exact sphere to 1%, the
-#   substrate down to a gap of a tenth of the radius.
+# - A shell is one more surface, and a substrate is an image of each source. Both match the exact sphere to 1%. The
+#   mesh is refined at a gap to keep that, and a warning says if it cannot be.
 # - Over a mirror the plasmon moves to the red as the gap closes, and its field gathers in the gap. A dielectric lowers
 #   graphene's plasmon by $\sqrt{(1 + \varepsilon_s)/2}$.
 # - With retardation, gold spheres have Mie's cross-sections to 1% up to 100 nm, and the measured peak to 3 nm.

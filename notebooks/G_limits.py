@@ -42,6 +42,7 @@ qpm.parse_parameters()
 # | "… but an emitter is … from the medium" | The emitter is too far for a quasi-static field. Pass `retardation=True` to `qpm.emitter_rates`. |
 # | "a body is … wavelengths across", or "the light inside a body …" | It is beyond [the tested range](#size-and-retardation). Use lower energies, or a full solver of Maxwell's equations. |
 # | "the particle all but touches a metal" | Give a `gap`, or a thin film in `layers`. |
+# | "the gap to the metal is only …" | Retardation is [approximate in so narrow a gap](#substrates). A sharp line may lie a little too far to the blue. |
 # | "images give these films only to …" | A thin metal film has plasmons too sharp for the method. Judge the error that it states. |
 # | "its static permittivity is guessed" | For a ground state, give the substrate's static ε as a number, such as 3.8 for silica. |
 # | "the material is fitted or tabulated only in the range" | Keep within `qpm.known_energies`, or give a wider table. For the built-in silver and gold that is 1.0 to 6.2 eV; gold's range is assumed to be silver's. |
@@ -102,8 +103,13 @@ for warning in caught:
 # - A polarization catastrophe is refused, with the closest interacting pair. Molecules must be whole.
 # - `dim` shows extra lines in clusters of a few hundred atoms, and silver's peak height converges slowly with size.
 # - Only `bem` has `surface_damping`. Neither `dim` nor `wfqfmu` is damped by its surface.
-# - In `bem`, the mesh is refined where two surfaces, or a surface and a substrate, come close. That adds up to 3,000
-#   triangles, and a warning says if they are too few. Beside an emitter it adds up to 10,000.
+# - In `bem`, the mesh is refined where two surfaces, or a surface and a substrate, come close: the more, the sharper the
+#   plasmons that these materials have in a gap. That adds up to 3,000 triangles, and a warning says if they are too few
+#   for 1% of the spectrum's peak. Beside an emitter it adds up to 10,000.
+# - That rule is fitted to the exact series for spheres of silver, gold and aluminium. With the default mesh they are
+#   within 0.5% over glass, silicon, silver and gold at a gap of a tenth of the radius. Closer, and in pairs, they are
+#   within 1% until the warning comes, which for silver is near a fiftieth of the radius. Other shapes follow the same
+#   rule, but have no exact check. It is cautious where silver touches glass along a line or a face.
 # - A mesh of up to 8,000 triangles is stored as matrices. A finer one is applied without them, in memory that grows
 #   with the number of triangles; only a body thinner than its triangles are wide still gets a matrix, if that fits.
 # - `qpm.combine` takes atomistic media in vacuum, and they exchange no charge.
@@ -136,9 +142,14 @@ for warning in caught:
 #   `qpm.on_substrate`.
 # - Over a lossy substrate or films, scattering is what escapes to the far field. What the substrate keeps of the
 #   particle's light counts as absorption.
-# - Over a metal that absorbs, a body past kR = 0.5 gets a warning, and its cross-sections are estimates. A 100 nm
-#   sphere over gold has an extinction 2 to 27% higher than PyMNPBEM's. The likely cause is that the two define it
-#   differently; ours is all the power that the light gives the particle.
+# - Extinction is all the power that the light gives the particle. Over a substrate that absorbs, that is not what the
+#   reflected beam loses, since the particle also changes how much of the beam the substrate takes. PyMNPBEM and Smuthi
+#   report the beam's loss. For a 100 nm gold sphere 20 nm above gold, lit from straight above, it is 34% less than the
+#   extinction at 450 nm, 4% less at 560 nm and 25% more at 750 nm.
+# - With retardation, a sphere's extinction over a metal is within 0.5% of the exact series' peak at a gap of 0.4 radii,
+#   and within 2% down to 0.06 radii. Retardation is left out of a gap's finest plasmons, so a narrower gap gets a
+#   warning. Under 0.15 radii the spectrum takes more patterns, and about four times as long. The gap of a dimer gets
+#   neither: raise the `order` of `qpm.radiative_cross_sections` to test it.
 # - Modes and pulses work over a bare substrate, which is fitted as the medium is. Under films they need every
 #   permittivity, of films and substrate, to be a constant.
 #

@@ -172,18 +172,21 @@ def _refined(
     """
     pieces, most = _Pieces(mesh), min(len(mesh) + added, MAX_TRIANGLES)
     smallest = _SMALLEST * np.ptp(mesh.vertices, axis=0).max()
-    while True:
-        corners = pieces.on_surface[pieces.triangles]
-        measures = measure(corners, pieces) * (side_lengths(corners).max(axis=1) > smallest)
-        excess = measures[(measures > target).any(axis=1).argmax()]
-        coarse = excess > max(target, min(excess.max() / 2, urgent))
-        if not coarse.any() or not pieces.bisect(coarse, most):
-            break
-    if len(pieces.triangles) == len(mesh):
-        return mesh, measures
+    # Fitting the vertices takes time and changes the measure little, so it starts only when the rest is done.
+    for fitted in False, True:
+        while True:
+            outlines = outlines_of(mesh)[pieces.parents]
+            vertices = straddling(pieces.on_surface, pieces.triangles, outlines) if fitted else pieces.on_surface
+            corners = vertices[pieces.triangles]
+            measures = measure(corners, pieces) * (side_lengths(corners).max(axis=1) > smallest)
+            excess = measures[(measures > target).any(axis=1).argmax()]
+            coarse = excess > max(target, min(excess.max() / 2, urgent))
+            if not coarse.any() or not pieces.bisect(coarse, most):
+                break
+        if len(pieces.triangles) == len(mesh):
+            return mesh, measures
     order = np.argsort(pieces.parents, kind="stable")
-    triangles, outlines = pieces.triangles[order], outlines_of(mesh)[pieces.parents[order]]
-    return outlined(Mesh(straddling(pieces.on_surface, triangles, outlines), triangles), outlines), measures[:, order]
+    return outlined(Mesh(vertices, pieces.triangles[order]), outlines[order]), measures[:, order]
 
 
 class _Pieces:

@@ -13,7 +13,6 @@ from ..base import checks
 from ..base.arrays import RealArray
 from ..base.errors import InputError, InputWarning, warn
 from ..coulomb.panels import Panels
-from ..geometry.mesh import RADON_POINTS, RADON_WEIGHTS
 
 # A mode's depolarization factor lies between 0 and 1. Errors of the mesh can push one below 0; it is raised to this.
 _LEAST_DEPOLARIZATION = 1e-4
@@ -122,7 +121,9 @@ def _simple_fields(panels: Panels, holes: Sequence[RealArray]) -> tuple[RealArra
     """The mean on each triangle of x, y, z and the potentials of dipoles at `holes`, and their gradients' fluxes."""
     if not len(holes):
         return neutral(panels.centres.T), panels.vector_areas.T
-    points = RADON_POINTS @ panels.corners
+    # The corners, the middles and the centre make a rule of degree 3.
+    points = np.concatenate([panels.corners, panels.middles, panels.centres[:, None]], axis=1)
+    weights = np.repeat([3, 8, 27], [3, 3, 1]) / 60
     areas = np.broadcast_to(panels.vector_areas[:, None], points.shape)
     values, slopes = [points - holes[0]], [areas]
     for hole in holes:
@@ -132,9 +133,9 @@ def _simple_fields(panels: Panels, holes: Sequence[RealArray]) -> tuple[RealArra
         values.append(offsets * decay)
         slopes.append((areas - 3 * offsets * np.vecdot(offsets, areas)[..., None] / squares) * decay)
     value, slope = np.concatenate(values, axis=2), np.concatenate(slopes, axis=2)
-    potentials, fluxes = neutral((RADON_WEIGHTS @ value).T), (RADON_WEIGHTS @ slope).T
+    potentials, fluxes = neutral((weights @ value).T), (weights @ slope).T
     fluxes -= np.outer(fluxes.sum(axis=1), panels.areas / panels.areas.sum())
-    energies = np.tensordot(slope * RADON_WEIGHTS[:, None], value, ([0, 1], [0, 1]))
+    energies = np.tensordot(slope * weights[:, None], value, ([0, 1], [0, 1]))
     energies = (energies + energies.T) / 2
     # Neighbouring dipoles have nearly the same field. Keep x, y and z, and what the others add to them and each other.
     apart = np.vstack([-np.linalg.solve(energies[:3, :3], energies[:3, 3:]), np.eye(len(energies) - 3)])

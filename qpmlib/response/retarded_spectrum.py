@@ -7,16 +7,19 @@ import numpy as np
 
 from ..base.arrays import ComplexArray, RealArray
 from ..base.errors import ApproximationWarning, warn
-from ..base.units import EV, NANOMETRE
+from ..base.units import ANGSTROM, EV, NANOMETRE
 from ..environments.retarded_reflection import AboveStack
 from ..environments.substrate import substrate_of
-from ..medium.medium import Medium
+from ..geometry.refinement import lowest_point
+from ..medium.medium import Medium, extent
 from .illumination import stack_of, unit_intensity
 from .retarded import Retarded, work
 
 _FINEST_TOL = 1e-5  # the patterns themselves are good to about 1e-3, so more digits would not show
 _CLEAR = 1e-6  # a loss tangent; glass has less
-_LARGEST_OVER_METAL = 0.5  # of wavenumber times a body's radius
+# A gap to a metal has plasmons finer than the usual patterns. These widths are in radii of a mesh. Under the first it
+# takes the order that follows, and under the second even that may leave more than 2% of the peak.
+_NARROW, _ORDER_AT_GAP, _TOO_NARROW = 0.15, 5, 0.06
 
 
 def retarded_cross_sections(
@@ -27,7 +30,16 @@ def retarded_cross_sections(
     The first three columns are for a field along x, y and z. Each is the mean over the four waves that travel along the
     other axes. The waves of `light` follow. If `alpha` is given, dipoles are enough, and most often need no new solve.
     """
-    problem = Retarded(medium, energies, None if alpha is None else 1, rough=alpha is not None)
+    order = 1 if alpha is not None else None
+    if (gap := _gap_to_metal(medium, energies)) < _NARROW:
+        order, alpha = _ORDER_AT_GAP, None
+    if gap < _TOO_NARROW:
+        warn(
+            f"the gap to the metal is only {gap:.1%} of the particle's radius, and retardation is left out of its "
+            "finest plasmons; where those are sharp, the cross-sections may be off by more than 2% of their peak",
+            ApproximationWarning,
+        )
+    problem = Retarded(medium, energies, order, rough=alpha is not None)
     multipoles, k = problem.multipoles, problem.wavenumbers[:, None]
     if alpha is not None and len(multipoles.reaches) == 1:
         per_dipole = np.linalg.pinv(multipoles.patterns.sum(axis=0))
@@ -51,18 +63,21 @@ def retarded_cross_sections(
 
     # A bare, clear substrate lets all of the radiation go. Any other keeps some, which counts as absorbed.
     epsilon = stack.permittivities(energies * EV)
-    absorbing_metal = ((epsilon.real < 0) & (epsilon.imag > _CLEAR * abs(epsilon.real))).any(axis=0)
-    if (k * multipoles.reaches.max())[absorbing_metal].max(initial=0) > _LARGEST_OVER_METAL:
-        warn(
-            "a body this large has been checked over a dielectric and a perfect mirror, but not over a metal that "
-            "absorbs; treat its cross-sections as estimates",
-            ApproximationWarning,
-        )
     if stack.thicknesses or (abs(epsilon.imag) > _CLEAR * epsilon.real).any():
         escaping = 8 * np.pi / 3 * k**4 * above.radiated_squares(moments)
         absorption, scattering = np.maximum(absorption + scattering - escaping, 0), escaping
     means = [np.hstack([one[:, :12].reshape(-1, 3, 4).mean(axis=2), one[:, 12:]]) for one in (absorption, scattering)]
     return means[0] / NANOMETRE**2, means[1] / NANOMETRE**2, multipoles.order
+
+
+def _gap_to_metal(medium: Medium, energies: RealArray) -> float:
+    """From a mesh down to the first layer that is a metal at any of the `energies`, in radii of the mesh."""
+    stack, surface = stack_of(medium)
+    metals = (stack.permittivities(energies * EV)[1:].real < 0).any(axis=(1, 2))
+    if medium.mesh is None or not metals.any():
+        return np.inf
+    top = surface - sum(stack.thicknesses[: metals.argmax()])
+    return (lowest_point(medium.mesh) * ANGSTROM - top) / extent(medium)[1]
 
 
 def _incident(

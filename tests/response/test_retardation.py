@@ -7,7 +7,7 @@ import pytest
 from every_model import NAMES, example
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mie_helpers import HC, dipole_beside_sphere, layered, mie
+from mie_helpers import HC, dipole_beside_sphere, layered, mie, sphere_over_half_space
 from scipy.spatial.transform import Rotation
 
 import qpmlib as qpm
@@ -165,12 +165,35 @@ def test_a_large_sphere_over_a_mirror_is_half_of_a_pair():
 
 
 @pytest.mark.slow
-def test_only_a_large_body_over_a_real_metal_is_called_an_estimate():
-    with pytest.warns(qpm.ApproximationWarning, match="not over a metal that absorbs"):
-        qpm.spectrum(qpm.on_substrate(sphere(100, 80, host=1), "Au", gap=200.0), [2.0, 2.4])
+@no_warning
+@pytest.mark.parametrize(
+    ("metal", "radius", "gap", "wavelengths", "bound"),
+    [(GOLD, 50, 20, (450, 700, 6), 0.005), ("Ag/Johnson", 25, 2, (350, 450, 21), 0.02)],
+)
+def test_a_large_sphere_over_a_real_metal_has_the_exact_extinction(metal, radius, gap, wavelengths, bound):
+    """The bounds are the manual's. In the narrow gap, patterns of the usual order would miss by 5 to 11%."""
+    held = qpm.on_substrate(sphere(2 * radius, 320, metal, 1), metal, gap=10.0 * gap)
+    energies = HC / np.linspace(*wavelengths)
+    pairs = list(zip(qpm.permittivity(metal, energies), energies, strict=True))
+    for angle in 0, 60:
+        found = qpm.spectrum(held, energies, 1e-4, angle=angle, polarization="p")["lit_extinction"].values
+        given, lost = np.transpose([sphere_over_half_space(e, e, radius, gap, at, 1, angle, 20) for e, at in pairs])
+        assert abs(found - given).max() < bound * given.max()
+        assert abs(found - lost).max() > 0.05 * given.max()  # what the reflected beam loses is another quantity
+
+
+def test_over_a_mirror_the_series_gives_the_sphere_what_the_reflected_beam_loses():
+    given, lost = sphere_over_half_space(-5 + 2j, -1e12 + 1j, 50, 20, 2.3, 1, 40, 10)
+    assert given == pytest.approx(lost, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_very_narrow_gap_to_a_metal_gets_a_warning():
+    ball = sphere(60, 80, host=1)
+    with pytest.warns(qpm.ApproximationWarning, match="gap to the metal is only 5.0%"):
+        qpm.spectrum(qpm.on_substrate(ball, "Au", gap=5.0, layers=[(2.1, 10.0)]), [2.0], 1e-3)
     with warnings.catch_warnings(action="error", category=qpm.ApproximationWarning):
-        for diameter, material in (100, "mirror"), (100, "Si"), (40, "Au"):
-            qpm.spectrum(qpm.on_substrate(sphere(diameter, 80, host=1), material, gap=200.0), [2.0, 2.4])
+        qpm.spectrum(qpm.on_substrate(ball, "Si", gap=15.0), [2.0], 1e-3)
 
 
 @pytest.mark.slow
