@@ -77,7 +77,7 @@ def sphere_over_half_space(epsilon, below, radius, gap, energy, host, angle, cou
         return cosines, (tops - inside) / (tops + inside) * np.exp(2j * phase * cosines)
 
     def waves(m, sines, cosines, i):
-        """(polarization, M and N of each order, direction): out of a spherical wave if `i` is 1j, and into it if −1j."""
+        """(polarization, M and N of each order, direction): out of a spherical wave if `i` is 1j, into it if −1j."""
         reduced = np.zeros((count + 1, len(sines)), dtype=complex)  # the normalised Pₙᵐ over sinᵐ, and its slope
         slopes = reduced.copy()
         reduced[abs(m)] = np.sqrt(np.prod(1 + 0.5 / np.arange(1, abs(m) + 1)) / 2)

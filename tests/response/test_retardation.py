@@ -179,7 +179,7 @@ def test_a_large_sphere_over_a_real_metal_has_the_exact_extinction(metal, radius
         found = qpm.spectrum(held, energies, 1e-4, angle=angle, polarization="p")["lit_extinction"].values
         given, lost = np.transpose([sphere_over_half_space(e, e, radius, gap, at, 1, angle, 20) for e, at in pairs])
         assert abs(found - given).max() < bound * given.max()
-        assert abs(found - lost).max() > 0.05 * given.max()  # what the reflected beam loses is another quantity
+        assert abs(found - lost).max() > bound * given.max()  # what the reflected beam loses is another quantity
 
 
 def test_over_a_mirror_the_series_gives_the_sphere_what_the_reflected_beam_loses():
