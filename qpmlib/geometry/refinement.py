@@ -61,7 +61,7 @@ def refined_near_plane(mesh: Mesh, height: float, images: ComplexArray, below: C
     """
     # A weak image gathers little charge, so beside it the triangles may be larger.
     strength = np.clip(abs(below).max(), 1e-3, 1)
-    narrowest, sharpness = _narrowest(mesh), strength * _sharpness(images * below)
+    narrowest, sharpness = _narrowest(mesh), strength * sharpness_of(images * below)
 
     def measure(corners: RealArray, sags: RealArray, surfaces: IntArray) -> RealArray:
         return _misfits(corners, abs(corners[..., 2] - height), narrowest[surfaces], sags, sharpness[surfaces])
@@ -73,7 +73,7 @@ def refined_between_bodies(mesh: Mesh, images: ComplexArray) -> Mesh:
     """As `refined_near_plane`, for the gaps between the mesh's closed surfaces."""
     numbers, narrowest = np.arange(len(mesh.parents)), _narrowest(mesh)
     # Both sides of such a gap are curved, and both are made of triangles. Each doubles the error.
-    sharpness = 4 * np.array([_sharpness(own * images) for own in images])
+    sharpness = 4 * np.array([sharpness_of(own * images) for own in images])
 
     def measure(corners: RealArray, sags: RealArray, surfaces: IntArray) -> RealArray:
         misfits = np.zeros((2, len(corners)))
@@ -96,7 +96,7 @@ def _narrowest(mesh: Mesh) -> RealArray:
     return _NARROWEST * np.array([np.ptp(own, axis=(0, 1)).max() for own in owns])
 
 
-def _sharpness(echoes: ComplexArray) -> RealArray:
+def sharpness_of(echoes: ComplexArray) -> RealArray:
     """How much a gap's plasmons magnify a mesh's error, from the product (..., frequencies) of its two sides' β.
 
     A wave of wavenumber k returns across the width w times this product and exp(−2kw). So it resonates if the product

@@ -10,16 +10,19 @@ from ..base.errors import ApproximationWarning, warn
 from ..base.units import ANGSTROM, EV, NANOMETRE
 from ..environments.retarded_reflection import AboveStack
 from ..environments.substrate import substrate_of
-from ..geometry.refinement import lowest_point
+from ..geometry.refinement import lowest_point, sharpness_of
 from ..medium.medium import Medium, extent
+from ..models.bem import Particle
 from .illumination import stack_of, unit_intensity
 from .retarded import Retarded, work
 
 _FINEST_TOL = 1e-5  # the patterns themselves are good to about 1e-3, so more digits would not show
 _CLEAR = 1e-6  # a loss tangent; glass has less
-# A gap to a metal has plasmons finer than the usual patterns. These widths are in radii of a mesh. Under the first it
-# takes the order that follows, and under the second even that may leave more than 2% of the peak.
+# A gap to a metal has plasmons finer than the usual patterns. Under the first width, in radii of a mesh, it takes the
+# order that follows, and under the second even that may miss by 2% of the peak. These suit gold. Beyond its sharpness
+# they grow in proportion, up to the factor that silver needs.
 _NARROW, _ORDER_AT_GAP, _TOO_NARROW = 0.15, 5, 0.06
+_BLUNT, _MOST_WIDENED = 10.0, 2.5
 
 
 def retarded_cross_sections(
@@ -30,16 +33,9 @@ def retarded_cross_sections(
     The first three columns are for a field along x, y and z. Each is the mean over the four waves that travel along the
     other axes. The waves of `light` follow. If `alpha` is given, dipoles are enough, and most often need no new solve.
     """
-    order = 1 if alpha is not None else None
-    if (gap := _gap_to_metal(medium, energies)) < _NARROW:
-        order, alpha = _ORDER_AT_GAP, None
-    if gap < _TOO_NARROW:
-        warn(
-            f"the gap to the metal is only {gap:.1%} of the particle's radius, and retardation is left out of its "
-            "finest plasmons; where those are sharp, the cross-sections may be off by more than 2% of their peak",
-            ApproximationWarning,
-        )
-    problem = Retarded(medium, energies, order, rough=alpha is not None)
+    if order := _order_over_metal(medium, energies):
+        alpha = None
+    problem = Retarded(medium, energies, order if alpha is None else 1, rough=alpha is not None)
     multipoles, k = problem.multipoles, problem.wavenumbers[:, None]
     if alpha is not None and len(multipoles.reaches) == 1:
         per_dipole = np.linalg.pinv(multipoles.patterns.sum(axis=0))
@@ -70,14 +66,23 @@ def retarded_cross_sections(
     return means[0] / NANOMETRE**2, means[1] / NANOMETRE**2, multipoles.order
 
 
-def _gap_to_metal(medium: Medium, energies: RealArray) -> float:
-    """From a mesh down to the first layer that is a metal at any of the `energies`, in radii of the mesh."""
+def _order_over_metal(medium: Medium, energies: RealArray) -> int | None:
+    """The order that a mesh needs for its gap to the uppermost metal of a substrate, if that is narrow."""
     stack, surface = stack_of(medium)
-    metals = (stack.permittivities(energies * EV)[1:].real < 0).any(axis=(1, 2))
-    if medium.mesh is None or not metals.any():
-        return np.inf
-    top = surface - sum(stack.thicknesses[: metals.argmax()])
-    return (lowest_point(medium.mesh) * ANGSTROM - top) / extent(medium)[1]
+    epsilon = stack.permittivities(energies * EV)[1:, :, 0]
+    metals = np.flatnonzero((epsilon.real < 0).any(axis=1))
+    if not isinstance(medium, Particle) or medium.mesh is None or not len(metals):
+        return None
+    gap = (lowest_point(medium.mesh) * ANGSTROM - surface + sum(stack.thicknesses[: metals[0]])) / extent(medium)[1]
+    echoes = medium.image_strengths(energies * EV) * (1 - 2 / (epsilon[metals[0]] + 1))
+    widened = np.clip(sharpness_of(echoes).max() / _BLUNT, 1, _MOST_WIDENED)
+    if gap < _TOO_NARROW * widened:
+        warn(
+            f"the gap to the metal is only {gap:.1%} of the particle's radius, and retardation is left out of its "
+            "finest plasmons; the cross-sections may be off by more than 2% of their peak",
+            ApproximationWarning,
+        )
+    return _ORDER_AT_GAP if gap < _NARROW * widened else None
 
 
 def _incident(

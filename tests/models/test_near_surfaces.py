@@ -118,7 +118,7 @@ def test_a_solutes_charge_close_to_the_wall_gets_a_warning():
 def test_a_mesh_that_cannot_be_made_fine_enough_warns(monkeypatch):
     monkeypatch.setattr(refinement, "MOST_ADDED", 50)
     with pytest.warns(qpm.InputWarning, match="times as long as their distance"):
-        gold(80).resolved_near(np.array([[0, 0, 101.0]]))
+        gold(80).resolved_near(np.array([[0, 0, 102.0]]))  # the coarse corners stand 1 Å off the sphere
 
 
 def test_the_true_surface_decides_which_side_a_point_is_on():
