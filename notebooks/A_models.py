@@ -471,7 +471,8 @@ for name, model, stem in (("ωFQ", "wfq", "graphene_disk_3nm"), ("ωFQFμ", "wfq
 # $$
 #
 # The matrices are averages over flat triangles. The flux of a uniform field through a triangle is known exactly, and a
-# correction of low rank builds that into $\Lambda_\text{in}$. A spheroid of volume $V$ has $\alpha =
+# correction of low rank builds that into $\Lambda_\text{in}$. Beside a gap it does the same for a row of dipoles on
+# the other side. A spheroid of volume $V$ has $\alpha =
 # \frac{V}{4\pi}\big/\big(\ell + \frac{1}{\varepsilon - 1}\big)$, with the depolarization factor $\ell$ of its axis. To
 # test the method as a mesh generator would feed it, the vertices below lie on the true surface. The eigenvalues of
 # $\Lambda_\text{in}S/4\pi$ are the factors of all the modes, so a sphere's quadrupoles must also tend to $2/5$.

@@ -81,7 +81,7 @@ for warning in caught:
 # |---|---|
 # | Absorption, scattering and extinction | 0.5% up to 100 nm, about 2% at 150 nm, 3% at 300 nm; 2% for coated spheres of 80 to 100 nm |
 # | The near field | 1% up to 150 nm, with 980 triangles |
-# | An emitter's rates, 10 nm away | From 50 to 150 nm, 1.1% for the light. The decay into heat is 2 to 4% too low, on any mesh. |
+# | An emitter's rates, 10 nm away | From 50 to 150 nm, 1.1% for the light. With the default mesh, 1.2% for the decay into heat; up to 4% if the particle has several materials. |
 #
 # - A warning comes past kR = 3.2, which is one wavelength across. It also comes if the light inside a body has
 #   resonances of its own, as in large silicon particles, or reaches only a thin skin.

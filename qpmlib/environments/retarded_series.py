@@ -84,6 +84,15 @@ def retarded_field(
     return field
 
 
+def leading_field(points: RealArray, sites: RealArray, radii: RealArray, dipoles: RealArray) -> RealArray:
+    """The coefficient of k² in Σ G·p at `points` (m, 3), for the `dipoles` (N, 3) on the `sites`, as (m, 3)."""
+    offsets = points.T[:, :, None] - sites.T[:, None, :]
+    r = np.maximum(np.sqrt(np.einsum("aij,aij->ij", offsets, offsets)), 1e-9)
+    plain, directed = _blurred(r, radii)
+    along = directed * np.einsum("aij,ja->ij", offsets, dipoles) / r**2
+    return (plain @ dipoles + np.einsum("aij,ij->ia", offsets, along)) / 2
+
+
 def _blurred(r: RealArray, radii: RealArray) -> tuple[RealArray, RealArray]:
     """The factors of 1 and of r̂r̂ in the mean of (1 + r̂r̂)/r over two spherical shells, which may overlap.
 

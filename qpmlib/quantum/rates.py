@@ -121,7 +121,7 @@ def emitter_rates(
             the medium as it is, which is more accurate near a plasmon.
         retardation: True, False or "auto", as for `spectrum`, but not over a substrate. It enters the rates and the
             resonant part of the shift, and the emitter may then be any distance away. At 10 nm from gold spheres of 50
-            to 150 nm, the radiative rate is about 1% from Mie's or better, and the decay into heat up to 5% too low.
+            to 150 nm, the radiative rate and the decay into heat are about 1% from Mie's or better.
         tol: the relative error allowed in the field that the medium sends back.
         progress: whether to show a progress bar on a long run.
 

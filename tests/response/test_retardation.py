@@ -231,15 +231,17 @@ def test_the_near_field_is_mies(diameter, bound):
 
 @pytest.mark.slow
 @no_warning
-@pytest.mark.parametrize(("radius", "gap", "bound"), [(40, 20, 0.05), (75, 10, 0.05), (40, 300, 0.01)])
-def test_an_emitters_rates_are_mies(radius, gap, bound):
-    """Near a large sphere the decay is up to 4% too low on any mesh: only the smooth patterns are retarded."""
+@pytest.mark.parametrize(
+    ("radius", "gap", "light", "heat"), [(40, 20, 0.01, 0.03), (75, 10, 0.03, 0.01), (40, 300, 0.01, 0.01)]
+)
+def test_an_emitters_rates_are_mies(radius, gap, light, heat):
+    """The bounds are the error of so coarse a mesh. At 10 nm, the smooth patterns alone would miss the heat by 4%."""
     medium, epsilon = sphere(2 * radius), qpm.permittivity(GOLD, FEW)
     for radial, dipole in (True, [0, 0, 1]), (False, [1, 0, 0]):
         rates = qpm.emitter_rates(medium, [0, 0, 10 * (radius + gap)], dipole, FEW, retardation=True, shifts="unfitted")
         reaction, radiative = dipole_beside_sphere(epsilon, radius, radius + gap, FEW, WATER, radial)
-        assert rates.radiative / rates.free == pytest.approx(radiative, rel=bound)
-        assert rates.decay / rates.free == pytest.approx(1 + reaction.imag - radiative, rel=bound)
+        assert rates.radiative / rates.free == pytest.approx(radiative, rel=light)
+        assert rates.decay / rates.free == pytest.approx(1 + reaction.imag - radiative, rel=heat)
         if gap > radius:  # so far away, only the resonant part of the shift is left
             assert abs(2 * rates.shift / rates.free + reaction.real).max() < 0.02 * abs(reaction).max()
 
