@@ -35,6 +35,7 @@ from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.signal import find_peaks
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
@@ -362,6 +363,20 @@ qpm.Table(["metal", "least tilt, per eV", "largest distance, 3,000 atoms", "30,0
 # %% [markdown]
 # *Distances are over the continuum's height. Silver's are large because its line is narrow and a little shifted.*
 #
+# Copper's continuum has three maxima: the plasmon, and two ripples of its interband absorption. The atoms have each of
+# them in its place, within the targets. What changes is only which of the two ripples is the higher.
+
+# %%
+maxima = []
+for size, target in [(3000, 0.04), (30000, 0.015)]:
+    curves = stored[f"Cu-{size}"]["measurements"][1]["details"]
+    exact, found = (np.array(curves["energies"])[find_peaks(curves[key])[0]] for key in ("continuum", "atomistic"))
+    maxima.append(found[abs(found - exact[:, None]).argmin(axis=1)])
+    assert abs(maxima[-1] / exact - 1).max() < target
+rows = [[f"{energy:.2f}" for energy in row] for row in zip(exact, *maxima, strict=True)]
+qpm.Table(["copper's maxima (eV), continuum", "3,000 atoms", "30,000 atoms"], rows)
+
+# %% [markdown]
 # ## Small particles
 #
 # Real silver's plasmon moves to the blue, that is, to higher energy, as the particle shrinks. Electron beams have

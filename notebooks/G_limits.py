@@ -123,8 +123,8 @@ for warning in caught:
 #   energy.
 # - With derived parameters, a sphere's peak is within 3% of the continuum's energy at 3,000 atoms, and about 1% at
 #   30,000. **Copper misses** at 3,000 atoms, by 7.8%: its absorption is a plateau, and the highest point moves to the
-#   next ripple, though the curves are within 6% everywhere. The sharp lines of aluminium and sodium have 77 to 94% of
-#   the continuum's height.
+#   next ripple, though its plasmon is within 3% and the curves are within 6% everywhere. The sharp lines of
+#   aluminium and sodium have 77 to 94% of the continuum's height.
 # - Derived silver shifts to the blue as it shrinks, but by less than is measured, whatever the `dead_layer`. There is
 #   no spill-out, so the trend of sodium is not to be trusted.
 # - A mixture of two elements' atoms does not have the bands of their real alloy. Give the alloy's measured ε for both.
