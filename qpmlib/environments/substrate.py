@@ -313,7 +313,8 @@ def _fitted_to_gap(medium: Medium, stack: Stack, level: float) -> tuple[Medium, 
             InputWarning,
         )
     near = lowest_point(mesh) - heights < extent(medium)[1] / ANGSTROM
-    if mesh is not medium.mesh or (steps[near] > _STRONG).any():
+    resonant = (abs(images) * abs(own).max(axis=0) > 1).any(axis=1)  # the gap has plasmons of its own
+    if mesh is not medium.mesh or (near & (resonant | (steps > _STRONG))).any():
         medium = replace(medium, has_image=bool(near.any())).on_mesh(mesh)
     # The corners stand a little off the curved surface, so that the volume is right.
     return medium, min(level, float(mesh.vertices[:, 2].min()))

@@ -43,7 +43,7 @@ _MOST_ENTRIES = 2.5e8  # of the stored matrices of all the bodies together, whic
 _PLASMONS, _SAMPLED_ENERGIES = (0.1 * EV, 15 * EV), 400  # where a gap may resonate; aluminium's reach the top
 # The depths of the dipoles across a gap, in radii of the body. Each serves while the mesh's `coarseness` from it is
 # under the limit. With a ratio of 1.6 between them, aluminium over aluminium errs three times as much.
-_DEPTHS, _COARSEST = 3 / 1.3 ** np.arange(24), 0.6
+_DEPTHS, _COARSEST = 3 / 1.3 ** np.arange(24), 0.45
 _FOOT = 0.05  # a gap's middle is the mean place of what lies within about so many radii of its narrowest
 
 

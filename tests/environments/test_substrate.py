@@ -53,8 +53,9 @@ def test_a_distant_particle_sees_the_image_of_its_dipole(material):
 @pytest.mark.parametrize(
     ("metal", "host", "below", "layers", "gap"),
     [
-        ("Ag", 1, "glass", [], 0.1),  # the worst of Ag, Au and Al over glass, Si, Ag and Au, in vacuum and in water
-        ("Ag", 1.77, "Ag", [], 0.1),  # the worst of those over a metal
+        ("Al", 1, "Ag", [], 0.1),  # the worst of Ag, Au and Al over glass, Si, Ag and Au, in vacuum and in water
+        ("Ag", 1.77, "Ag", [], 0.1),
+        ("Al", 1, "glass", [], 0.1),  # a weak image, but a resonant one
         ("Al", 1, "Al", [], 0.1),
         ("Ag/Johnson", 1.77, "Ag/Johnson", [], 0.05),
         ("Ag", 1, 12, [], 0.02),
