@@ -1,5 +1,6 @@
 """Blocks of T between two sets of smeared charges and dipoles, in NumPy alone."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -58,11 +59,13 @@ def assemble(rows: list[Group], columns: list[Group]) -> RealArray:
     """The block of T between the sources of several groups, in their order."""
     row_edges, column_edges = (np.cumsum([0, *(group.size for group in groups)]) for groups in (rows, columns))
     matrix = np.empty((row_edges[-1], column_edges[-1]))
-    for targets, band in zip(rows, np.split(matrix, row_edges[1:-1]), strict=True):
-        for sources, block in zip(columns, np.split(band, column_edges[1:-1], axis=1), strict=True):
-            if block.size:
-                least = 1 + _PAIRS_AT_ONCE // len(sources.positions)
-                split_range(_fill_rows, len(targets.positions), least, block, targets, sources, least=least)
+    blocks = [np.split(band, column_edges[1:-1], axis=1) for band in np.split(matrix, row_edges[1:-1])]
+    for (i, targets), (j, sources) in product(enumerate(rows), enumerate(columns)):
+        if rows is columns and j < i:
+            blocks[i][j][:] = blocks[j][i].T
+        elif blocks[i][j].size:
+            least = 1 + _PAIRS_AT_ONCE // len(sources.positions)
+            split_range(_fill_rows, len(targets.positions), least, blocks[i][j], targets, sources, least=least)
     return matrix
 
 

@@ -95,7 +95,8 @@ class Sources:
 
     def assemble(self) -> RealArray:
         """T, (size, size)."""
-        matrix = assemble(self.groups(), self.groups())
+        groups = self.groups()
+        matrix = assemble(groups, groups)
         parts = np.split(np.arange(self.size), [self.charge_count])
         on_site = np.hstack([part.reshape(len(self.positions), -1) for part in parts])
         matrix[on_site[:, :, None], on_site[:, None]] = 0

@@ -86,13 +86,18 @@ class Remainder:
     def _factorise(self, where: IntArray) -> ComplexArray:
         count, size = self.cross.shape
         inverse, (upper, lower) = self._inverse(where), np.split(self.drive, [count])
-        # A complex array can be viewed as a real one with twice the columns, which keeps these products real.
-        flat = self.matrices.reshape(len(self.matrices), -1).T @ self.factors[where][..., None].view(float)
-        systems = flat.view(complex).reshape(len(where), size, size)
-        if count:
-            systems -= (self.cross.T @ (inverse[..., None] * self.cross).view(float)).view(complex)
+        parts, factors = self.matrices, self.factors[where]
+        # For many small systems, each eliminated level is best taken as one more part, with its inverse as the factor.
+        if as_parts := len(where) > size:
+            outer = self.cross[:, None] * self.cross[..., None]
+            parts, factors = np.concatenate([parts, outer]), np.hstack([factors, -inverse])
+        flat = parts.reshape(len(parts), -1)
+        systems = np.empty((len(where), size, size), dtype=complex)
+        systems.real, systems.imag = (np.vstack([factors.real, factors.imag]) @ flat).reshape(2, *systems.shape)
+        if count and not as_parts:
+            systems -= _real_times_each(self.cross.T, inverse[..., None] * self.cross)
         systems[:, np.arange(size), np.arange(size)] += self.impedances[where][:, self.labels[count:]]
-        forces = lower - (self.cross.T @ (inverse[..., None] * upper).view(float)).view(complex)
+        forces = lower - _real_times_each(self.cross.T, inverse[..., None] * upper)
         rest = self._solve_both(systems, forces).transpose(1, 0, 2)
         return self._with_pivot(inverse, real_times_complex(self.cross, rest), rest)
 
@@ -105,7 +110,7 @@ class Remainder:
         # parts pick out the blocks, and have their 1/g as factors.
         picked, images = (labels == blocks[:, None])[..., None] * basis, []
         for matrices in [self.matrices] if self.symmetric else [self.matrices, self.matrices.mT]:
-            images.append(np.concatenate([(matrices @ np.ascontiguousarray(basis).view(float)).view(complex), picked]))
+            images.append(np.concatenate([_real_times_each(matrices, basis), picked]))
         parts, force = (basis.T @ images[0]).reshape(-1, width**2), basis.T @ lower
         images, left, right = [np.hstack([*own]) for own in images], crossed.T.copy(), np.hstack([crossed, upper])
 
@@ -136,6 +141,11 @@ class Remainder:
         """All the unknowns, from the last r of them and their product with `cross`."""
         upper = np.tile(self.drive[: len(self.levels)], 1 if self.symmetric else 2)
         return np.concatenate([inverse.T[..., None] * (upper[:, None] - crossed), rest])
+
+
+def _real_times_each(real: RealArray, stack: ComplexArray) -> ComplexArray:
+    """`real` @ `stack`. A complex array is viewed as a real one with twice the columns, which halves the work."""
+    return (real @ np.ascontiguousarray(stack).view(float)).view(complex)
 
 
 def _times(matrix: ComplexArray, array: ComplexArray) -> ComplexArray:
