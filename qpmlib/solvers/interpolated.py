@@ -3,64 +3,100 @@
 With s held fixed, the operator is a part of T, and one run of Lanczos gives every frequency. The response is a smooth
 function of s, so a few such runs are interpolated to each frequency's own s. The error is measured: each run adds a
 term to Newton's form of the polynomial, and the rate at which these terms shrink says what the next would add.
+
+A sheet's image T′ is much like a share c of T itself, and that part only rescales the equation. With μ = 1 + c·s,
+
+    1/g + T + s·T′ = μ·(1/(μg) + T + t·(T′ − c·T)),        t = s/μ.
+
+So the runs hold t fixed, and what is left to interpolate can be several times weaker.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import ComplexArray, RealArray
-from ..base.threads import core_count, thread_map
+from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.threads import thread_map
 from ..coulomb.summed import SummedCoulomb
 from .request import Answers, Request
 
-_MOST_RUNS, _MOST_AT_ONCE = 12, 4
-_SHARE_OF_RUNS = 0.2  # of the tolerance, for each run; interpolation magnifies their errors up to threefold
-_CAUTION = 3  # the terms may shrink this much more slowly than they last did at the slowest frequency
+_MOST_RUNS = 12
+_SHARE_OF_RUNS = 0.3  # of the tolerance, for each run; interpolation magnifies their errors up to threefold
+_CAUTION = 10  # the terms may shrink this much more slowly than they last did at the slowest frequency
+_MOST_ALIKE, _ROUGH = 0.7, 1e-2  # the largest c·|s|, which keeps μ well away from zero, and the accuracy that c needs
+# Lines below this loss tangent are sharp. One may then pass between two runs, so the last term itself is taken as the
+# error. And rescaling would do harm, since it moves the many short modes that do not reach the substrate.
+_LEAST_LOSS_TANGENT = 0.05
 _LEAST_SPREAD = 1e-4  # runs closer than this would differ by little more than their errors
 
 
-def spread(request: Request) -> tuple[float, float]:
+@dataclass(frozen=True)
+class _Scaled:
+    """The susceptibility whose 1/g is `values` at the rising frequencies `omega`. It knows no others."""
+
+    omega: Array
+    values: ComplexArray
+
+    def inverse(self, omega: Array) -> ComplexArray:
+        return self.values[np.searchsorted(self.omega, omega)]
+
+
+def spread(strengths: ComplexArray) -> tuple[float, float]:
     """The real centre and the radius of a disk that holds the strength at every frequency."""
-    strengths = request.strengths[:, 0]
     centre = float(strengths.real.min() + strengths.real.max()) / 2
     return centre, max(float(abs(strengths - centre).max()), _LEAST_SPREAD)
 
 
 def interpolated(request: Request, run: Callable[[Request], Answers]) -> Answers:
     """`run` solves a request that has no operator. Frequencies that converge slowly are left to another route."""
-    medium, (centre, radius), answers = request.medium, spread(request), request.unanswered()
-    candidates, wanted = np.linspace(-1, 1, 201), (request.strengths[:, 0] - centre) / radius
-    nodes, pending = np.empty(0), np.arange(len(request.omega))
+    broad = bool((request.losses >= _LEAST_LOSS_TANGENT * abs(request.impedances)).all())
+    medium, answers, share = request.medium, request.unanswered(), _likeness(request) if broad else 0.0
+    scales = 1 + share * request.strengths[:, 0]
+    strengths = request.strengths[:, 0] / scales
+    term = replace(medium.terms[0], susceptibility=_Scaled(request.omega, request.impedances[:, 0] / scales))
+    centre, radius = spread(strengths)
+    candidates, wanted = np.linspace(-1, 1, 201), (strengths - centre) / radius
+    nodes, pending = np.sqrt(0.75) * np.array([-1, 1, 0]), np.arange(len(request.omega))  # Chebyshev's points
     runs: list[Answers] = []
 
     def run_at(node: float) -> Answers:
-        coulomb = SummedCoulomb((medium.coulomb, *request.operators), (1.0, centre + radius * node))
-        plain, found = replace(medium, coulomb=coulomb, environments=()), request.unanswered()
+        strength = centre + radius * node
+        coulomb = SummedCoulomb((medium.coulomb, *request.operators), (1 - share * strength, strength))
+        plain, found = replace(medium, coulomb=coulomb, terms=(term,), environments=()), request.unanswered()
         closer = replace(request, tol=_SHARE_OF_RUNS * request.tol, product_tol=request.tol)
         found[pending] = run(replace(closer, medium=plain, omega=request.omega[pending]))
         return found
 
-    while len(pending) and len(nodes) < _MOST_RUNS:
-        # One run cannot keep several cores busy, so each core takes one.
-        for _ in range(min(core_count(), _MOST_AT_ONCE)):
-            # These are Leja's points: each lies as far as it can from the earlier ones, so that no run is wasted.
-            nodes = np.append(nodes, candidates[abs(candidates[:, None] - nodes).prod(axis=1).argmax()])
-        runs += thread_map(run_at, nodes[len(runs) :].tolist())
-        latest = _polynomial(nodes, [one[pending] for one in runs], wanted[pending])
-        hopeless = (latest.truncation > answers.truncation[pending]) & (len(nodes) > _MOST_AT_ONCE)
+    while len(pending) and len(nodes) <= _MOST_RUNS:
+        runs += thread_map(run_at, nodes[len(runs) :].tolist())  # one run cannot keep several cores busy
+        latest = _polynomial(nodes, [one[pending] for one in runs], wanted[pending], broad)
+        hopeless = (latest.truncation > answers.truncation[pending]) & (len(nodes) > 4)
         answers[pending] = latest
         pending = pending[(latest.excess(request.tol) > 1) & ~hopeless]
+        # This is Leja's point: it lies as far as it can from the earlier ones, so that no run is wasted.
+        nodes = np.append(nodes, candidates[abs(candidates[:, None] - nodes).prod(axis=1).argmax()])
+    answers.response[:] /= scales[:, None, None]
+    answers.truncation[:], answers.rounding[:] = np.array([answers.truncation, answers.rounding]) / abs(scales)
     return answers
 
 
-def _polynomial(nodes: RealArray, runs: list[Answers], wanted: ComplexArray) -> Answers:
+def _likeness(request: Request) -> float:
+    """c: the operator's energy over T's, for the sources that the drive would move if they did not interact."""
+    (term,), moved = request.medium.terms, np.zeros((1, request.medium.size))
+    moved[:, term.sources] = term.coupling.apply(request.drive[term.sources].sum(axis=1)[None])
+    own, other = (
+        np.vdot(moved, one.within(_ROUGH).apply(moved)) for one in (request.medium.coulomb, *request.operators)
+    )
+    return float(np.clip(other / np.maximum(own, 1e-300), 0, _MOST_ALIKE / max(1, abs(request.strengths).max())))
+
+
+def _polynomial(nodes: RealArray, runs: list[Answers], wanted: ComplexArray, broad: bool) -> Answers:
     """The polynomial through the runs at their `nodes`, taken at each frequency's `wanted` point."""
     weights, values = _lagrange(nodes, wanted), np.array([one.response for one in runs])
     leading, distances = _divided_difference(nodes, values), abs(wanted[:, None] - nodes)
     error = leading * distances[:, :-1].prod(axis=1)  # this is the last term
-    if len(nodes) > 2:
+    if broad:
         rate = np.max(leading / _divided_difference(nodes[:-1], values[:-1]))
         error *= np.minimum(1, _CAUTION * rate * distances[:, -1])
     truncation, rounding = (abs(weights) * [[one.truncation for one in runs], [one.rounding for one in runs]]).sum(1)

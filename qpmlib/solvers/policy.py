@@ -103,7 +103,12 @@ def _growing(request: Request, limit: int, may_interpolate: bool) -> list[Attemp
     if _has_one_space(request):
         return [Attempt("lanczos", limit)]
     whole_spectrum = len(request.omega) >= _FEWEST_INTERPOLATED
-    if may_interpolate and _is_interpolable(request) and whole_spectrum and spread(request)[1] < _WIDEST_SPREAD:
+    if (
+        may_interpolate
+        and _is_interpolable(request)
+        and whole_spectrum
+        and spread(request.strengths)[1] < _WIDEST_SPREAD
+    ):
         plan = [] if _is_large_sheet(request) else [Attempt("greedy", _RESIDUALS_BEFORE_RUNS)]
         plan.append(Attempt("interpolated", limit))
     if medium.reciprocal and not medium.coulomb.stored:
