@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from timing import Measurement, median_seconds, seconds
+from timing import Measurement, seconds
 
 import qpmlib as qpm
 from qpmlib.builders import graphene_disk, icosahedron, perturb
@@ -21,14 +21,9 @@ SUBSTRATES = {
     "gold": {"material": "Au"},
     "silica on gold": {"material": "Au", "layers": [("SiO2", 10.0)]},
 }
-LONG = 1.0  # seconds; a longer job is timed once
+LONG, TURNS = 1.0, 9  # a job of more seconds than this is timed once, and a shorter one so many times
 
 warnings.simplefilter("ignore", qpm.RangeWarning)
-
-
-def _time(job: Callable[[], object]) -> float:
-    first = seconds(job)
-    return first if first > LONG else median_seconds(job, 3)
 
 
 def _lying_disk(radius: float) -> Atoms:
@@ -49,9 +44,12 @@ def compare(
         qpm.polarizability(medium, energies, tol, progress=False)
 
     spectrum(None)
-    free = _time(partial(spectrum, None))
     for label in labels:
-        held = _time(partial(spectrum, SUBSTRATES[label]))
+        # The two take turns, so that a change in the machine's speed meets both.
+        pair = partial(spectrum, None), partial(spectrum, SUBSTRATES[label])
+        times = [list(map(seconds, pair))]
+        times += [list(map(seconds, pair)) for _ in range(TURNS - 1 if times[0][0] < LONG else 0)]
+        free, held = np.median(times, axis=0).tolist()
         yield Measurement(name, f"time on {label}, over free", held / free, None, 3, {"held_s": held, "free_s": free})
 
 

@@ -25,9 +25,9 @@ _MOST_RUNS = 12
 _SHARE_OF_RUNS = 0.3  # of the tolerance, for each run; interpolation magnifies their errors up to threefold
 _CAUTION = 10  # the terms may shrink this much more slowly than they last did at the slowest frequency
 _MOST_ALIKE, _ROUGH = 0.7, 1e-2  # the largest c·|s|, which keeps μ well away from zero, and the accuracy that c needs
-# Lines below this loss tangent are sharp. One may then pass between two runs, so the last term itself is taken as the
-# error. And rescaling would do harm, since it moves the many short modes that do not reach the substrate.
-_LEAST_LOSS_TANGENT = 0.05
+# Lines below this loss tangent are sharp. One may then pass between two runs, so the error is taken as a multiple
+# of the last term. And rescaling would do harm, since it moves the many short modes that do not reach the substrate.
+_LEAST_LOSS_TANGENT, _CAUTION_IF_SHARP = 0.05, 3
 _LEAST_SPREAD = 1e-4  # runs closer than this would differ by little more than their errors
 
 
@@ -96,9 +96,8 @@ def _polynomial(nodes: RealArray, runs: list[Answers], wanted: ComplexArray, bro
     weights, values = _lagrange(nodes, wanted), np.array([one.response for one in runs])
     leading, distances = _divided_difference(nodes, values), abs(wanted[:, None] - nodes)
     error = leading * distances[:, :-1].prod(axis=1)  # this is the last term
-    if broad:
-        rate = np.max(leading / _divided_difference(nodes[:-1], values[:-1]))
-        error *= np.minimum(1, _CAUTION * rate * distances[:, -1])
+    rate = np.max(leading / _divided_difference(nodes[:-1], values[:-1]))
+    error *= np.minimum(1, _CAUTION * rate * distances[:, -1]) if broad else _CAUTION_IF_SHARP
     truncation, rounding = (abs(weights) * [[one.truncation for one in runs], [one.rounding for one in runs]]).sum(1)
     response = np.einsum("jf,jfab->fab", weights, values)
     return Answers(response, runs[0].sources, truncation + error, rounding, runs[-1].sizes)
