@@ -94,9 +94,12 @@ class MatrixFreeCoulomb:
         per_pair = _PER_ROUGH_PAIR if precision(accuracy) is np.float32 else _PER_PAIR
         channels = len(self._channels[1]) if self._channels else 1
         planner = Planner(self._centred.positions, accuracy, reach, self._dipoles, per_pair, channels)
-        if not self._dipoles and _can_keep(plan := replace(planner, per_pair=_PER_KEPT_PAIR).plan()):
-            return plan
-        return planner.plan()
+        keeping = replace(planner, per_pair=_PER_KEPT_PAIR, most_pairs=_MOST_KEPT_PAIRS)
+        if self._dipoles or not _can_keep(plan := keeping.plan()):
+            return planner.plan()
+        # A plan far inside the limit is the cheapest of all. At the limit, keeping may no longer pay.
+        pressed = sum(stage.pairs for stage in plan.near) > _MOST_KEPT_PAIRS / 2
+        return min(plan, planner.plan(), key=lambda one: one.nanoseconds) if pressed else plan
 
     @property
     def _reach(self) -> float:

@@ -105,6 +105,7 @@ class Planner:
         dipoles: whether any derivative of the potential is needed.
         per_pair: the nanoseconds that a near pair costs.
         channels: how many meshes the kernel needs side by side.
+        most_pairs: a stage with more near pairs is chosen only if there is no other.
     """
 
     positions: RealArray
@@ -113,6 +114,7 @@ class Planner:
     dipoles: bool
     per_pair: float
     channels: int = 1
+    most_pairs: float = math.inf
 
     @property
     def _range(self) -> float:
@@ -166,7 +168,7 @@ class Planner:
             near = NearStage(members, width, cutoff, pairs)
             plan = Plan((), (near,), _PER_STAGE + self.per_pair * pairs, 150.0 * len(members))
             plans.append(plan + self._mesh(members, box, width, outer) if width < outer else plan)
-        return min(plans, key=lambda plan: plan.nanoseconds)
+        return min(plans, key=lambda plan: (plan.near[0].pairs >= self.most_pairs, plan.nanoseconds))
 
     def _mesh(self, members: IntArray, box: Box, width: float, outer: float) -> Plan:
         """The plan that holds one `MeshStage` alone, with its time and its memory."""

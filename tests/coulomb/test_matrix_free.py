@@ -117,7 +117,7 @@ def test_every_form_of_source_meets_its_accuracy(name, accuracy, count, monkeypa
 def test_products_repeat_exactly_on_several_threads(monkeypatch):
     """A Lanczos basis that is not kept is made again, and must come out the same."""
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
-    scale_pair_costs(monkeypatch, 1)
+    scale_pair_costs(monkeypatch, 0.2)  # so that the best width is not the narrowest
     sources = sources_on(graphene_disk(90).positions)
     coulomb, x = MatrixFreeCoulomb(sources, 1e-7), np.random.default_rng(0).normal(size=(2, sources.size))
     monkeypatch.setattr("qpmlib.coulomb.grid._ROWS_PER_PIECE", 100)
@@ -146,7 +146,7 @@ def test_empty_space_costs_next_to_nothing():
 
 
 def test_the_form_is_chosen_by_size(monkeypatch):
-    scale_pair_costs(monkeypatch, 1)
+    scale_pair_costs(monkeypatch, 0.2)  # so that the best width is not the narrowest
     assert isinstance(coulomb_of(sources_on(graphene_disk(40).positions)), DenseCoulomb)
     assert isinstance(coulomb_of(sources_on(graphene_disk(200).positions)), MatrixFreeCoulomb)
 
@@ -209,3 +209,16 @@ def test_a_tolerance_beyond_the_mesh_is_reported():
 def test_all_modes_of_a_large_particle_are_refused_with_the_alternative():
     with pytest.raises(qpm.InputError, match=r"needs about [\d,.]+ GB.*energies="):
         qpm.modes(qpm.build("wfq", graphene_disk(290)))
+
+
+def test_near_pairs_that_just_overflow_their_store_are_thinned_and_still_kept(monkeypatch):
+    scale_pair_costs(monkeypatch, 0.2)  # so that the best width is not the narrowest
+    sources = sources_on(graphene_disk(120).positions)
+    roomy = MatrixFreeCoulomb(sources, 1e-7)
+    limit = 0.9 * roomy.plan.near[0].pairs
+    vector = np.random.default_rng(0).normal(size=(1, sources.size))
+    expected = roomy.apply(vector)
+    monkeypatch.setattr(costs, "_MOST_KEPT_PAIRS", limit)
+    tight = MatrixFreeCoulomb(sources, 1e-7)
+    assert 0.7 * limit < tight.plan.near[0].pairs < limit  # widths are tried 7% apart
+    assert np.linalg.norm(tight.apply(vector) - expected) < 2e-7 * np.linalg.norm(expected)  # each errs by 1e-7 at most
