@@ -56,6 +56,9 @@ class Bodies:
     def within(self, accuracy: float) -> "Bodies":
         return Bodies([flux.within(accuracy) for flux in self._fluxes])
 
+    def with_holes(self, holes: list[list[RealArray]]) -> "Bodies":
+        return Bodies([flux.with_holes(own) for flux, own in zip(self._fluxes, holes, strict=True)])
+
     def matrix(self) -> RealArray:
         return linalg.block_diag(*(flux.matrix() for flux in self._fluxes))
 
@@ -100,8 +103,15 @@ class Particle(SurfaceMedium):
         return _image_strengths(self.mesh, self.fillings, [term.susceptibility for term in self.terms], omega)
 
     def on_mesh(self, mesh: Mesh) -> "Particle":
-        contrasts = [term.susceptibility for term in self.terms]
-        return replace(self, **_discretised(mesh, self.fillings, contrasts, self.has_image))
+        if mesh is not self.mesh:
+            contrasts = [term.susceptibility for term in self.terms]
+            return replace(self, **_discretised(mesh, self.fillings, contrasts, self.has_image))
+        terms, bodies = [], _bodies(mesh, self.fillings)  # only `has_image` can have changed, so the matrices stay
+        for filling, term in enumerate(self.terms):
+            assert isinstance(term.coupling, Bodies)
+            holes = [_holes(mesh, body, self.has_image) for body in bodies if body.filling == filling]
+            terms.append(replace(term, coupling=term.coupling.with_holes(holes)))
+        return replace(self, terms=tuple(terms))
 
     def check_side(self, mesh: Mesh, position: RealArray, name: str) -> None:
         for body in _bodies(mesh, self.fillings):
@@ -273,8 +283,7 @@ def _discretised(
     def flux(body: _Body) -> StoredFlux | IterativeFlux:
         corners = body.corners * ANGSTROM
         part = whole if np.array_equal(corners, whole.corners) else Panels(corners)
-        holes = [centre * ANGSTROM for hole in body.holes for centre in _centre_within(mesh, hole)]
-        holes += [point * ANGSTROM for point in _across_gaps(mesh, body, has_image)]
+        holes = _holes(mesh, body, has_image)
         if not _is_stored(part, len(whole)):
             return IterativeFlux(part, RootOfLaplacian(part), holes=holes)
         return StoredFlux(part, *(matrices if matrices and part is whole else part.matrices()), holes)
@@ -285,6 +294,12 @@ def _discretised(
         terms.append(Term(np.concatenate([body.triangles for body in own]), Bodies(list(map(flux, own))), contrast))
     coulomb: Coulomb = DenseCoulomb.of(matrices[0]) if matrices else whole.single_layer
     return {"mesh": mesh, "coulomb": coulomb, "terms": tuple(terms)} | sites_of(whole.centres, whole.widths)
+
+
+def _holes(mesh: Mesh, body: _Body, has_image: bool) -> list[RealArray]:
+    """The points outside a body, in bohr, for whose dipoles its flux is made exact."""
+    centres = [centre for hole in body.holes for centre in _centre_within(mesh, hole)]
+    return [point * ANGSTROM for point in (*centres, *_across_gaps(mesh, body, has_image))]
 
 
 def _across_gaps(mesh: Mesh, body: _Body, has_image: bool) -> Iterator[RealArray]:

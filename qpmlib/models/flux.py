@@ -5,6 +5,7 @@ medium reciprocal and passive. The discrete maps are made so too.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 from scipy import linalg
@@ -57,9 +58,19 @@ class StoredFlux:
         flux = np.pad(_definite(_solve(grounded, double[:-1, :-1] - double[-1, :-1]), grounded), (0, 1))
         flux[-1] = -flux.sum(axis=0)
         flux[:, -1] = -flux.sum(axis=1)
-        added, removed = exact_for_simple_fields(panels, holes, flux.__rmatmul__)
-        flux += np.vstack([added, removed]).T @ np.vstack([added, -removed])
-        self.size, self._matrix = len(flux), flux
+        self.size, self._panels = len(flux), panels
+        self._make_exact(flux, holes)
+
+    def with_holes(self, holes: Sequence[RealArray]) -> "StoredFlux":
+        """The same body, exact for dipoles at other points. This spares the factorisation."""
+        new = copy(self)
+        new._make_exact(self._matrix - np.matmul(*self._change), holes)
+        return new
+
+    def _make_exact(self, flux: RealArray, holes: Sequence[RealArray]) -> None:
+        added, removed = exact_for_simple_fields(self._panels, holes, flux.__rmatmul__)
+        self._change = np.vstack([added, removed]).T, np.vstack([added, -removed])
+        self._matrix = np.add(flux, np.matmul(*self._change), out=flux)
 
     def within(self, accuracy: float) -> "StoredFlux":
         return self

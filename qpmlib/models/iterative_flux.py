@@ -75,6 +75,9 @@ class IterativeFlux:
     def within(self, accuracy: float) -> "IterativeFlux":
         return replace(self, accuracy=max(accuracy, self.panels.single_layer.within(accuracy).accuracy))
 
+    def with_holes(self, holes: Sequence[RealArray]) -> "IterativeFlux":
+        return replace(self, holes=holes)
+
     def matrix(self) -> RealArray:
         check_size(self.size)
         return StoredFlux(self.panels, *self.panels.matrices(), self.holes).matrix()

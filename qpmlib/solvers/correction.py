@@ -22,8 +22,11 @@ _MOST_STEPS = 400
 class Corrector:
     """Solves (1/g + (T + ΔT)·B)·w = r, for one residual r at each of the frequencies with indices `where`.
 
-    Work arrays have a row for each residual, and along it the sources of each block in turn.
+    Work arrays have a row for each residual, and along it the sources of each block in turn. `steps` counts the
+    steps of all the rows.
     """
+
+    steps = 0
 
     def __init__(self, model: ReducedModel, where: IntArray) -> None:
         self._request, self._blocks = request, blocks = model.request, model.basis.blocks
@@ -74,6 +77,7 @@ class Corrector:
                 )
                 directions, sources = directions[going], sources[going]
                 impedances, weights, inverse_losses = impedances[going], weights[going], inverse_losses[going]
+            self.steps += len(active)
             currents *= weights
             square = _dot(residuals, currents)
             kept = (square / previous).astype(np.complex64)[:, None]

@@ -19,6 +19,7 @@ from ..medium.medium import Medium, dipole_sources, source_positions
 ROUNDING = 1e-11  # a relative asymmetry that counts as none
 _SAME_PLACE = 1e-8  # bohr
 _MOST_IMAGES = 120  # of one site; no point group has more
+_FEW_SITES = 8
 
 
 class Mirror(NamedTuple):
@@ -68,7 +69,13 @@ def _of_sites(medium: Medium) -> Iterator[Mirror]:
         steps = sites[abs(radii - radii[far]) < _SAME_PLACE][: 2 * _MOST_IMAGES] - sites[far]
         normals = np.vstack([normals, unit_vectors(steps[np.linalg.norm(steps, axis=1) > _SAME_PLACE])])
     normals = normals[~np.tril(abs(normals @ normals.T) > 1 - ROUNDING, -1).any(axis=1)]
-    trees = [KDTree(own) for own in np.split(sites, [len(medium.charge_positions)])] if len(normals) else []
+    if len(normals) == 0:
+        return
+    # Most candidates fail, and a few sites show that for all of them at once.
+    few = sites[:: 1 + len(sites) // _FEW_SITES, None]
+    found = KDTree(sites).query(few - 2 * np.vecdot(few, normals)[..., None] * normals)[0] < _SAME_PLACE
+    normals = normals[found.all(axis=0)]
+    trees = [KDTree(own) for own in np.split(sites, [len(medium.charge_positions)])]
     # Planes across the axes come first, since light along an axis then drives a single sector.
     for normal in sorted(normals, key=lambda normal: -abs(normal).max()):
         twins = []

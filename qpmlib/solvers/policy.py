@@ -4,7 +4,7 @@
 |---|---|---|
 | lanczos | one term | bounded |
 | greedy | several terms, a magnetic field or an environment | bounded |
-| sampled | several terms, if the medium is large and irregular | measured |
+| sampled | several terms, if the medium is large, and irregular or on a substrate | measured |
 | interpolated | one large term over a substrate whose image changes little with the frequency | measured |
 | complete | a small medium whose spectrum is too rough for a small basis | bounded |
 | direct | the same at very few energies; also the reference | measured |
@@ -42,6 +42,7 @@ _LARGEST_AT_ONCE = 700
 # A basis of residuals that passes this size, or half of it for one drive, is far from done, and sampling takes over.
 # In a medium that is hardly larger than the basis, it may as well go on.
 _MOST_RESIDUALS, _SMALLEST_SAMPLED = 600, 2000
+_FINEST_SAMPLED = 1e-7  # for a finer tolerance its iteration must return too often, and a complete basis is faster
 # A few runs of Lanczos beat a basis of residuals that passes the first size, if the strength stays within the
 # second figure of its middle. They serve a spectrum, and not a handful of frequencies.
 _RESIDUALS_BEFORE_RUNS, _WIDEST_SPREAD, _FEWEST_INTERPOLATED = 40, 0.15, 10
@@ -84,6 +85,9 @@ def attempts(
     sheet = _is_large_sheet(request)
     if not (sheet and request.operators):  # a substrate feels every one of a sheet's sources
         plan = _completing(request, plan, unkept, for_basis)
+    if not for_basis and _is_best_sampled(request):
+        completes = any(attempt.route == "complete" for attempt in plan)
+        plan = [Attempt("sampled", _MOST_RESIDUALS), *plan] if completes else [Attempt("sampled", limit)]
     return plan if for_basis or in_sector or sheet else _splitting(request, plan)
 
 
@@ -166,6 +170,13 @@ def _is_interpolable(request: Request) -> bool:
 def _is_held(request: Request) -> bool:
     """Whether the medium lies on a substrate or is a sector. Light then reaches a large share of its modes."""
     return any(environment.channels is None for environment in request.medium.environments)
+
+
+def _is_best_sampled(request: Request) -> bool:
+    """Whether this is the spectrum of a large metal on a substrate, for which no bound is cheap."""
+    spectrum = len(request.omega) >= _MANY_FREQUENCIES and request.drive.shape[1] <= 3 and not request.keep_sources
+    large = len(request.medium.terms) > 1 and request.medium.size >= _SMALLEST_SAMPLED
+    return spectrum and large and _is_held(request) and request.tol >= _FINEST_SAMPLED
 
 
 def _is_large_sheet(request: Request) -> bool:

@@ -21,10 +21,14 @@ _SAMPLES_AT_ONCE, _SAMPLES_FOR_ONE_DRIVE = 5, 8  # a product with T is cheapest 
 _INNER_MARGIN = 0.3  # of the tolerance: how far a sample is solved
 _SHARE_OF_PRODUCT = 0.3  # of the tolerance: what a rough product with T may spoil
 _MOST_VISITS = 8  # to one frequency; after that, it is rounding that stands in the way
+_SOURCES_PER_STEP = 30  # if the average sample takes more steps than this allows, diagonalising is cheaper
 
 
-def sampled(request: Request, max_basis: int) -> tuple[Answers, ResidualSubspace]:
-    """Grow the basis until the measured errors meet the tolerance, or it holds `max_basis` vectors."""
+def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, ResidualSubspace]:
+    """Grow the basis until the measured errors meet the tolerance, or it holds `max_basis` vectors.
+
+    Sharp lines make the iteration slow. Unless this attempt is the `final` one, they are left to another route.
+    """
     space, count = ResidualSubspace(request), len(request.omega)
     errors, visits, earlier = np.full(count, np.inf), np.zeros(count, dtype=int), None
     at_once = _SAMPLES_AT_ONCE if space.drive.shape[1] > 1 else _SAMPLES_FOR_ONE_DRIVE
@@ -49,7 +53,9 @@ def sampled(request: Request, max_basis: int) -> tuple[Answers, ResidualSubspace
 
         where = np.array([index for index, _ in picks])
         allowed = answers.allowance(request.tol)[where]
-        corrections, found, left = _correct(space, model, where, allowed)
+        corrections, found, left, steps = _correct(space, model, where, allowed)
+        if steps * _SOURCES_PER_STEP > request.medium.size and not final:
+            return answers, space
         visits[where] += 1
         for (index, gap), before, after in zip(picks, found + left, left, strict=True):
             errors[gap] = before / answers.scale[index]
@@ -80,12 +86,12 @@ def _next_samples(excess: RealArray, visits: IntArray, at_once: int) -> list[tup
 
 def _correct(
     space: ResidualSubspace, model: ReducedModel, where: IntArray, allowed: RealArray
-) -> tuple[list[ComplexArray], RealArray, RealArray]:
-    """Each block's corrections as rows, and for each frequency the error that they remove and what is left."""
+) -> tuple[list[ComplexArray], RealArray, RealArray, float]:
+    """Each block's corrections as rows; at each frequency the error removed and that left; and the mean steps taken."""
     drives = space.drive.shape[1]
     residuals, _ = space.residuals(model, where, model.on_basis(model.solve(where)[0]))
     rows = np.hstack([scaled.reshape(len(scaled), -1).T for scaled, _ in residuals])
     corrector = Corrector(model, np.repeat(where, drives))
     corrections, *errors = corrector.solve(rows, np.repeat(_INNER_MARGIN * allowed, drives))
     found, left = (values.reshape(-1, drives).max(axis=1) for values in errors)
-    return corrections, found, left
+    return corrections, found, left, corrector.steps / len(rows)

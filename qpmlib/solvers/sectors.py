@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..base.arrays import Array, ComplexArray, RealArray, on_complex
+from ..base.threads import thread_map
 from ..coulomb import Coulomb
 from ..coulomb.dense import DenseCoulomb
 from ..medium.couplings import Coupling, Identity
@@ -21,6 +22,7 @@ from .mirrors import ROUNDING, combinations, mirrors_of
 from .request import Answers, Request
 
 _MARGIN = 0.3  # of the tolerance, for a drive in several sectors, since their responses may partly cancel
+_ROWS_AT_ONCE = 64  # of T, so that transposing them stays in the cache
 
 
 def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]]) -> tuple[Answers, Array]:
@@ -64,8 +66,10 @@ def _folded(request: Request, rows: sparse.csr_array, firsts: sparse.csr_array) 
     """The medium of one sector, for the solvers alone: its positions are still those of the whole."""
 
     def fold(coulomb: Coulomb) -> Coulomb:
-        return DenseCoulomb.of(rows @ (firsts @ coulomb.matrix()).T)
+        whole = coulomb.matrix()
+        return DenseCoulomb.of(np.hstack(thread_map(lambda panel: rows @ (panel @ whole).T, panels)))
 
+    panels = [firsts[start : start + _ROWS_AT_ONCE] for start in range(0, firsts.shape[0], _ROWS_AT_ONCE)]
     medium, terms = request.medium, []
     for term in medium.terms:
         own = rows[:, term.sources]

@@ -104,7 +104,7 @@ def _grow(request: Request, route: str, limit: int, final: bool, for_basis: bool
     with blas_threads(1):
         if route == "lanczos":
             return lanczos(request, limit, policy.keeps_vectors(request, for_basis))
-        return greedy(request, limit, final) if route == "greedy" else sampled(request, limit)
+        return greedy(request, limit, final) if route == "greedy" else sampled(request, limit, final)
 
 
 def _warn_if_missed(request: Request, answers: Answers) -> None:

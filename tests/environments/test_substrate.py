@@ -1,6 +1,8 @@
 """A medium on a substrate, against series, explicit twins and limits."""
 
 import pickle
+from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -280,3 +282,27 @@ def test_a_crumpled_sheet_and_its_image_are_one_rounded_triangle():
     rounded, vectors = held.coulomb.within(1e-7), np.random.default_rng(0).normal(size=(3, disk.size))
     assert rounded.accuracy == 1e-7
     assert 1e-10 < error(rounded.apply(vectors), vectors @ held.coulomb.matrix()) < rounded.accuracy
+
+
+@pytest.mark.parametrize("stored", [True, False])
+def test_preparing_a_mesh_for_its_image_equals_building_it_anew(stored, monkeypatch):
+    monkeypatch.setattr("qpmlib.models.bem._MOST_STORED", 8000 * stored)
+    mesh = qpm.sphere_mesh(40, 180) + qpm.sphere_mesh(50, 180)
+    near = replace(qpm.build("bem", mesh, permittivity=["Au", "Ag"]), has_image=True)
+    media = near, near.on_mesh(near.mesh), near.on_mesh(copy(near.mesh))
+    potentials = np.random.default_rng(0).normal(size=(1, 360))
+    plain, reused, anew = (one.terms[1].coupling.apply(potentials) for one in media)
+    assert error(reused, anew) < 1e-9 < 1e-4 < error(plain, anew)  # rounding, and then a real change
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sources_per_step", "route"), [(1, "sampled"), (1000, "complete")])
+def test_a_large_metal_is_sampled_unless_the_iteration_is_slow(sources_per_step, route, monkeypatch):
+    monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SAMPLED", 0)
+    monkeypatch.setattr("qpmlib.solvers.sampling._SOURCES_PER_STEP", sources_per_step)
+    held = qpm.on_substrate(qpm.build("wfqfmu", perturb(icosahedron("Ag", 2), 0.05)), "Au", gap=3.0)
+    found, exact = (
+        qpm.solve(held, qpm.UniformField(), np.linspace(2, 4.5, 101), method=method) for method in ("auto", "direct")
+    )
+    assert found.route == route
+    assert max(map(error, found.response, exact.response)) < 1e-6  # the default tolerance
