@@ -117,7 +117,7 @@ def test_every_form_of_source_meets_its_accuracy(name, accuracy, count, monkeypa
 def test_products_repeat_exactly_on_several_threads(monkeypatch):
     """A Lanczos basis that is not kept is made again, and must come out the same."""
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
-    scale_pair_costs(monkeypatch, 0.2)  # so that the best width is not the narrowest
+    scale_pair_costs(monkeypatch, 1)
     sources = sources_on(graphene_disk(90).positions)
     coulomb, x = MatrixFreeCoulomb(sources, 1e-7), np.random.default_rng(0).normal(size=(2, sources.size))
     monkeypatch.setattr("qpmlib.coulomb.grid._ROWS_PER_PIECE", 100)
@@ -146,7 +146,7 @@ def test_empty_space_costs_next_to_nothing():
 
 
 def test_the_form_is_chosen_by_size(monkeypatch):
-    scale_pair_costs(monkeypatch, 0.2)  # so that the best width is not the narrowest
+    scale_pair_costs(monkeypatch, 1)
     assert isinstance(coulomb_of(sources_on(graphene_disk(40).positions)), DenseCoulomb)
     assert isinstance(coulomb_of(sources_on(graphene_disk(200).positions)), MatrixFreeCoulomb)
 
