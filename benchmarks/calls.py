@@ -86,7 +86,7 @@ def routes(_: str) -> Iterator[Measurement]:
         ("greedy", icosahedron("Ag", 5), SILVER_ENERGIES, TOLERANCE, ["sampled", "complete"]),
         ("sampled", perturb(sphere("Ag", 18), 0.08), SILVER_ENERGIES, 1e-4, ["greedy"]),
         ("complete", perturb(icosahedron("Ag", 4), 0.08), SILVER_ENERGIES, TOLERANCE, ["greedy", "sampled"]),
-        ("direct", perturb(graphene_disk(30)), [0.3], TOLERANCE, ["lanczos", "complete"]),
+        ("direct", perturb(graphene_disk(44)), [0.3], TOLERANCE, ["lanczos", "complete"]),
     ]
     for route, atoms, energies, tol, rivals in cases:
         # Sharp lines in a disordered sheet are what a basis finds hardest.

@@ -3,6 +3,7 @@
 So many drives reach every mode, and no small basis serves them. The complete one does, as in the route "complete": the
 largest term, the *pivot*, is diagonalised once, and each drive is then a sum over its modes. If there are other terms,
 or an environment, the pivot is eliminated, and what remains is factorised at a few frequencies for all the drives.
+A medium with mirror planes is taken sector by sector, and their responses add up.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,9 @@ from ..medium.medium import Medium
 from .anchors import from_anchors
 from .blocks import blocks_of
 from .complete import working_memory
+from .policy import splits_for_map
 from .request import Request
+from .sectors import all_sectors
 
 # Growing a basis for each drive is quicker up to so many, or for n sources up to (n/_SOURCES_PER_DRIVE)² of them.
 FEW_DRIVES, _SOURCES_PER_DRIVE = 16, 2000
@@ -53,27 +56,32 @@ def own_responses(
     """
     scales = np.maximum(abs(there).max(axis=1, keepdims=True), 1e-150)
     there, back = there / scales, back / scales
-    system = _System(request, there, back)
-    held = count * (16.0 * len(there) + system.left_over.shape[1] * len(system.rest) * system.real.itemsize)
+    sectors = all_sectors(request) if splits_for_map(request) else []
+    systems = [_System(one, there, back) for one in [own for _, own in sectors] or [request]]
+    shapes = [(one.left_over.shape[1], count, len(one.rest)) for one in systems]
+    held = 16.0 * count * len(there) + np.prod(shapes, axis=1) @ [one.real.itemsize for one in systems]
     checks.memory(f"a map of {count:,} pixels", 1.5 * held, "use fewer pixels or energies")
-    summed = np.empty((len(there), count), dtype=complex)
-    forces = np.empty((system.left_over.shape[1], count, len(system.rest)), dtype=system.real)
+    summed = np.zeros((len(there), count), dtype=complex)
+    forces = [np.empty(shape, dtype=one.real) for shape, one in zip(shapes, systems, strict=True)]
+    unfinished = [(one, own) for one, own in zip(systems, forces, strict=True) if len(one.rest)]
 
     def project(start: int) -> None:
         piece = slice(start, start + _PAIRS_AT_ONCE)
-        summed[:, piece], forces[:, piece] = system.project(vectors(piece))
+        whole = vectors(piece)
+        columns = whole.reshape(-1, whole.shape[2]).T.copy() if sectors else None
+        parts = [(rows @ columns).T.reshape(*whole.shape[:2], -1).copy() for rows, _ in sectors] or [whole]
+        for system, part, own in zip(systems, parts, forces, strict=True):
+            response, own[:, piece] = system.project(part)
+            summed[:, piece] += response
+
+    def exact(index: int) -> ComplexArray:
+        total = summed[index] + np.sum([one.remainder(index, own) for one, own in unfinished], axis=0)
+        return total.astype(np.complex64 if any(one.real == np.float32 for one in systems) else complex)
 
     for start in range(0, count, step := _PAIRS_AT_ONCE * core_count()):
         thread_map(project, range(start, count)[:step:_PAIRS_AT_ONCE])
-        request.progress.advance(start / count / (2 if len(system.rest) else 1))
-    if len(system.rest):
-        summed = from_anchors(
-            lambda index: (summed[index] + system.remainder(index, forces)).astype(system.complex),
-            request.omega,
-            request.tol,
-            request.progress,
-        )
-    return summed * scales**2
+        request.progress.advance(start / count / (2 if unfinished else 1))
+    return (from_anchors(exact, request.omega, request.tol, request.progress) if unfinished else summed) * scales**2
 
 
 def skeleton(products: RealArray, accuracy: float) -> tuple[IntArray, RealArray]:

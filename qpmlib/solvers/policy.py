@@ -188,6 +188,11 @@ def _is_large_sheet(request: Request) -> bool:
     return bool(height < _FLATNESS * min(widths))
 
 
+def splits_for_map(request: Request) -> bool:
+    """Whether to seek mirror planes before diagonalising for thousands of drives."""
+    return request.medium.size >= _SMALLEST_SPLIT
+
+
 def fallback(route: str, request: Request) -> str:
     """The route for the frequencies of `request`, which may be only those that an earlier attempt has missed."""
     few = len(request.omega) <= _FEW_FREQUENCIES and request.medium.size >= _SMALLEST_FACTORISED

@@ -51,6 +51,14 @@ def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]])
     return answers, routes
 
 
+def all_sectors(request: Request) -> list[tuple[sparse.csr_array, Request]]:
+    """The combinations of sources (m, n) of every sector, each with its request. Without a mirror there are none."""
+    mirrors = mirrors_of(request.medium, request.operators)
+    pairs = combinations(request.medium, mirrors) if mirrors else ()
+    media = [(rows, _folded(request, rows, firsts)) for rows, firsts in pairs]
+    return [(rows, replace(request, medium=one, drive=rows @ request.drive)) for rows, one in media if one.terms]
+
+
 def _spanned(drive: RealArray, norms: RealArray) -> tuple[RealArray, RealArray]:
     """The independent columns of a sector's drive, and the shares of them (independent, p) that make up every column.
 

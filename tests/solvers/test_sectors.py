@@ -107,3 +107,22 @@ def test_a_drive_that_moves_nothing_gives_nothing(sector_sizes):
     medium = silver()
     for values in np.zeros(medium.size), np.append(np.ones(13), np.zeros(39)):
         assert abs(qpm.solve(medium, Given(values), ENERGIES, sources=True).sources).max() < 1e-12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+@pytest.mark.parametrize(
+    ("make", "count"),
+    [
+        (lambda: silver((0.1, 0.2, 0.3), 2), 8),
+        (lambda: qpm.on_substrate(silver(shells=2), "Au", gap=3.0), 4),
+        (lambda: qpm.build("wfq", icosahedron("Na", 2)), 8),
+    ],
+)
+def test_a_map_is_the_sum_of_its_sectors(make, count, tol, sector_sizes):
+    medium, energies = make(), ENERGIES[20:]
+    points = qpm.beam_grid(medium, pixels=6) + np.array([0.4, 0.7, 0])
+    loss = qpm.electron_loss(medium, energies, points, tol=tol)
+    assert len(sector_sizes) == count
+    beams = np.transpose([qpm.electron_loss(medium, energies, point, tol=1e-9) for point in points[:, 2]])
+    assert (abs(loss[:, :, 2] - beams).max(axis=1) < tol * loss.max(axis=(1, 2))).all()
