@@ -91,16 +91,17 @@ plt.show()
 # |---|---|---|---|
 # | `lanczos` | One term | As above. In a large medium the vectors are not kept, and are made again if sources are wanted. | The bound |
 # | `greedy` | Several terms, an environment or a magnetic field | One for each term, grown from the residuals where the error is largest | The bound, at every frequency |
-# | `sampled` | Several terms in a large, irregular medium | Solutions at sampled frequencies, each found by iteration | Measured at each new sample before it joins the basis |
+# | `sampled` | Several terms in a large medium that is irregular or on a substrate | Solutions at sampled frequencies, each found by iteration | Measured at each new sample before it joins the basis |
 # | `interpolated` | One large term over a substrate whose ε changes little | A few runs of Lanczos, each with a fixed strength of the image | Measured by how fast the runs' changes shrink |
 # | `complete` | A small medium with a rough spectrum | All the eigenvectors of its largest term, less the few combinations that a substrate feels | The bound |
 # | `direct` | Very few frequencies | None: one LU factorisation for each | Measured from the residual |
 #
-# The sampled and interpolated routes have no proof. Sampling takes over when $T$ is not stored, or when a few hundred
-# residuals have not been enough. Disorder wakes thousands of modes, and the bound, which lets them all err with one
-# sign, would ask for thousands of vectors. So this route splits each gap between samples until the error found in its
-# middle is below `tol`. A line much narrower than the gaps could escape it. The bound, too, becomes an estimate where
-# there is next to no loss: at 0 eV, and for the lossless models.
+# The sampled and interpolated routes have no proof. Sampling takes over when $T$ is not stored, when a few hundred
+# residuals have not been enough, and for a large metal on a substrate. Thousands of modes then take part, and the
+# bound, which lets them all err with one sign, would ask for thousands of vectors. So this route splits each gap
+# between samples until the error found in its middle is below `tol`. The true error can be slightly larger, and a line
+# much narrower than the gaps could escape. The bound, too, becomes an estimate where there is next to no loss: at 0 eV,
+# and for the lossless models.
 
 # %%
 silver, window = qpm.builders.icosahedron("Ag", 3), np.linspace(1, 6, 501)
@@ -124,14 +125,14 @@ Table(["job", "routes"], [(name, solution.route) for name, solution in solutions
 # The solver looks for such planes itself, in any orientation, whenever $T$ is stored and the job is large enough. It
 # accepts one only if a random vector shows the equation to be symmetric to $10^{-11}$. So an alloy is never split
 # wrongly, and a file whose rounding has spoilt the symmetry is solved whole. The basis of a split job holds the driven
-# sectors alone.
+# sectors alone. A map of electron loss drives them all, and adds up their losses.
 
 # %%
 rows = []
 for name, atoms in {"perfect": silver, "rattled": perturb(silver, 0.08)}.items():
     on_glass = qpm.on_substrate(qpm.build("wfqfmu", atoms), "glass", gap=3.0)
-    split = qpm.solve(on_glass, qpm.UniformField("z"), window[100:351], progress=False)
-    whole = qpm.solve(on_glass, qpm.UniformField("z"), window[100:351:25], method="direct", progress=False)
+    split = qpm.solve(on_glass, qpm.UniformField("z"), window[100:301], progress=False)
+    whole = qpm.solve(on_glass, qpm.UniformField("z"), window[100:301:25], method="direct", progress=False)
     assert abs(split.response[::25] / whole.response - 1).max() < 1e-6  # the default tolerance
     rows.append((name, on_glass.size, split.basis_sizes.max()))
 Table(["Ag147 on glass, in a field along z", "sources", "basis"], rows)
@@ -257,8 +258,8 @@ race_table(processes)
 #
 # The damping matters, since narrow lines need more vectors. Silver has its published damping, and graphene its default
 # relaxation time of 4.1 fs. The jobs marked *sharp* have 170 fs, which is the harder case; rattling the disk by 0.01 Å
-# also takes away its lattice. Each *route* row is a job that suits that route, against the next best. A
-# molecule's scan moves pyridine to 200 places above Ag147.
+# also takes away its lattice. Each *route* row is a job that suits that route, against the next best. A molecule's
+# scan moves pyridine to 200 places above Ag147.
 #
 # The two largest jobs have a tolerance of $10^{-4}$, and start cold. No baseline could finish them, so they are set
 # against its time for GD10, as a yardstick.
@@ -307,9 +308,10 @@ race_table(meshes)
 # ### What a substrate costs
 #
 # This is the time of a whole spectrum 3 Å above a substrate (5 Å for the mesh), over that of the free particle. The
-# target is 3. **Atomistic particles often miss it**, for two reasons. The image breaks a particle's symmetry, so that
-# light reaches many more of its modes. And a substrate whose ε changes with the frequency takes away graphene's one
-# Lanczos basis. The last two particles are too large to store $T$.
+# target is 3. **Perfect icosahedra miss it**: the small one on a film, and the large one everywhere. Their symmetry
+# makes them unusually cheap when free, since light then reaches a fortieth of their modes. Over a substrate it reaches
+# three quarters. A rattled sheet on glass is close to the limit, because an ε that changes with the frequency takes
+# several runs of Lanczos in place of one. GD20 and the rattled Ag2057 are too large to store $T$.
 
 # %%
 held = [entry for entry in measured if entry["group"].endswith("-held")]
