@@ -89,7 +89,7 @@ def _of_sites(medium: Medium) -> Iterator[Mirror]:
 
 
 def combinations(medium: Medium, mirrors: list[Mirror]) -> Iterator[tuple[sparse.csr_array, sparse.csr_array]]:
-    """For each choice of signs, orthonormal rows (m, n): a source with its images, added or subtracted.
+    """For each choice of signs that has any, orthonormal rows (m, n): a source with its images, added or subtracted.
 
     With them come rows (m, n) that hold that first source alone, scaled to stand for the whole row in a product with
     a symmetric operator and any combination of the same signs.
@@ -111,6 +111,8 @@ def combinations(medium: Medium, mirrors: list[Mirror]) -> Iterator[tuple[sparse
         # A source that lies in a plane is its own image there, and may cancel itself.
         squares = (values * (images == firsts)).sum(axis=0) * len(images)
         kept = np.flatnonzero(squares)
+        if len(kept) == 0:
+            continue
         entries = (values[:, kept] / np.sqrt(squares[kept])).ravel()
         places = np.tile(np.arange(len(kept)), len(images)), images[:, kept].ravel()
         rows = sparse.csr_array((entries, places), shape=(len(kept), size)) @ frame

@@ -117,6 +117,7 @@ def test_a_drive_that_moves_nothing_gives_nothing(sector_sizes):
         (lambda: silver((0.1, 0.2, 0.3), 2), 8),
         (lambda: qpm.on_substrate(silver(shells=2), "Au", gap=3.0), 4),
         (lambda: qpm.build("wfq", icosahedron("Na", 2)), 8),
+        (lambda: qpm.build("wfq", icosahedron("Na", 1)), 7),  # every atom lies in a plane, so one sector is empty
     ],
 )
 def test_a_map_is_the_sum_of_its_sectors(make, count, tol, sector_sizes):
