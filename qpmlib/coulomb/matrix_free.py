@@ -98,7 +98,7 @@ class MatrixFreeCoulomb:
         if self._dipoles or not _can_keep(plan := keeping.plan()):
             return planner.plan()
         # A plan far inside the limit is the cheapest of all. At the limit, keeping may no longer pay.
-        pressed = sum(stage.pairs for stage in plan.near) > _MOST_KEPT_PAIRS / 2
+        pressed = plan.pairs > _MOST_KEPT_PAIRS / 2
         return min(plan, planner.plan(), key=lambda one: one.nanoseconds) if pressed else plan
 
     @property
@@ -149,4 +149,4 @@ class MatrixFreeCoulomb:
 
 
 def _can_keep(plan: Plan) -> bool:
-    return sum(stage.pairs for stage in plan.near) < _MOST_KEPT_PAIRS
+    return plan.pairs < _MOST_KEPT_PAIRS

@@ -91,6 +91,10 @@ class Plan:
     nanoseconds: float = 0.0
     bytes: float = 0.0
 
+    @property
+    def pairs(self) -> float:
+        return sum(stage.pairs for stage in self.near)
+
     def __add__(self, other: "Plan") -> "Plan":
         cost = self.nanoseconds + other.nanoseconds, self.bytes + other.bytes
         return Plan(self.meshes + other.meshes, self.near + other.near, *cost)
@@ -168,7 +172,7 @@ class Planner:
             near = NearStage(members, width, cutoff, pairs)
             plan = Plan((), (near,), _PER_STAGE + self.per_pair * pairs, 150.0 * len(members))
             plans.append(plan + self._mesh(members, box, width, outer) if width < outer else plan)
-        return min(plans, key=lambda plan: (plan.near[0].pairs >= self.most_pairs, plan.nanoseconds))
+        return min(plans, key=lambda plan: (plan.pairs >= self.most_pairs, plan.nanoseconds))
 
     def _mesh(self, members: IntArray, box: Box, width: float, outer: float) -> Plan:
         """The plan that holds one `MeshStage` alone, with its time and its memory."""

@@ -96,8 +96,11 @@ def _polynomial(nodes: RealArray, runs: list[Answers], wanted: ComplexArray, bro
     weights, values = _lagrange(nodes, wanted), np.array([one.response for one in runs])
     leading, distances = _divided_difference(nodes, values), abs(wanted[:, None] - nodes)
     error = leading * distances[:, :-1].prod(axis=1)  # this is the last term
-    rate = np.max(leading / _divided_difference(nodes[:-1], values[:-1]))
-    error *= np.minimum(1, _CAUTION * rate * distances[:, -1]) if broad else _CAUTION_IF_SHARP
+    if broad:
+        rate = np.max(leading / _divided_difference(nodes[:-1], values[:-1]))
+        error *= np.minimum(1, _CAUTION * rate * distances[:, -1])
+    else:
+        error *= _CAUTION_IF_SHARP
     truncation, rounding = (abs(weights) * [[one.truncation for one in runs], [one.rounding for one in runs]]).sum(1)
     response = np.einsum("jf,jfab->fab", weights, values)
     return Answers(response, runs[0].sources, truncation + error, rounding, runs[-1].sizes)

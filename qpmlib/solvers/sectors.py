@@ -72,12 +72,12 @@ def _spanned(drive: RealArray, norms: RealArray) -> tuple[RealArray, RealArray]:
 
 def _folded(request: Request, rows: sparse.csr_array, firsts: sparse.csr_array) -> Medium:
     """The medium of one sector, for the solvers alone: its positions are still those of the whole."""
+    panels = [firsts[start : start + _ROWS_AT_ONCE] for start in range(0, firsts.shape[0], _ROWS_AT_ONCE)]
 
     def fold(coulomb: Coulomb) -> Coulomb:
         whole = coulomb.matrix()
         return DenseCoulomb.of(np.hstack(thread_map(lambda panel: rows @ (panel @ whole).T, panels)))
 
-    panels = [firsts[start : start + _ROWS_AT_ONCE] for start in range(0, firsts.shape[0], _ROWS_AT_ONCE)]
     medium, terms = request.medium, []
     for term in medium.terms:
         own = rows[:, term.sources]
