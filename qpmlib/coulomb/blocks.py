@@ -73,18 +73,23 @@ def dipole_tensors(offsets: RealArray, form: int, lengths: RealArray) -> RealArr
     """B₁·I − B₂·rrᵀ, (3, 3, …), for the separations `offsets` (3, …)."""
     squared = np.einsum("a...,a...->...", offsets, offsets)
     with np.errstate(invalid="ignore"):  # a point dipole on itself
-        tensors = -radial(form, 2, squared, lengths) * (offsets[:, None] * offsets)
-        tensors[range(3), range(3)] += radial(form, 1, squared, lengths)
+        tensors, along = (
+            -radial(form, 2, squared, lengths) * offsets[:, None] * offsets,
+            radial(form, 1, squared, lengths),
+        )
+        for axis in range(3):
+            tensors[axis, axis] += along
     return tensors
 
 
 def _fill_rows(start: int, stop: int, step: int, block: RealArray, targets: Group, sources: Group) -> None:
     rank, form, columns = targets.rank + sources.rank, sources.smearing.form, sources.positions.T.copy()
     by_site = block.reshape(len(targets.positions), 3**targets.rank, len(sources.positions), 3**sources.rank)
+    alike = targets.smearing.is_uniform() and sources.smearing.is_uniform()  # one length then serves every pair
     for first in range(start, stop, step):
         own = np.arange(first, min(first + step, stop))
         offsets = targets.positions[own].T[:, :, None] - columns[:, None]
-        lengths = targets.smearing.of(own[:, None]).lengths(sources.smearing)
+        lengths = targets.smearing.of(0 if alike else own[:, None]).lengths(sources.smearing.of(0 if alike else ...))
         if rank == 2:
             values = dipole_tensors(offsets, form, lengths)
         else:
@@ -92,6 +97,6 @@ def _fill_rows(start: int, stop: int, step: int, block: RealArray, targets: Grou
             if rank == 1:
                 with np.errstate(invalid="ignore"):  # a point on itself
                     values = offsets * (values if sources.rank else -values)
-        values = values.reshape(3**targets.rank, 3**sources.rank, *lengths.shape)
+        values = values.reshape(3**targets.rank, 3**sources.rank, *offsets.shape[1:])
         for a, b in np.ndindex(values.shape[:2]):
             by_site[first : first + len(own), a, :, b] = values[a, b]

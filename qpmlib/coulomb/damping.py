@@ -1,10 +1,10 @@
 """How each site is smeared, in the terms of `radial`."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import IntArray, RealArray
+from ..base.arrays import RealArray
 from .radial import CUBIC, EXPONENTIAL, GAUSSIAN, LINEAR, pair_length
 
 
@@ -33,9 +33,12 @@ class Smearing(NamedTuple):
     def gaussian(cls, widths: RealArray) -> "Smearing":
         return cls(GAUSSIAN, np.array(widths, dtype=float), np.ones(len(widths)))
 
-    def of(self, sites: IntArray | slice) -> "Smearing":
+    def of(self, sites: Any) -> "Smearing":
         """The same for some of the sites."""
         return Smearing(self.form, self.sizes[sites], self.rates[sites])
+
+    def is_uniform(self) -> bool:
+        return not (np.ptp(self.sizes) or np.ptp(self.rates))
 
     def lengths(self, other: "Smearing") -> RealArray:
         """The length of each pair of one of these sites and one of `other`. Their arrays broadcast."""

@@ -15,11 +15,15 @@ from .interface import Coulomb
 SMALL = 2000
 # Up to this many vectors a product is limited by memory traffic, and BLAS's repacking of T would double that.
 _NARROW = 4
+# For a few more, T is cut into panels of a few rows. OpenBLAS multiplies those as they lie, if that takes at most
+# so many multiplications, and is then two or three times as fast.
+_WIDE, _PANEL, _UNPACKED = 32, 12, 1_000_000
 # Below this many multiplications, starting threads costs more than it saves.
-_WORTH_THREADS = 2e7
+_WORTH_THREADS = 8e6
 # The error of a product with T in single precision:
 _ROUNDED_ENTRIES = 1e-7  # if only T's entries are rounded
 _ROUNDED_SUMS = 1e-6  # if the sums are in single precision too
+ROUGH = 1e-2  # the accuracy of a product that only guides an iteration
 
 
 class DenseCoulomb:
@@ -53,13 +57,14 @@ class DenseCoulomb:
     def within(self, accuracy: float) -> Coulomb:
         offered = [_ROUNDED_SUMS, _ROUNDED_ENTRIES] if self.fill_triangle else [_ROUNDED_SUMS]
         good_enough = [option for option in offered if option <= 1.001 * accuracy]
-        return _RoundedCoulomb(self, good_enough[0]) if good_enough and self.size > SMALL else self
+        pays = self.size > SMALL or (accuracy >= ROUGH and not self.fill_triangle)  # a triangle would load the compiler
+        return _RoundedCoulomb(self, good_enough[0]) if good_enough and pays else self
 
     def matrix(self) -> RealArray:
         return self._matrix
 
     def apply(self, vectors: RealArray) -> RealArray:
-        return _product(self._matrix, vectors)
+        return product(self._matrix, vectors)
 
     @cached_property
     def _matrix(self) -> RealArray:
@@ -75,7 +80,7 @@ class DenseCoulomb:
         return matrix.astype(np.float32)
 
     @cached_property
-    def _rounded_triangle(self) -> tuple[RealArray, IntArray]:
+    def rounded_triangle(self) -> tuple[RealArray, IntArray]:
         return self._triangle(np.dtype(np.float32))
 
     @cached_property
@@ -140,22 +145,28 @@ class _RoundedCoulomb:
 
     def apply(self, vectors: RealArray) -> RealArray:
         if len(vectors) <= _NARROW and self._exact.fill_triangle:
-            return _triangle_product(*self._exact._rounded_triangle, vectors)
-        return _product(self._exact._single if self.accuracy == _ROUNDED_SUMS else self.matrix(), vectors)
+            return _triangle_product(*self._exact.rounded_triangle, vectors)
+        return product(self._exact._single if self.accuracy == _ROUNDED_SUMS else self.matrix(), vectors)
 
 
-def _product(matrix: RealArray, vectors: RealArray) -> RealArray:
+def product(matrix: RealArray, vectors: RealArray) -> RealArray:
+    """Each row of `vectors` times a symmetric matrix."""
     size = len(matrix)
     if len(vectors) <= _NARROW and size > SMALL:
         return _triangle_product(matrix.ravel(), size * np.arange(size), vectors)
     # Solvers pass charges alone or dipoles alone, so part of T need not be read.
     used = np.flatnonzero(vectors.any(axis=0))
     rows = slice(used.min(initial=size), used.max(initial=0) + 1)
-    matrix, vectors = matrix[rows], vectors[:, rows].astype(matrix.dtype, copy=False)
+    vectors = vectors[:, rows].astype(matrix.dtype, copy=False)
     if len(vectors) <= _NARROW:
-        return (vectors[:, None] @ matrix)[:, 0]  # one vector at a time, for which BLAS does not repack
-    parts = core_count() if len(vectors) * matrix.size > _WORTH_THREADS else 1
-    return np.hstack(thread_map(vectors.__matmul__, np.array_split(matrix, parts, axis=1)), dtype=float)
+        return (vectors[:, None] @ matrix[rows])[:, 0]  # one vector at a time, for which BLAS does not repack
+    parts = core_count() if vectors.size * size > _WORTH_THREADS else 1
+    if _PANEL * vectors.size > _UNPACKED or len(vectors) > _WIDE:
+        return np.hstack(thread_map(vectors.__matmul__, np.array_split(matrix[rows], parts, axis=1)), dtype=float)
+    columns, (whole, last) = vectors.T.copy(), np.split(matrix[:, rows], [size - size % _PANEL])
+    panels = np.array_split(whole.reshape(size // _PANEL, _PANEL, len(columns)), parts)
+    products = np.vstack(thread_map(lambda own: own @ columns, panels)).reshape(len(whole), len(vectors))
+    return np.vstack([products, last @ columns]).T.astype(float, order="C")
 
 
 def _triangle_product(entries: RealArray, starts: IntArray, vectors: RealArray) -> RealArray:

@@ -27,14 +27,14 @@ _STEPS, _TERMS = 16, 8  # of the Taylor series below, which then errs by (1/32)�
 
 
 def _boys_table() -> RealArray:
-    """Boys's function F_n(x) = ∫₀¹ t²ⁿ exp(−xt²) dt at x = 0, 1/16, …, as (x, n)."""
+    """Boys's function F_n(x) = ∫₀¹ t²ⁿ exp(−xt²) dt at x = 0, 1/16, …, as (n, x)."""
     x, top = np.arange(REACH[GAUSSIAN] ** 2 * _STEPS + 2) / _STEPS, _MOST_ORDERS + _TERMS
     # The highest order comes from its series, whose terms are all positive, and recurring downwards is stable.
     series = 1 + np.cumprod(2 * x / (2 * top + 3 + 2 * np.arange(100.0)[:, None]), axis=0).sum(axis=0)
-    columns = [np.exp(-x) * series / (2 * top + 1)]
+    rows = [np.exp(-x) * series / (2 * top + 1)]
     for order in reversed(range(top)):
-        columns.insert(0, (2 * x * columns[0] + np.exp(-x)) / (2 * order + 1))
-    return np.column_stack(columns)
+        rows.insert(0, (2 * x * rows[0] + np.exp(-x)) / (2 * order + 1))
+    return np.array(rows)
 
 
 _BOYS = _boys_table()
@@ -42,14 +42,16 @@ _BOYS = _boys_table()
 
 def radial(form: int, order: int, r_squared: RealArray | float, length: RealArray | float) -> RealArray:
     """B_order at any distances. The arguments broadcast."""
-    r_squared, length = np.broadcast_arrays(np.atleast_1d(r_squared), length)
+    r_squared, length = np.atleast_1d(r_squared), np.asarray(length)
+    if length.ndim:
+        r_squared, length = np.broadcast_arrays(r_squared, length)
     with np.errstate(divide="ignore", invalid="ignore"):
         close = r_squared < (REACH[form] * length) ** 2
         if close.all():
             return smeared.python(form, order, r_squared, length)
         values = bare.python(order, r_squared)
         if close.any():
-            values[close] = smeared.python(form, order, r_squared[close], length[close])
+            values[close] = smeared.python(form, order, r_squared[close], length[close] if length.ndim else length)
     return values
 
 
@@ -109,11 +111,11 @@ def smeared(form: int, order: int, r_squared: float, length: float) -> float:
 
 @kernel(fastmath={"contract"})
 def boys(order: int, x: float) -> float:
-    """F_order(x). Since F_n′ = −F_{n+1}, one row of the table is a Taylor series."""
-    row = np.int64(x * _STEPS + 0.5)
-    offset, value = row / _STEPS - x, _BOYS[row, order + _TERMS - 1]
+    """F_order(x). Since F_n′ = −F_{n+1}, the table at the nearest x is a Taylor series."""
+    nearest = np.int64(x * _STEPS + 0.5)
+    offset, value = nearest / _STEPS - x, _BOYS[order + _TERMS - 1][nearest]
     for term in range(_TERMS - 1, 0, -1):
-        value = _BOYS[row, order + term - 1] + value * offset * (1 / term)
+        value = _BOYS[order + term - 1][nearest] + value * offset * (1 / term)
     return value
 
 

@@ -5,11 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import IntArray, RealArray
+from ..base.threads import split_range
 from .dense import Composite, DenseCoulomb
 from .interface import Coulomb
 from .sheet import as_one_sheet
 
-_ENTRIES_AT_ONCE = 30_000  # so that they stay in the cache
+_ENTRIES_AT_ONCE = 60_000  # so that they stay in the cache
+_WEAK = 0.5  # beside the first part, the others then lose no digit
 
 
 class SummedCoulomb(Composite):
@@ -30,9 +32,8 @@ class SummedCoulomb(Composite):
         return np.sum([factor * part.apply(vectors) for factor, part in zip(self.factors, self.parts, strict=True)], 0)
 
     def _assemble(self) -> RealArray:
-        total = np.zeros((self.size, self.size))
-        for factor, part in zip(self.factors, self.parts, strict=True):
-            total += factor * part.matrix()
+        total = np.empty((self.size, self.size))
+        self._sum([part.matrix().reshape(-1) for part in self.parts], total.reshape(-1))
         return total
 
     @cached_property
@@ -41,8 +42,18 @@ class SummedCoulomb(Composite):
         return DenseCoulomb(self.size, self._assemble, self._fill_triangle if by_triangles else None)
 
     def _fill_triangle(self, entries: RealArray, _: IntArray) -> None:
-        """A sheet and its image nearly cancel, so they are summed before they are rounded."""
-        triangles = [part.exact_triangle for part in self.parts if isinstance(part, DenseCoulomb)]
-        for start in range(0, len(entries), _ENTRIES_AT_ONCE):
-            own = slice(start, start + _ENTRIES_AT_ONCE)
-            entries[own] = np.dot(self.factors, [triangle[own] for triangle in triangles])
+        """A sheet and a strong image nearly cancel, so they are summed before they are rounded."""
+        parts = [part for part in self.parts if isinstance(part, DenseCoulomb)]
+        weak = entries.dtype == np.float32 and sum(map(abs, self.factors[1:])) < _WEAK * self.factors[0]
+        self._sum([part.rounded_triangle[0] if weak else part.exact_triangle for part in parts], entries)
+
+    def _sum(self, arrays: list[RealArray], total: RealArray) -> None:
+        def add(start: int, stop: int) -> None:
+            for first in range(start, stop, _ENTRIES_AT_ONCE):
+                own = slice(first, min(first + _ENTRIES_AT_ONCE, stop))
+                piece = float(self.factors[0]) * arrays[0][own]
+                for factor, array in zip(self.factors[1:], arrays[1:], strict=True):
+                    piece += float(factor) * array[own]
+                total[own] = piece
+
+        split_range(add, len(total), least=10 * _ENTRIES_AT_ONCE)

@@ -4,7 +4,7 @@ A potential cos(kx)·exp(kz) that falls on the stack comes back as −r(k)·cos(
 plane at the depth d returns c·exp(−2kd), so a short sum of exponentials for r is a short list of images.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +19,14 @@ _PERFECT = 1e14  # the permittivity that stands for a conductor at rest, to whos
 _POWERS = (0, 2, 4, 6)
 _CHARGE_WEIGHT = 0.1  # only the statics of a charged body has the first of these
 _STEP = 0.01  # in log k; the plasmon of a silver film is a few steps wide
+# Without such a plasmon every eighth point serves, as it shows by agreeing so closely with every sixteenth.
+_STRIDE, _RESOLVED = 8, 1e-6
 _MOST_IMAGES = 12
 _RIDGE = 1e-6  # it keeps the strengths from growing so large that they would magnify the error of a product
 _FEWEST_ANGLES, _MOST_ANGLES = 16, 1000
 IMAGE_ERROR = 1e-3
+
+Functions = Callable[[RealArray], ComplexArray]  # from some k to a row of values for each function
 
 
 @dataclass(frozen=True)
@@ -142,7 +146,7 @@ class ImageFit:
 
     def __init__(self, nearest: float, size: float) -> None:
         farthest = nearest + 4 * size
-        self.k = k = np.exp(np.arange(np.log(1e-4 / farthest), np.log(30 / nearest), _STEP))
+        self._k = k = np.exp(np.arange(np.log(1e-4 / farthest), np.log(30 / nearest), _STEP))
         distances = np.geomspace(nearest, farthest, 2 + int(3 * np.log(farthest / nearest)))[:, None]
         spectra = []
         for power in _POWERS:
@@ -154,9 +158,9 @@ class ImageFit:
         self._depths = np.append(0, np.geomspace(nearest / 16, 4 * farthest, 4 * len(distances) + 40))
         self._images = self._spectra @ np.exp(-2 * np.outer(k, self._depths))
 
-    def depths(self, values: ComplexArray) -> RealArray:
-        """The fewest depths that serve all the rows of `values` (rows, len(k)), as a greedy search finds them."""
-        seen = values @ self._spectra.T
+    def depths(self, functions: Functions) -> RealArray:
+        """The fewest depths that serve all the `functions`, as a greedy search finds them."""
+        seen, _ = self._seen(functions)
         seen /= np.maximum(abs(seen).max(axis=1, keepdims=True), 1e-300)
         chosen: list[int] = []
         parts = np.vstack([seen.real, seen.imag])
@@ -177,13 +181,25 @@ class ImageFit:
         order: IntArray = np.unique(chosen)
         return self._depths[order]
 
-    def strengths(self, depths: RealArray, values: ComplexArray) -> tuple[ComplexArray, RealArray]:
-        """The c of each row of `values`, (rows, len(depths)), and the relative error of each row's fit."""
-        seen = values @ self._spectra.T
-        strengths, misses = self._fitted(self._spectra @ np.exp(-2 * np.outer(self.k, depths)), seen)
-        # A pole that is too sharp for the grid of k shows when every other point is left out.
-        unresolved = 2 * values[:, ::2] @ self._spectra[:, ::2].T - seen
-        return strengths, (abs(misses) + abs(unresolved)).max(axis=1) / np.maximum(abs(seen).max(axis=1), 1e-300)
+    def strengths(self, depths: RealArray, functions: Functions) -> tuple[ComplexArray, RealArray]:
+        """The c of each function, (functions, len(depths)), and the relative error of each one's fit."""
+        seen, unresolved = self._seen(functions)
+        strengths, misses = self._fitted(self._images[:, np.searchsorted(self._depths, depths)], seen)
+        return strengths, abs(misses).max(axis=1) / np.maximum(abs(seen).max(axis=1), 1e-300) + unresolved
+
+    def _seen(self, functions: Functions) -> tuple[ComplexArray, RealArray]:
+        """Each function's mean under each multipole's spectrum, and the relative error that the grid of k leaves."""
+        for stride in (_STRIDE, 1):
+            values, spectra = functions(self._k[::stride]), self._spectra[:, ::stride]
+            # A pole that is too sharp for the grid shows when every other point is left out.
+            seen, coarser = (
+                values[:, ::step] @ spectra[:, ::step].T * (self._spectra.sum(axis=1) / spectra[:, ::step].sum(axis=1))
+                for step in (1, 2)
+            )
+            unresolved = abs(coarser - seen).max(axis=1) / np.maximum(abs(seen).max(axis=1), 1e-300)
+            if unresolved.max() < _RESOLVED:
+                break
+        return seen, unresolved
 
     @staticmethod
     def _fitted(images: RealArray, seen: ComplexArray) -> tuple[ComplexArray, ComplexArray]:

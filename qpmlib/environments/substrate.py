@@ -1,7 +1,7 @@
 """A flat substrate under a medium, by the method of images: ΔT(ω) = −Σ c(ω)·T′, with one T′ for each image plane."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -108,7 +108,7 @@ class Substrate(Environment):
         self.planes = np.array([surface])
         if stack.thicknesses:
             self._fit = ImageFit(2 * (self._gap + stack.thicknesses[0]), self._size)
-            self._depths = self._fit.depths(self._buried(_typical_frequencies(free, stack)))
+            self._depths = self._fit.depths(partial(self._buried, _typical_frequencies(free, stack)))
             self.planes = np.append(surface, surface - stack.thicknesses[0] - self._depths)
         self.images = [_images_of(free, plane, len(self.planes)) for plane in self.planes]
         self.instant = all(isinstance(material, Instant) for material in stack.materials)
@@ -133,7 +133,7 @@ class Substrate(Environment):
         if not self.stack.thicknesses:
             return strengths
         pieces = np.array_split(omega, 1 + len(omega) // _FREQUENCIES_AT_ONCE)
-        fits = [self._fit.strengths(self._depths, self._buried(piece)) for piece in pieces]
+        fits = [self._fit.strengths(self._depths, partial(self._buried, piece)) for piece in pieces]
         deeper, errors = map(np.concatenate, zip(*fits, strict=True))
         if errors.max() > _POOR_IMAGES:
             warn(
@@ -208,16 +208,17 @@ class Substrate(Environment):
         if not self.stack.thicknesses:
             return [(self.stack.potentials(omega, np.zeros(1))[0][1].item(), 0, False)]
         fit, copies = ImageFit(max(self._gap + self.surface - tops[layer - 1], 1.0), self._size), []
-        for rising, parts in enumerate(self.stack.potentials(omega, fit.k)[: 1 + (layer < len(tops))]):
-            depths = fit.depths(parts[layer])
-            strengths = fit.strengths(depths, parts[layer])[0][0]
+        for rising in range(1 + (layer < len(tops))):
+            part = partial(lambda own, k: self.stack.potentials(omega, k)[own][layer], rising)
+            depths = fit.depths(part)
+            strengths = fit.strengths(depths, part)[0][0]
             copies += [(strength, depth, bool(rising)) for strength, depth in zip(strengths, depths, strict=True)]
         return copies
 
-    def _buried(self, omega: Array) -> ComplexArray:
+    def _buried(self, omega: Array, k: RealArray) -> ComplexArray:
         """What lies under the top film adds this to −r(k), apart from the factor exp(−2k·thickness)."""
         top = self.stack.permittivities(omega)[1]
-        return self.stack.potentials(omega, self._fit.k)[1][1] * 2 * top / (1 + top)
+        return self.stack.potentials(omega, k)[1][1] * (2 * top / (1 + top))
 
 
 def substrate_of(medium: Medium) -> Substrate | None:

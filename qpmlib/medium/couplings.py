@@ -84,9 +84,6 @@ class Laplacian:
         self.weights = weights
         self._matrix = sparse.csr_array(sparse.diags_array(weights.sum(axis=1)) - weights)
         self.piece_count, self.pieces = csgraph.connected_components(weights, directed=False)
-        sizes = np.bincount(self.pieces)
-        self._constants = sparse.csr_array((sizes[self.pieces] ** -0.5, (self.pieces, np.arange(len(self.pieces)))))
-        self._constants_transposed = self._constants.T.tocsr()
 
     @classmethod
     def from_links(cls, size: int, links: IntArray, weights: RealArray) -> "Laplacian":
@@ -112,10 +109,17 @@ class Laplacian:
     def deflate(self, vectors: RealArray) -> RealArray:
         if self.piece_count == 1:
             return vectors - vectors.sum(axis=1, keepdims=True) / vectors.shape[1]
-        return vectors - (self._constants_transposed @ (self._constants @ vectors.T)).T
+        return vectors - (self._constants[1] @ (self._constants[0] @ vectors.T)).T
 
     def null_space(self) -> sparse.csr_array:
-        return self._constants
+        return self._constants[0]
+
+    @cached_property
+    def _constants(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """A unit vector that is constant on each piece, as rows and as columns."""
+        sizes = np.bincount(self.pieces)
+        rows = sparse.csr_array((sizes[self.pieces] ** -0.5, (self.pieces, np.arange(len(self.pieces)))))
+        return rows, rows.T.tocsr()
 
     def factor(self) -> Matrix:
         # With one atom of each piece grounded the rest is definite. This order keeps its Cholesky factor banded.

@@ -15,12 +15,12 @@ from ..base.arrays import Array, IntArray, RealArray
 from ..base.threads import blas_threads, thread_map
 from ..medium.medium import Medium
 from .blocks import blocks_of
+from .low_rank import spanning
 from .reduced import ReducedModel, Varying
 from .request import Answers, Request
 
-_WORTH_THREADS = 1000  # sources; on a smaller matrix BLAS's threads mostly wait for each other
+WORTH_THREADS = 1000  # sources; on a smaller matrix BLAS's threads mostly wait for each other
 _SHARE_OF_TOLERANCE = 0.2  # for the part of an operator that is left out
-_TRIALS_AT_ONCE, _SPARE = 100, 5  # random vectors that seek an operator's range, and how many must find nothing new
 _HIGHEST_RANK = 600  # a flat particle lies wholly beside its substrate, and passes this
 _ROUNDING = 1e-14
 
@@ -52,27 +52,24 @@ class CompleteBasis:
     def set_apart(self, matrices: list[RealArray], negligible: float) -> IntArray | None:
         """Rotate the largest block so that few of its vectors feel these matrices (n, n), and list all vectors that do.
 
-        A matrix's range is spanned by its products with a few more random vectors than its rank (Halko, Martinsson
-        and Tropp, SIAM Rev. 53, 217 (2011)). The result is None if the rank is too high for this to pay.
+        The result is None if their rank is too high for this to pay.
         """
         label, random = np.bincount(self.labels).argmax(), np.random.default_rng(0)
         own = np.flatnonzero(self.labels == label)
-        felt = np.empty((len(own), 0))
-        while felt.shape[1] < _HIGHEST_RANK:
-            potentials = np.sum([matrix @ self._random_sources(random) for matrix in matrices], axis=0)
-            felt = np.hstack([felt, self.project(potentials)[own]])
-            # Each size is what a random vector finds beyond the earlier ones. It estimates the norm of what is left.
-            sizes = abs(np.diagonal(np.linalg.qr(felt, mode="r")))
-            rank = np.flatnonzero(sizes > max(negligible, _ROUNDING * sizes[0])).max(initial=0) + _SPARE
-            if rank < len(sizes) or len(sizes) == len(own):
-                self._factors[label] = linalg.qr(felt)[0].T @ self._factors[label]
-                return np.setdiff1d(np.arange(len(self.labels)), own[rank:])
-        return None
 
-    def _random_sources(self, random: np.random.Generator) -> RealArray:
-        sources = np.zeros((self.medium.size, _TRIALS_AT_ONCE))
+        def products(count: int) -> RealArray:
+            potentials = np.sum([matrix @ self._random_sources(random, count) for matrix in matrices], axis=0)
+            return self.project(potentials)[own]
+
+        if (felt := spanning(products, negligible, _ROUNDING, _HIGHEST_RANK)) is None:
+            return None
+        self._factors[label] = linalg.qr(felt)[0].T @ self._factors[label]
+        return np.setdiff1d(np.arange(len(self.labels)), own[felt.shape[1] :])
+
+    def _random_sources(self, random: np.random.Generator, count: int) -> RealArray:
+        sources = np.zeros((self.medium.size, count))
         for block, factor in zip(self.blocks, self._factors, strict=True):
-            sources[block.span] += _product(factor.T, random.normal(size=(factor.shape[0], _TRIALS_AT_ONCE)))
+            sources[block.span] += _product(factor.T, random.normal(size=(factor.shape[0], count)))
         return sources
 
 
@@ -94,7 +91,7 @@ def complete(request: Request) -> Answers:
     medium = request.medium
     request.progress.advance(0.5, "solving in full")
     checks.memory(f"diagonalising {medium.size:,} sources", working_memory(medium.size), "use method='reduced'")
-    with blas_threads(1) if medium.size < _WORTH_THREADS else nullcontext():
+    with blas_threads(1) if medium.size < WORTH_THREADS else nullcontext():
         basis, varying, left_out = CompleteBasis(medium), [], 0.0
         if request.operators and len(basis.labels):
             # Leaving out a part of norm ε changes dᵀu by at most ε·|y|², and the loss δ keeps |y|² below |dᵀu|/δ.

@@ -9,9 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.arrays import Array, ComplexArray, IntArray, RealArray
+from ..coulomb import Coulomb
+from ..coulomb.dense import ROUGH
+from .low_rank import spanning
 from .reduced import ReducedModel
 
-_ROUGH_ACCURACY = 1e-2
+Product = Callable[[RealArray], RealArray]  # with rows
+
+# A stored operator is cut down to its parts above this share of its norm, if the sources outnumber them so many times.
+_WEAKEST_PART, _SOURCES_PER_PART = 1e-5, 6
 # A rough T limits the factor by which one visit can lower the error; the next visit starts afresh.
 _GAIN_OF_GRID, _GAIN_OF_MATRIX = 1e-3, 1e-5
 # The error that remains is taken to be what this many steps have just removed. Fewer can be fooled by a pause.
@@ -19,21 +25,36 @@ _DELAY = 6
 _MOST_STEPS = 400
 
 
+def rough_product(operator: Coulomb) -> Product:
+    """A fast product with an operator of ΔT. A particle's image acts through a few dozen combinations of sources."""
+    random, size = np.random.default_rng(0), operator.size
+
+    def products(count: int) -> RealArray:
+        return operator.apply(random.normal(size=(count, size))).T
+
+    felt = spanning(products, 0, _WEAKEST_PART, size // _SOURCES_PER_PART) if operator.stored else None
+    if felt is None:
+        return operator.within(ROUGH).apply
+    span = np.linalg.qr(felt)[0]
+    span, core = span.astype(np.float32), (operator.apply(span.T) @ span).astype(np.float32)
+    return lambda rows: rows @ span @ core @ span.T
+
+
 class Corrector:
     """Solves (1/g + (T + ΔT)·B)·w = r, for one residual r at each of the frequencies with indices `where`.
 
     Work arrays have a row for each residual, and along it the sources of each block in turn. `steps` counts the
-    steps of all the rows.
+    steps of all the rows. `operators` are the `rough_product` of each of the request's.
     """
 
     steps = 0
 
-    def __init__(self, model: ReducedModel, where: IntArray) -> None:
+    def __init__(self, model: ReducedModel, where: IntArray, operators: list[Product]) -> None:
         self._request, self._blocks = request, blocks = model.request, model.basis.blocks
-        self._coulomb = request.medium.coulomb.within(_ROUGH_ACCURACY)
-        self._operators = [operator.within(_ROUGH_ACCURACY) for operator in request.operators]
+        self._coulomb, self._operators = request.medium.coulomb.within(ROUGH), operators
         self._gain = _GAIN_OF_MATRIX if self._coulomb.stored else _GAIN_OF_GRID
-        self._cuts = np.cumsum([len(block.sources) for block in blocks])[:-1]
+        edges = np.cumsum([0, *(len(block.sources) for block in blocks)])
+        self._places = list(map(slice, edges[:-1], edges[1:]))  # of each block along a row
         owners = np.concatenate([block.owners for block in blocks])
         # The preconditioner weighs each term by its impedance and by the typical stiffness of its block.
         stiffness = np.ones(len(request.medium.terms))
@@ -60,7 +81,7 @@ class Corrector:
         active, previous = np.arange(len(target)), np.ones(len(target), dtype=complex)  # of the unfinished rows
         impedances, weights, inverse_losses = self._impedances, self._weights, self._inverse_losses
         for step in range(_MOST_STEPS):
-            currents = self._by_block(residuals, [block.coupling.apply for block in self._blocks])
+            currents = self._by_block(residuals.copy(), [block.coupling.apply for block in self._blocks])
             remaining[active] = abs(np.vecdot(residuals * inverse_losses, currents))
             if step == 0:
                 first_bound = remaining.copy()
@@ -88,22 +109,26 @@ class Corrector:
             residuals -= length * images
             totals[step + 1 :, active] = totals[step, active] + length[:, 0] * square
         found = abs(totals[-1])
-        return np.hsplit(solutions, self._cuts), found * units**2, np.maximum(remaining, self._gain * found) * units**2
+        left = np.maximum(remaining, self._gain * found)
+        return [solutions[:, place] for place in self._places], found * units**2, left * units**2
 
     def _potentials(self, sources: ComplexArray, active: IntArray) -> ComplexArray:
         """(T + ΔT)·u on each block, without the part that moves nothing there."""
         total = np.zeros((len(sources), self._coulomb.size), dtype=sources.dtype)
-        for block, own in zip(self._blocks, np.hsplit(sources, self._cuts), strict=True):
-            total[:, block.span] += own
+        for block, place in zip(self._blocks, self._places, strict=True):
+            total[:, block.span] += sources[:, place]
         felt = _on_rows(self._coulomb.apply, total)
         for operator, strengths in zip(self._operators, self._strengths[active].T, strict=True):
-            felt += strengths[:, None] * _on_rows(operator.apply, total)
+            felt += strengths[:, None] * _on_rows(operator, total)
         by_block = np.hstack([felt[:, block.span] for block in self._blocks])
         return self._by_block(by_block, [block.coupling.deflate for block in self._blocks])
 
-    def _by_block(self, rows: ComplexArray, maps: list[Callable[[RealArray], RealArray]]) -> ComplexArray:
-        parts = zip(self._blocks, maps, np.hsplit(rows, self._cuts), strict=True)
-        return np.hstack([own if block.is_local else _on_rows(linear_map, own) for block, linear_map, own in parts])
+    def _by_block(self, rows: ComplexArray, maps: list[Product]) -> ComplexArray:
+        """Apply to each block's part of `rows` its own map, in place. That of a local block changes nothing."""
+        for block, linear_map, place in zip(self._blocks, maps, self._places, strict=True):
+            if not block.is_local:
+                rows[:, place] = _on_rows(linear_map, rows[:, place])
+        return rows
 
 
 def _dot(left: ComplexArray, right: ComplexArray) -> Array:
@@ -111,7 +136,7 @@ def _dot(left: ComplexArray, right: ComplexArray) -> Array:
     return (left[:, None] @ right[:, :, None])[:, 0, 0]
 
 
-def _on_rows(linear_map: Callable[[RealArray], RealArray], rows: ComplexArray) -> ComplexArray:
-    result = np.empty_like(rows)
-    result.real, result.imag = np.split(linear_map(np.vstack([rows.real, rows.imag])), 2)
+def _on_rows(linear_map: Product, rows: ComplexArray) -> ComplexArray:
+    result, parts = np.empty_like(rows), linear_map(np.concatenate([rows.real, rows.imag]))
+    result.real, result.imag = parts[: len(rows)], parts[len(rows) :]
     return result

@@ -18,13 +18,14 @@ import numpy as np
 
 from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.threads import thread_map
+from ..coulomb.dense import ROUGH
 from ..coulomb.summed import SummedCoulomb
 from .request import Answers, Request
 
 _MOST_RUNS = 12
 _SHARE_OF_RUNS = 0.3  # of the tolerance, for each run; interpolation magnifies their errors up to threefold
 _CAUTION = 10  # the terms may shrink this much more slowly than they last did at the slowest frequency
-_MOST_ALIKE, _ROUGH = 0.7, 1e-2  # the largest c·|s|, which keeps μ well away from zero, and the accuracy that c needs
+_MOST_ALIKE = 0.7  # the largest c·|s|, which keeps μ well away from zero
 # Lines below this loss tangent are sharp. One may then pass between two runs, so the error is taken as a multiple
 # of the last term. And rescaling would do harm, since it moves the many short modes that do not reach the substrate.
 _LEAST_LOSS_TANGENT, _CAUTION_IF_SHARP = 0.05, 3
@@ -86,7 +87,7 @@ def _likeness(request: Request) -> float:
     (term,), moved = request.medium.terms, np.zeros((1, request.medium.size))
     moved[:, term.sources] = term.coupling.apply(request.drive[term.sources].sum(axis=1)[None])
     own, other = (
-        np.vdot(moved, one.within(_ROUGH).apply(moved)) for one in (request.medium.coulomb, *request.operators)
+        np.vdot(moved, one.within(ROUGH).apply(moved)) for one in (request.medium.coulomb, *request.operators)
     )
     return float(np.clip(other / np.maximum(own, 1e-300), 0, _MOST_ALIKE / max(1, abs(request.strengths).max())))
 

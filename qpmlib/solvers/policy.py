@@ -4,7 +4,7 @@
 |---|---|---|
 | lanczos | one term | bounded |
 | greedy | several terms, a magnetic field or an environment | bounded |
-| sampled | several terms, if the medium is large, and irregular or on a substrate | measured |
+| sampled | several terms, if the medium is large, and irregular, on a substrate or a sector | measured |
 | interpolated | one large term over a substrate whose image changes little with the frequency | measured |
 | complete | a small medium whose spectrum is too rough for a small basis | bounded |
 | direct | the same at very few energies; also the reference | measured |
@@ -56,6 +56,7 @@ _COULOMB_MARGIN = 0.1
 # on a substrate. A free one reaches few of its modes, and with several terms gains from the second size on.
 _SMALLEST_SPLIT, _SMALLEST_SPLIT_FREE = 400, 2000
 # With several terms and this many frequencies, a basis saves nothing in a sector or on a substrate up to this size.
+# Beyond it, sampling is the fastest.
 _MANY_FREQUENCIES, _LARGEST_COMPLETED_AT_ONCE = 50, 700
 _FLATNESS = 0.02  # a sheet's height over its width
 
@@ -173,9 +174,9 @@ def _is_held(request: Request) -> bool:
 
 
 def _is_best_sampled(request: Request) -> bool:
-    """Whether this is the spectrum of a large metal on a substrate, for which no bound is cheap."""
+    """Whether this is the spectrum of a large metal on a substrate or in a sector, for which no bound is cheap."""
     spectrum = len(request.omega) >= _MANY_FREQUENCIES and request.drive.shape[1] <= 3 and not request.keep_sources
-    large = len(request.medium.terms) > 1 and request.medium.size >= _SMALLEST_SAMPLED
+    large = len(request.medium.terms) > 1 and request.medium.size > _LARGEST_COMPLETED_AT_ONCE
     return spectrum and large and _is_held(request) and request.tol >= _FINEST_SAMPLED
 
 

@@ -14,7 +14,6 @@ from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import linalg
 
 from ..base.arrays import Array, ComplexArray, IntArray, RealArray, on_complex, real_times_complex
 from .blocks import Block
@@ -132,7 +131,7 @@ class ReducedModel:
 
     def _lowest_stiffness(self, label: int) -> float:
         own = np.flatnonzero(self.labels == label)
-        return linalg.eigvalsh(self.coulomb[np.ix_(own, own)], subset_by_index=(0, 0))[0] if len(own) else 1.0
+        return np.linalg.eigvalsh(self.coulomb[np.ix_(own, own)])[0] if len(own) else 1.0
 
 
 def static_losses(request: Request, blocks: list[Block], lowest_stiffness: Callable[[int], float]) -> RealArray:

@@ -134,15 +134,16 @@ class ResidualSubspace(Subspace):
                 total += inner_products(pair[0], pair[-1]) / model.losses[own[:, None], block.terms]
             return total.max(axis=1) + inner_error
 
+        rows = len(self._potentials[0].array) if outflows else self.medium.size
         for batch in model.batches(where):
             amplitudes, inner_error = model.solve(batch)
-            step = max(4, min(_ENTRIES_AT_ONCE // self.drive.size, len(batch) // 2 + 1))
+            step = max(4, min(_ENTRIES_AT_ONCE // (rows * self.drive.shape[1]), len(batch) // 2 + 1))
             cuts = [slice(start, start + step) for start in range(0, len(batch), step)]
             bounds = thread_map(bound, [(batch[cut], amplitudes[:, cut], inner_error[cut]) for cut in cuts])
             answers[batch] = model.answers(amplitudes, np.concatenate(bounds))
 
     def _outflow(self, label: int) -> list[RealArray]:
-        """Small matrices that take the weights to the part of r and of B·r outside the basis, or to one vector as long.
+        """Small matrices that take the weights to the parts of r and of B·r outside the basis, on a few unit vectors.
 
         For many frequencies this is cheaper than the whole residual. Within the basis, the projection leaves none.
         """
@@ -151,7 +152,8 @@ class ResidualSubspace(Subspace):
         outside = (potentials - inside @ basis.vectors.array).T
         if basis.block.is_local:
             return [np.asarray(np.linalg.qr(outside, mode="r"))]
-        return [outside, (self._currents[label].array - inside @ basis.sources.array).T]
+        span, triangle = np.linalg.qr(outside)
+        return [triangle, span.T @ (self._currents[label].array - inside @ basis.sources.array).T]
 
     def _weights(self, where: IntArray, y: ComplexArray) -> ComplexArray:
         """The share of each stored row in d − (T + ΔT)·u, (rows, frequencies, columns)."""

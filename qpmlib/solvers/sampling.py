@@ -12,7 +12,7 @@ Each gap between samples is split until the error found in its middle is below t
 import numpy as np
 
 from ..base.arrays import ComplexArray, IntArray, RealArray
-from .correction import Corrector
+from .correction import Corrector, Product, rough_product
 from .reduced import ReducedModel
 from .request import Answers, Request
 from .residuals import ResidualSubspace
@@ -20,8 +20,10 @@ from .residuals import ResidualSubspace
 _SAMPLES_AT_ONCE, _SAMPLES_FOR_ONE_DRIVE = 5, 8  # a product with T is cheapest for about 16 or 32 real vectors
 _INNER_MARGIN = 0.3  # of the tolerance: how far a sample is solved
 _SHARE_OF_PRODUCT = 0.3  # of the tolerance: what a rough product with T may spoil
+_NEGLIGIBLE = 0.03  # of the tolerance: a sample that finds a smaller error does not join the basis
+_CAUTION = 2  # elsewhere in a gap, the error may be so many times that at its sample
 _MOST_VISITS = 8  # to one frequency; after that, it is rounding that stands in the way
-_SOURCES_PER_STEP = 30  # if the average sample takes more steps than this allows, diagonalising is cheaper
+_SOURCES_PER_STEP = 12  # if the average sample takes more steps than this allows, diagonalising is cheaper
 
 
 def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, ResidualSubspace]:
@@ -32,18 +34,20 @@ def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, Res
     space, count = ResidualSubspace(request), len(request.omega)
     errors, visits, earlier = np.full(count, np.inf), np.zeros(count, dtype=int), None
     at_once = _SAMPLES_AT_ONCE if space.drive.shape[1] > 1 else _SAMPLES_FOR_ONE_DRIVE
+    operators, grown = list(map(rough_product, request.operators)), True
     while True:
-        model = space.model()
-        if request.keep_sources:  # their error shows in the residual alone, so here the bound must serve
-            answers = request.unanswered()
-            space.answer(model, np.arange(count), answers)
-            errors = answers.truncation / answers.scale
-        else:
-            answers = model.answer_everywhere()
-            if earlier is not None:
-                # What the last samples have changed was an error, and between samples nothing says that it is gone.
-                change = abs(answers.response - earlier).max(axis=(1, 2)) / answers.scale
-                errors = np.where(visits == 0, np.maximum(errors, change), errors)
+        if grown:
+            model = space.model()
+            if request.keep_sources:  # their error shows in the residual alone, so here the bound must serve
+                answers = request.unanswered()
+                space.answer(model, np.arange(count), answers)
+                errors = answers.truncation / answers.scale
+            else:
+                answers = model.answer_everywhere()
+                if earlier is not None:
+                    # What the last samples have changed was an error, and between samples it may not be gone.
+                    change = abs(answers.response - earlier).max(axis=(1, 2)) / answers.scale
+                    errors = np.where(visits == 0, np.maximum(errors, change), errors)
         earlier, answers.truncation[:] = answers.response, errors * answers.scale
         excess = answers.excess(request.tol)
         request.progress.converging(space.size, float(min(excess.max(), 1 / request.tol)))
@@ -53,16 +57,19 @@ def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, Res
 
         where = np.array([index for index, _ in picks])
         allowed = answers.allowance(request.tol)[where]
-        corrections, found, left, steps = _correct(space, model, where, allowed)
+        corrections, found, left, steps = _correct(space, model, where, allowed, operators)
         if steps * _SOURCES_PER_STEP > request.medium.size and not final:
             return answers, space
         visits[where] += 1
-        for (index, gap), before, after in zip(picks, found + left, left, strict=True):
-            errors[gap] = before / answers.scale[index]
+        useful = (found > _NEGLIGIBLE * allowed) | request.keep_sources
+        for (index, gap), before, after in zip(picks, found + left, left + found * ~useful, strict=True):
+            errors[gap] = _CAUTION * before / answers.scale[index]
             errors[index] = 3 * after / answers.scale[index]  # the iteration's own error is only an estimate
         # A vector's own entry of T enters the response in proportion to the error that the vector removes.
         accuracy = np.min(_SHARE_OF_PRODUCT * allowed / np.maximum(found, allowed)) * (not request.keep_sources)
-        for label, rows in enumerate(corrections):
+        grown = useful.any()
+        for label, rows in enumerate(corrections if grown else ()):
+            rows = rows[useful.repeat(space.drive.shape[1])]
             rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30)
             rows = np.vstack([rows.real, rows.imag], dtype=float)[: max(0, max_basis - space.size)]
             space.extend_roughly(label, rows, accuracy if visits.sum() > len(where) else 0)
@@ -85,13 +92,13 @@ def _next_samples(excess: RealArray, visits: IntArray, at_once: int) -> list[tup
 
 
 def _correct(
-    space: ResidualSubspace, model: ReducedModel, where: IntArray, allowed: RealArray
+    space: ResidualSubspace, model: ReducedModel, where: IntArray, allowed: RealArray, operators: list[Product]
 ) -> tuple[list[ComplexArray], RealArray, RealArray, float]:
     """Each block's corrections as rows; at each frequency the error removed and that left; and the mean steps taken."""
     drives = space.drive.shape[1]
     residuals, _ = space.residuals(model, where, model.on_basis(model.solve(where)[0]))
     rows = np.hstack([scaled.reshape(len(scaled), -1).T for scaled, _ in residuals])
-    corrector = Corrector(model, np.repeat(where, drives))
+    corrector = Corrector(model, np.repeat(where, drives), operators)
     corrections, *errors = corrector.solve(rows, np.repeat(_INNER_MARGIN * allowed, drives))
     found, left = (values.reshape(-1, drives).max(axis=1) for values in errors)
     return corrections, found, left, corrector.steps / len(rows)

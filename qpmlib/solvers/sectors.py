@@ -7,6 +7,7 @@ eighth costs 500 times less. The builders' particles have such planes, and a sub
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,15 +15,25 @@ from scipy import linalg, sparse
 from ..base.arrays import Array, ComplexArray, RealArray, on_complex
 from ..base.threads import thread_map
 from ..coulomb import Coulomb
-from ..coulomb.dense import DenseCoulomb
+from ..coulomb.dense import DenseCoulomb, product
 from ..medium.couplings import Coupling, Identity
 from ..medium.environment import Environment
 from ..medium.medium import Medium, Term
+from .complete import WORTH_THREADS
 from .mirrors import ROUNDING, combinations, mirrors_of
 from .request import Answers, Request
 
 _MARGIN = 0.3  # of the tolerance, for a drive in several sectors, since their responses may partly cancel
 _ROWS_AT_ONCE = 64  # of T, so that transposing them stays in the cache
+
+
+class _Sector(NamedTuple):
+    """The two matrices of `combinations`, and the drive there as `_spanned` gives it."""
+
+    rows: sparse.csr_array
+    firsts: sparse.csr_array
+    drive: RealArray
+    shares: RealArray
 
 
 def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]]) -> tuple[Answers, Array]:
@@ -35,16 +46,25 @@ def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]])
         return answers, routes
     norms = np.linalg.norm(request.drive, axis=0).clip(1e-300)
     sectors = [
-        (rows, firsts, *_spanned(rows @ request.drive, norms)) for rows, firsts in combinations(request.medium, mirrors)
+        _Sector(rows, firsts, *_spanned(rows @ request.drive, norms))
+        for rows, firsts in combinations(request.medium, mirrors)
     ]
-    shared = np.count_nonzero(np.vstack([shares for *_, shares in sectors]), axis=0).max() > 1
+    sectors = [sector for sector in sectors if len(sector.shares)]
+    shared = np.sum([np.count_nonzero(sector.shares, axis=0) for sector in sectors], axis=0).max(initial=0) > 1
+
+    def solved(sector: _Sector) -> tuple[Answers, Array] | None:
+        medium = _folded(request, sector.rows, sector.firsts)
+        part = replace(request, medium=medium, drive=sector.drive, tol=request.tol * _MARGIN**shared)
+        return run(part) if medium.terms else None
+
+    small = all(len(sector.drive) < WORTH_THREADS for sector in sectors)  # one then keeps a single core busy
     errors = np.zeros((2, len(request.omega), len(norms)))  # truncation and rounding, for each drive
-    for rows, firsts, drive, shares in sectors:
-        if len(shares) and (medium := _folded(request, rows, firsts)).terms:
-            part, routes = run(replace(request, medium=medium, drive=drive, tol=request.tol * _MARGIN**shared))
+    for sector, found in zip(sectors, thread_map(solved, sectors) if small else map(solved, sectors), strict=True):
+        if found:
+            (part, routes), shares = found, sector.shares
             answers.response[:] += shares.T @ part.response @ shares
             if request.keep_sources:
-                answers.sources[:] += on_complex(rows.T.dot, part.sources.swapaxes(0, 1)).swapaxes(0, 1) @ shares
+                answers.sources[:] += on_complex(sector.rows.T.dot, part.sources.swapaxes(0, 1)).swapaxes(0, 1) @ shares
             errors += np.array([part.truncation, part.rounding])[..., None] * abs(shares).sum(axis=0) ** 2
             answers.sizes[:] += part.sizes
     answers.truncation[:], answers.rounding[:] = errors.max(axis=2)
@@ -114,7 +134,7 @@ class _FoldedCoupling:
         return self._matrix
 
     def apply(self, vectors: RealArray) -> RealArray:
-        return vectors @ self._matrix
+        return product(self._matrix, vectors)
 
     def deflate(self, vectors: RealArray) -> RealArray:
         return vectors - vectors @ self._conserved.T @ self._conserved

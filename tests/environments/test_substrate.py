@@ -276,9 +276,10 @@ def test_where_the_substrate_feels_too_much_a_basis_takes_over(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_crumpled_sheet_and_its_image_are_one_rounded_triangle():
+@pytest.mark.parametrize("permittivity", [2.9, 11.7])  # the first image is just weak enough to be rounded by itself
+def test_a_crumpled_sheet_and_its_image_are_one_rounded_triangle(permittivity):
     disk = qpm.build("wfq", lying(perturb(graphene_disk(42), 0.1)))
-    held = pickle.loads(pickle.dumps(qpm.on_substrate(disk, 11.7, gap=0.5)))
+    held = pickle.loads(pickle.dumps(qpm.on_substrate(disk, permittivity, gap=0.5)))
     rounded, vectors = held.coulomb.within(1e-7), np.random.default_rng(0).normal(size=(3, disk.size))
     assert rounded.accuracy == 1e-7
     assert 1e-10 < error(rounded.apply(vectors), vectors @ held.coulomb.matrix()) < rounded.accuracy
@@ -298,7 +299,7 @@ def test_preparing_a_mesh_for_its_image_equals_building_it_anew(stored, monkeypa
 @pytest.mark.slow
 @pytest.mark.parametrize(("sources_per_step", "route"), [(1, "sampled"), (1000, "complete")])
 def test_a_large_metal_is_sampled_unless_the_iteration_is_slow(sources_per_step, route, monkeypatch):
-    monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SAMPLED", 0)
+    monkeypatch.setattr("qpmlib.solvers.policy._LARGEST_COMPLETED_AT_ONCE", 0)
     monkeypatch.setattr("qpmlib.solvers.sampling._SOURCES_PER_STEP", sources_per_step)
     held = qpm.on_substrate(qpm.build("wfqfmu", perturb(icosahedron("Ag", 2), 0.05)), "Au", gap=3.0)
     found, exact = (
