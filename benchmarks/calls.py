@@ -83,9 +83,9 @@ def routes(_: str) -> Iterator[Measurement]:
     cases = [
         ("interpolated", flat, GRAPHENE_ENERGIES[200::2], TOLERANCE, ["greedy", "sampled"]),
         ("lanczos", graphene_disk(50), GRAPHENE_ENERGIES, TOLERANCE, ["greedy", "sampled"]),
-        ("greedy", icosahedron("Ag", 5), SILVER_ENERGIES, TOLERANCE, ["sampled", "complete"]),
+        ("greedy", icosahedron("Ag", 3), SILVER_ENERGIES, TOLERANCE, ["sampled", "complete"]),
         ("sampled", perturb(sphere("Ag", 18), 0.08), SILVER_ENERGIES, 1e-4, ["greedy"]),
-        ("complete", perturb(icosahedron("Ag", 4), 0.08), SILVER_ENERGIES, TOLERANCE, ["greedy", "sampled"]),
+        ("complete", perturb(icosahedron("Ag", 3), 0.08), SILVER_ENERGIES, TOLERANCE, ["greedy", "sampled"]),
         ("direct", perturb(graphene_disk(44)), [0.3], TOLERANCE, ["lanczos", "complete"]),
     ]
     for route, atoms, energies, tol, rivals in cases:
@@ -96,7 +96,7 @@ def routes(_: str) -> Iterator[Measurement]:
         # Named outright, the complete route is a reference, and ignores the tolerance.
         own = "auto" if route == "complete" else route
         assert route in job(method=own).route
-        repeats = 3 if len(energies) == 1 else 1
+        repeats = 3 if len(energies) == 1 or len(atoms) < 200 else 1
         times = {name: median_seconds(partial(job, method=name), repeats) for name in (own, *rivals)}
         rival = min(rivals, key=times.__getitem__)
         case = f"{atoms.get_chemical_formula()}, {len(energies)} energies"

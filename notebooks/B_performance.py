@@ -91,17 +91,17 @@ plt.show()
 # |---|---|---|---|
 # | `lanczos` | One term | As above. In a large medium the vectors are not kept, and are made again if sources are wanted. | The bound |
 # | `greedy` | Several terms, an environment or a magnetic field | One for each term, grown from the residuals where the error is largest | The bound, at every frequency |
-# | `sampled` | Several terms in a large medium that is irregular or on a substrate | Solutions at sampled frequencies, each found by iteration | Measured at each new sample before it joins the basis |
+# | `sampled` | Several terms in a large medium | Solutions at sampled frequencies, each found by iteration | Measured at each new sample before it joins the basis |
 # | `interpolated` | One large term over a substrate whose ε changes little | A few runs of Lanczos, each with a fixed strength of the image | Measured by how fast the runs' changes shrink |
 # | `complete` | A small medium with a rough spectrum | All the eigenvectors of its largest term, less the few combinations that a substrate feels | The bound |
 # | `direct` | Very few frequencies | None: one LU factorisation for each | Measured from the residual |
 #
 # The sampled and interpolated routes have no proof. Sampling takes over when $T$ is not stored, when a few hundred
-# residuals have not been enough, and for a large metal on a substrate. Thousands of modes then take part, and the
-# bound, which lets them all err with one sign, would ask for thousands of vectors. So this route splits each gap
-# between samples until the error found in its middle is below `tol`. The true error can be slightly larger, and a line
-# much narrower than the gaps could escape. The bound, too, becomes an estimate where there is next to no loss: at 0 eV,
-# and for the lossless models.
+# residuals have not been enough, and for the spectrum of a metal of more than about 250 atoms. Thousands of modes then
+# take part, and the bound, which lets them all err with one sign, would ask for thousands of vectors. So this route
+# splits each gap between samples until the error found in its middle is below half of `tol`. A line much narrower than
+# the gaps could escape; `method="greedy"` keeps the bound. The bound, too, becomes an estimate where there is next to no
+# loss: at 0 eV, and for the lossless models.
 
 # %%
 silver, window = qpm.builders.icosahedron("Ag", 3), np.linspace(1, 6, 501)

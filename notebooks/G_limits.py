@@ -147,9 +147,10 @@ for warning in caught:
 #   report the beam's loss. For a 100 nm gold sphere 20 nm above gold, lit from straight above, it is 34% less than the
 #   extinction at 450 nm, 4% less at 560 nm and 25% more at 750 nm.
 # - Retardation is left out of a gap's finest plasmons. For spheres of up to 150 nm, gold over gold has the exact series'
-#   extinction to 1% of its peak down to a gap of 0.06 radii. Silver over silver, up to 100 nm, has it to 1% at 0.4 radii
-#   and to 4% at 0.15. A narrower gap gets a warning. Under 0.15 radii for gold, and 0.38 for silver, a spectrum takes more patterns, and
-#   about four times as long. The gap of a dimer gets neither: raise the `order` of `qpm.radiative_cross_sections` to
+#   extinction to 1% of its peak down to a gap of 0.06 radii. Silver over silver has it to 1% up to 70 nm, down to 0.15
+#   radii. At 100 nm a sharp line near 360 nm is slightly misplaced, which leaves up to 4% on its flanks at gaps from 0.15
+#   to 0.7 radii. A narrower gap gets a warning. Under 0.15 radii for gold, and 0.38 for silver, a spectrum takes more
+#   patterns, and about four times as long. The gap of a dimer gets neither: raise the `order` of `qpm.radiative_cross_sections` to
 #   test it.
 # - Modes and pulses work over a bare substrate, which is fitted as the medium is. Under films they need every
 #   permittivity, of films and substrate, to be a constant.

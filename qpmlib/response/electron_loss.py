@@ -26,6 +26,8 @@ from .grids import plane_through
 
 _SPECTRUM_TOL, _MAP_TOL = 1e-6, 1e-3  # the second is finer than a colour scale shows
 _FINEST_DRIVE = 1e-9  # a drive is as accurate as the tolerance, down to this
+# Off resonance the loss is a small part of the response, and an error in a map's drive counts against that part alone.
+_DRIVE_SHARE = 0.1
 _LARGEST_APERTURE = 1000.0  # mrad
 # An instrument's Gaussian is cut off at two full widths, where 2e-5 of it is left. The spectrum under it is sampled at
 # most 10 meV apart, and the step is halved until leaving out every other sample changes the result by under 1%.
@@ -152,8 +154,7 @@ def _response(beams: Beams, omega: RealArray, tol: float, progress: bool) -> Com
     medium, count, accuracy = beams.medium, len(beams.lines), max(tol, _FINEST_DRIVE)
     with Progress("beams", progress and count > 1) as bar:
         if worth_sharing(medium, count):
-            # A lossy substrate shifts the drive's phase, and an error in that mixes the response's real part in.
-            vectors, there, back = expansion = beams.expansion(omega, accuracy / (10 if medium.environments else 1))
+            vectors, there, back = expansion = beams.expansion(omega, _DRIVE_SHARE * accuracy)
             solved, weights = beams.thinned(expansion, tol)
             request = Request(medium, np.empty((medium.size, 0)), omega, tol, bar)
             response = own_responses(request, lambda piece: vectors(solved[piece]), len(solved), there, back)

@@ -27,9 +27,9 @@ from .sectors import all_sectors
 # Growing a basis for each drive is quicker up to so many, or for n sources up to (n/_SOURCES_PER_DRIVE)² of them.
 FEW_DRIVES, _SOURCES_PER_DRIVE = 16, 2000
 _PAIRS_AT_ONCE, _NEIGHBOURS = 256, 32  # those that a thread takes, and those that share a skeleton
-# Shares of the tolerance. An error of the matrix is magnified by a resonance. One of a drive is not, but if it shifts
-# the drive's phase, it mixes the real part of the response into the far smaller loss.
-_MATRIX_SHARE, _DRIVE_SHARE, _SKELETON_SHARE = 0.005, 0.05, 0.2
+# Shares of the tolerance. An error of the matrix or of the forces is magnified by a resonance, and if it shifts their
+# phase, it mixes the real part of the response into the far smaller loss.
+_MATRIX_SHARE, _SKELETON_SHARE, _ANCHOR_SHARE = 0.005, 0.2, 0.3
 _FINEST_SINGLE = 1e-4  # the least tolerance at which single precision is tried
 FINEST_SKELETON = 1e-6  # scalar products lose what is smaller than the root of the rounding
 _BAND = 300  # rows; a product with fewer is slow
@@ -81,7 +81,8 @@ def own_responses(
     for start in range(0, count, step := _PAIRS_AT_ONCE * core_count()):
         thread_map(project, range(start, count)[:step:_PAIRS_AT_ONCE])
         request.progress.advance(start / count / (2 if unfinished else 1))
-    return (from_anchors(exact, request.omega, request.tol, request.progress) if unfinished else summed) * scales**2
+    tol = _ANCHOR_SHARE * request.tol
+    return (from_anchors(exact, request.omega, tol, request.progress) if unfinished else summed) * scales**2
 
 
 def skeleton(products: RealArray, accuracy: float) -> tuple[IntArray, RealArray]:
@@ -199,7 +200,7 @@ class _System:
             levels, rotation = linalg.eigh(matrix[np.ix_(inside, inside)].T, overwrite_a=True, driver="evd")
             inverse = 1 / (levels + request.impedances[:, pivot, None])
             passed_on = np.tile(inverse[:, None], (2, 1, 1)) if len(self.rest) else np.empty((len(weights), 1, 0))
-            mixing, factors = _factored(weights[:, :, None] * passed_on, _DRIVE_SHARE * request.tol)
+            mixing, factors = _factored(weights[:, :, None] * passed_on, _MATRIX_SHARE * request.tol)
             if len(factors) <= _MOST_FACTORS:
                 break
         self.left_over, self._passed_on = np.hstack([weights, -mixing]), factors.astype(self.real)

@@ -4,7 +4,7 @@
 |---|---|---|
 | lanczos | one term | bounded |
 | greedy | several terms, a magnetic field or an environment | bounded |
-| sampled | several terms, if the medium is large, and irregular, on a substrate or a sector | measured |
+| sampled | a spectrum with several terms, if the medium is large | measured |
 | interpolated | one large term over a substrate whose image changes little with the frequency | measured |
 | complete | a small medium whose spectrum is too rough for a small basis | bounded |
 | direct | the same at very few energies; also the reference | measured |
@@ -56,8 +56,10 @@ _COULOMB_MARGIN = 0.1
 # on a substrate. A free one reaches few of its modes, and with several terms gains from the second size on.
 _SMALLEST_SPLIT, _SMALLEST_SPLIT_FREE = 400, 2000
 # With several terms and this many frequencies, a basis saves nothing in a sector or on a substrate up to this size.
-# Beyond it, sampling is the fastest.
 _MANY_FREQUENCIES, _LARGEST_COMPLETED_AT_ONCE = 50, 700
+# Beyond that size such a spectrum is best sampled, and so is that of a whole free particle beyond the first one here.
+# A basis of samples that passes the second figure's share of the sources costs as much as the complete one.
+_SMALLEST_SAMPLED_FREE, _SAMPLED_SHARE = 1000, 0.25
 _FLATNESS = 0.02  # a sheet's height over its width
 
 
@@ -88,7 +90,8 @@ def attempts(
         plan = _completing(request, plan, unkept, for_basis)
     if not for_basis and _is_best_sampled(request):
         completes = any(attempt.route == "complete" for attempt in plan)
-        plan = [Attempt("sampled", _MOST_RESIDUALS), *plan] if completes else [Attempt("sampled", limit)]
+        most = max(_MOST_RESIDUALS, int(_SAMPLED_SHARE * medium.size))
+        plan = [Attempt("sampled", most), *plan] if completes else [Attempt("sampled", limit)]
     return plan if for_basis or in_sector or sheet else _splitting(request, plan)
 
 
@@ -147,7 +150,8 @@ def _completing(request: Request, plan: list[Attempt], unkept: bool, for_basis: 
 def _splitting(request: Request, plan: list[Attempt]) -> list[Attempt]:
     """`plan`, with a search for mirror planes before the first attempt that would cost more than the search."""
     size, routes = request.medium.size, [attempt.route for attempt in plan]
-    at_once = _is_held(request) or (len(request.medium.terms) > 1 and size >= _SMALLEST_SPLIT_FREE)
+    large = len(request.medium.terms) > 1 and size >= _SMALLEST_SPLIT_FREE
+    at_once = large or _is_held(request) or routes[0] == "sampled"
     if size < _SMALLEST_SPLIT or routes == ["direct"] or not (at_once or "complete" in routes):
         return plan
     place = 0 if at_once else routes.index("complete")
@@ -174,10 +178,11 @@ def _is_held(request: Request) -> bool:
 
 
 def _is_best_sampled(request: Request) -> bool:
-    """Whether this is the spectrum of a large metal on a substrate or in a sector, for which no bound is cheap."""
+    """Whether this is the spectrum of a large metal, for which no bound is cheap."""
     spectrum = len(request.omega) >= _MANY_FREQUENCIES and request.drive.shape[1] <= 3 and not request.keep_sources
-    large = len(request.medium.terms) > 1 and request.medium.size > _LARGEST_COMPLETED_AT_ONCE
-    return spectrum and large and _is_held(request) and request.tol >= _FINEST_SAMPLED
+    smallest = _LARGEST_COMPLETED_AT_ONCE if _is_held(request) else _SMALLEST_SAMPLED_FREE
+    large = len(request.medium.terms) > 1 and request.medium.size > smallest
+    return spectrum and large and request.tol >= _FINEST_SAMPLED
 
 
 def _is_large_sheet(request: Request) -> bool:

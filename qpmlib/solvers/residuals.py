@@ -6,7 +6,7 @@ The residual r = d − (T + ΔT)·u − w/g is what a solution leaves over of th
 
 import numpy as np
 
-from ..base.arrays import ComplexArray, IntArray, RealArray, on_complex, real_times_complex
+from ..base.arrays import ComplexArray, IntArray, RealArray, on_complex, real_times_complex, unit_vectors
 from ..base.threads import thread_map
 from ..medium.magnetic import has_dipoles, turn
 from .blocks import Block
@@ -17,6 +17,7 @@ from .subspace import Rows, Subspace
 # For each block, r/√δ and B·r/√δ, each (sources, frequencies, columns). Their product is the error bound.
 Residuals = list[tuple[ComplexArray, ComplexArray]]
 
+_ROUNDING = 1e-14
 _ENTRIES_AT_ONCE = 300_000  # of a residual, so that it stays in the cache
 
 
@@ -86,10 +87,12 @@ class ResidualSubspace(Subspace):
             pairs.append((rows := turn(self.medium, block.sources, rows), factors))
         if not pairs or len(rows) == 0:
             return []
-        owned = [block.owners == term for term in block.terms]
-        matrices = np.array([basis.sources.array[:, own] @ rows[:, own].T for rows, _ in pairs for own in owned])
-        factors = np.hstack([factors[:, block.terms] for _, factors in pairs])
-        return [Varying(np.flatnonzero(self.labels == label), matrices, factors)]
+        matrices, factors, owners = [], [], np.searchsorted(block.terms, block.owners)
+        for rows, values in pairs:
+            mixtures = _few_mixtures(values[:, block.terms])
+            matrices += [basis.sources.array * mixture[owners] @ rows.T for mixture in mixtures]
+            factors.append(values[:, block.terms] @ mixtures.T)
+        return [Varying(np.flatnonzero(self.labels == label), np.array(matrices), np.hstack(factors))]
 
     def _is_turned(self, block: Block) -> bool:
         return not self.medium.reciprocal and has_dipoles(self.medium, self.medium.terms[block.terms[0]])
@@ -161,3 +164,10 @@ class ResidualSubspace(Subspace):
         factors = np.vstack([np.ones(len(where)), self.request.strengths[where].T])
         unit = np.broadcast_to(np.tile(np.eye(drives), shape[1] // drives)[:, None], (drives, *shape))
         return np.concatenate([unit, (y[:, None] * -factors[..., None]).reshape(-1, *shape)])
+
+
+def _few_mixtures(values: ComplexArray) -> RealArray:
+    """Orthonormal rows that span those of `values`. The dozens of 1/g in an alloy all mix those of its elements."""
+    units = unit_vectors(np.vstack([values.real, values.imag]))
+    _, sizes, mixtures = np.linalg.svd(units, full_matrices=False)
+    return mixtures[: max(1, np.count_nonzero(sizes > _ROUNDING * sizes[0]))]

@@ -18,12 +18,13 @@ from .request import Answers, Request
 from .residuals import ResidualSubspace
 
 _SAMPLES_AT_ONCE, _SAMPLES_FOR_ONE_DRIVE = 5, 8  # a product with T is cheapest for about 16 or 32 real vectors
-_INNER_MARGIN = 0.3  # of the tolerance: how far a sample is solved
+_INNER_MARGIN = 0.15  # of the tolerance: how far a sample is solved
 _SHARE_OF_PRODUCT = 0.3  # of the tolerance: what a rough product with T may spoil
 _NEGLIGIBLE = 0.03  # of the tolerance: a sample that finds a smaller error does not join the basis
 _CAUTION = 2  # elsewhere in a gap, the error may be so many times that at its sample
 _MOST_VISITS = 8  # to one frequency; after that, it is rounding that stands in the way
-_SOURCES_PER_STEP = 12  # if the average sample takes more steps than this allows, diagonalising is cheaper
+# Diagonalising is cheaper if the first samples take more steps than the first figure, plus one per so many sources.
+_STEPS_ALLOWED, _SOURCES_PER_STEP = 50, 80
 
 
 def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, ResidualSubspace]:
@@ -58,7 +59,8 @@ def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, Res
         where = np.array([index for index, _ in picks])
         allowed = answers.allowance(request.tol)[where]
         corrections, found, left, steps = _correct(space, model, where, allowed, operators)
-        if steps * _SOURCES_PER_STEP > request.medium.size and not final:
+        slow = steps > _STEPS_ALLOWED + request.medium.size / _SOURCES_PER_STEP
+        if slow and visits.sum() <= at_once and not final:
             return answers, space
         visits[where] += 1
         useful = (found > _NEGLIGIBLE * allowed) | request.keep_sources

@@ -57,6 +57,7 @@ def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]])
         part = replace(request, medium=medium, drive=sector.drive, tol=request.tol * _MARGIN**shared)
         return run(part) if medium.terms else None
 
+    _ = request.strengths  # found before any thread starts, so that a warning about them names the caller's line
     small = all(len(sector.drive) < WORTH_THREADS for sector in sectors)  # one then keeps a single core busy
     errors = np.zeros((2, len(request.omega), len(norms)))  # truncation and rounding, for each drive
     for sector, found in zip(sectors, thread_map(solved, sectors) if small else map(solved, sectors), strict=True):

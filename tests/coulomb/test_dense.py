@@ -55,7 +55,7 @@ def test_ohnos_kernel():
 @pytest.mark.slow
 @pytest.mark.parametrize("small", [0, 2000])
 @pytest.mark.parametrize("size", [1, 3, 4, 37, 1202])
-@pytest.mark.parametrize("count", [0, 1, 3, 20])
+@pytest.mark.parametrize("count", [0, 1, 3, 5, 20, 40])
 def test_products_equal_numpy(size, count, small, monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
     monkeypatch.setattr(dense, "SMALL", small)

@@ -147,6 +147,17 @@ def test_films_that_change_nothing():
         assert abs(alpha - bare).max() < 2e-3 * effect  # images are fitted to 1e-3
 
 
+@pytest.mark.parametrize(("material", "film"), [("Au", "SiO2"), ("Ag", "TiO2"), ("glass", "Ag")])
+def test_films_take_a_coarse_grid_of_wavenumbers_only_where_it_serves(material, film, monkeypatch):
+    def response():
+        held = qpm.on_substrate(qpm.build("wfq", icosahedron("Na", 1)), material, gap=3.0, layers=[(film, 10.0)])
+        return alpha_of(held, np.linspace(2, 3.5, 16))
+
+    found = response()
+    monkeypatch.setattr("qpmlib.environments.stack._STRIDE", 1)
+    assert error(found, response()) < 1e-8  # far below the images' own 1e-3
+
+
 def test_a_field_may_be_put_on_before_or_after():
     medium, field = example("drf"), (3e4, (1, 2, 3))
     before = alpha_of(qpm.on_substrate(qpm.in_magnetic_field(medium, *field), "Au", gap=3.0), 2.4)
@@ -297,10 +308,10 @@ def test_preparing_a_mesh_for_its_image_equals_building_it_anew(stored, monkeypa
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("sources_per_step", "route"), [(1, "sampled"), (1000, "complete")])
-def test_a_large_metal_is_sampled_unless_the_iteration_is_slow(sources_per_step, route, monkeypatch):
+@pytest.mark.parametrize(("steps", "route"), [(400, "sampled"), (0, "complete")])
+def test_a_large_metal_is_sampled_unless_the_iteration_is_slow(steps, route, monkeypatch):
     monkeypatch.setattr("qpmlib.solvers.policy._LARGEST_COMPLETED_AT_ONCE", 0)
-    monkeypatch.setattr("qpmlib.solvers.sampling._SOURCES_PER_STEP", sources_per_step)
+    monkeypatch.setattr("qpmlib.solvers.sampling._STEPS_ALLOWED", steps)
     held = qpm.on_substrate(qpm.build("wfqfmu", perturb(icosahedron("Ag", 2), 0.05)), "Au", gap=3.0)
     found, exact = (
         qpm.solve(held, qpm.UniformField(), np.linspace(2, 4.5, 101), method=method) for method in ("auto", "direct")

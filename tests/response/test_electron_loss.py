@@ -170,8 +170,7 @@ def test_a_map_is_its_beams_one_by_one(name, tol):
     mapped = qpm.electron_loss(medium, energies, points, tol=tol)
     single = qpm.electron_loss(medium, energies, points[4, 1:5], tol=1e-8)
     errors = abs(mapped[:, 4, 1:5] - single).max(axis=1) / abs(mapped).max(axis=(1, 2))
-    # The drive, the factors and the anchors may each use up the tolerance. The bulk's share has its own accuracy.
-    assert errors.max() < (3 * tol if medium.mesh is None else 3e-3)
+    assert errors.max() < (tol if medium.mesh is None else 3e-3)  # the bulk's share has its own accuracy
 
 
 @pytest.mark.slow
@@ -188,6 +187,22 @@ def test_a_fine_map_solves_few_of_its_beams(name, kilovolts, away):
     beams = Beams(medium, points, electron_speed(kilovolts), np.array([0, 0, 1.0]))
     solved, _ = beams.thinned(beams.expansion(energies * EV, 1e-3), 1e-3)
     assert len(solved) < 0.6 * len(points)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["sheet", "rod"])
+def test_a_map_meets_its_tolerance_where_the_loss_is_a_small_part_of_the_response(name):
+    if name == "sheet":
+        medium, energies = (
+            qpm.build("wfq", qpm.builders.graphene_disk(15), relaxation_time=170),
+            np.linspace(0.1, 2, 41),
+        )
+    else:
+        mesh = qpm.rod_mesh(50, 400, 500).rotated(90, "y")
+        medium, energies = qpm.build("bem", mesh, permittivity="Ag"), np.linspace(1.8, 3.79, 50)
+    points = qpm.beam_grid(medium, pixels=8) + np.array([0.4, 0.7, 0])
+    found, exact = (qpm.electron_loss(medium, energies, points, tol=tol) for tol in (1e-3, 1e-8))
+    assert (abs(found - exact).max(axis=(1, 2)) < 1e-3 * exact.max(axis=(1, 2))).all()
 
 
 def test_a_beam_along_a_mirror_meets_the_particle_and_its_twin():

@@ -120,10 +120,7 @@ def test_a_drive_that_moves_nothing_gives_nothing(sector_sizes):
         (lambda: qpm.build("wfq", icosahedron("Na", 1)), 7),  # every atom lies in a plane, so one sector is empty
     ],
 )
-def test_a_map_is_the_sum_of_its_sectors(make, count, tol, sector_sizes, request):
-    if (count, tol) == (7, 1e-3):
-        reason = "with or without sectors, the drive's expansion leaves 2.3 times this tolerance at the highest energy"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+def test_a_map_is_the_sum_of_its_sectors(make, count, tol, sector_sizes):
     medium, energies = make(), ENERGIES[20:]
     points = qpm.beam_grid(medium, pixels=6) + np.array([0.4, 0.7, 0])
     loss = qpm.electron_loss(medium, energies, points, tol=tol)

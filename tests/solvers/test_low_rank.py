@@ -1,0 +1,37 @@
+"""An operator of low rank must be found whole, and one of high rank must be left as it is."""
+
+import numpy as np
+import pytest
+
+import qpmlib as qpm
+from qpmlib.builders import icosahedron
+from qpmlib.coulomb import DenseCoulomb
+from qpmlib.solvers.correction import rough_product
+from qpmlib.solvers.low_rank import spanning
+
+
+@pytest.mark.parametrize("rank", [1, 30, 110])
+def test_the_range_is_spanned_or_refused(rank):
+    random = np.random.default_rng(rank)
+    factor = random.normal(size=(200, rank))
+
+    def products(count):
+        return factor @ random.normal(size=(rank, count))
+
+    columns = spanning(products, 0, 1e-12, 150)
+    span = np.linalg.qr(columns)[0]
+    assert rank <= columns.shape[1] <= rank + 5
+    assert abs(factor - span @ span.T @ factor).max() < 1e-10  # rounding
+    assert (spanning(products, 0, 1e-12, 60) is None) == (rank > 100)
+
+
+def test_a_rough_product_keeps_an_image_and_an_operator_of_full_rank():
+    held = qpm.on_substrate(qpm.build("wfqfmu", icosahedron("Ag", 3)), "Au", gap=3.0)
+    rows = np.random.default_rng(1).normal(size=(6, held.size)).astype(np.float32)
+    (image,) = held.environments[0].operators
+    errors = []
+    for operator in image, DenseCoulomb.of(held.coulomb.matrix()):
+        exact = rows @ operator.matrix()
+        errors.append(np.linalg.norm(rough_product(operator)(rows) - exact) / np.linalg.norm(exact))
+    # The image has lost its parts below 1e-5 of its norm. The other has only been rounded to single precision.
+    assert errors[1] < 1e-6 < errors[0] < 1e-4
