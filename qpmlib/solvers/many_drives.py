@@ -60,7 +60,7 @@ def own_responses(
     systems = [_System(one, there, back) for one in [own for _, own in sectors] or [request]]
     shapes = [(one.left_over.shape[1], count, len(one.rest)) for one in systems]
     held = 16.0 * count * len(there) + np.prod(shapes, axis=1) @ [one.real.itemsize for one in systems]
-    checks.memory(f"a map of {count:,} pixels", 1.5 * held, "use fewer pixels or energies")
+    checks.memory(f"a map of {count:,} pixels", 2 * held, "use fewer pixels or energies")
     summed = np.zeros((len(there), count), dtype=complex)
     forces = [np.empty(shape, dtype=one.real) for shape, one in zip(shapes, systems, strict=True)]
     unfinished = [(one, own) for one, own in zip(systems, forces, strict=True) if len(one.rest)]
@@ -75,7 +75,7 @@ def own_responses(
             summed[:, piece] += response
 
     def exact(index: int) -> ComplexArray:
-        total = summed[index] + np.sum([one.remainder(index, own) for one, own in unfinished], axis=0)
+        total = summed[index] + np.sum(thread_map(lambda pair: pair[0].remainder(index, pair[1]), unfinished), axis=0)
         return total.astype(np.complex64 if any(one.real == np.float32 for one in systems) else complex)
 
     for start in range(0, count, step := _PAIRS_AT_ONCE * core_count()):
@@ -236,16 +236,17 @@ class _System:
 
     def remainder(self, index: int, forces: RealArray) -> ComplexArray:
         """What the rest adds to each pair's response at one frequency."""
-        matrix = self._mixed(np.r_[1, self._shares[index], self._request.strengths[index]], self._parts)
+        (matrix,) = self._mixed(np.r_[1, self._shares[index], self._request.strengths[index]][None], self._parts)
         matrix[np.diag_indices_from(matrix)] += self._request.impedances[index, self._labels]
-        drives, readers = (self._mixed(own, forces) for own in self.left_over[index :: len(self._shares)])
+        drives, readers = self._mixed(self.left_over[index :: len(self._shares)], forces)
         factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
         return np.einsum("pr,rp->p", readers, linalg.lu_solve(factors, drives.T, overwrite_b=True, check_finite=False))
 
     def _mixed(self, weights: ComplexArray, arrays: RealArray) -> ComplexArray:
-        """Σ weights·arrays, in one pass over them."""
-        columns = weights.astype(self.complex)[:, None].view(self.real)
-        return (arrays.reshape(len(arrays), -1).T @ columns).view(self.complex).reshape(arrays.shape[1:])
+        """Σ weights·arrays for each row of weights, in one pass over the arrays."""
+        mixed = np.empty((len(weights), *arrays.shape[1:]), dtype=self.complex)
+        mixed.real, mixed.imag = np.tensordot(np.array([weights.real, weights.imag], dtype=self.real), arrays, 1)
+        return mixed
 
 
 def _factored(values: ComplexArray, accuracy: float) -> tuple[ComplexArray, RealArray]:
