@@ -70,7 +70,7 @@ JOBS = {
 }
 # All but the first of these are matrix-free.
 LARGE_JOBS = {
-    "Ag2057-held": _job(partial(icosahedron, "Ag", 8), _VISIBLE, 3.0, 1e-6, _BARE),
+    "Ag2057-held": _job(partial(icosahedron, "Ag", 8), _VISIBLE, 3.0, 1e-6, _ALL),
     "GD20-held": _job(partial(_lying_disk, 100), _INFRARED, 3.0, 1e-6, _BARE[:2]),
     "Ag2057-rattled-held": _job(lambda: perturb(icosahedron("Ag", 8), 0.05), _PLASMON, 3.0, 1e-3, _BARE),
 }

@@ -131,6 +131,13 @@ class _BlasLimit:
 
 
 @cache
+def blas_has_small_products() -> bool:
+    """Whether BLAS multiplies small matrices without repacking them, as OpenBLAS does with AVX-512."""
+    kernels = {library.get("architecture") for library in _controller("scipy.linalg" in sys.modules).info()}
+    return bool(kernels & {"SkylakeX", "Cooperlake", "SapphireRapids"})
+
+
+@cache
 def _controller(with_scipy: bool) -> Any:
     """Finding the loaded libraries takes milliseconds, so it is repeated only once SciPy has brought its own BLAS."""
     from threadpoolctl import ThreadpoolController

@@ -8,16 +8,16 @@ import numpy as np
 
 from ..base import checks
 from ..base.arrays import IntArray, RealArray
-from ..base.threads import core_count, thread_map
+from ..base.threads import blas_has_small_products, core_count, thread_map
 from .interface import Coulomb
 
 # Up to this many sources, all the products of a spectrum take less time than loading the compiler would.
 SMALL = 2000
 # Up to this many vectors a product is limited by memory traffic, and BLAS's repacking of T would double that.
 _NARROW = 4
-# For a few more, T is cut into panels of a few rows. OpenBLAS multiplies those as they lie, if that takes at most
-# so many multiplications, and is then two or three times as fast.
-_WIDE, _PANEL, _UNPACKED = 32, 12, 1_000_000
+# For a few dozen, T is cut into strips of a few rows, which are multiplied as they lie: by `strip_product` if T is
+# large, and otherwise by BLAS if it can. That is about twice as fast.
+_WIDE, _STRIP = 40, 12
 # Below this many multiplications, starting threads costs more than it saves.
 _WORTH_THREADS = 8e6
 # The error of a product with T in single precision:
@@ -160,12 +160,16 @@ def product(matrix: RealArray, vectors: RealArray) -> RealArray:
     vectors = vectors[:, rows].astype(matrix.dtype, copy=False)
     if len(vectors) <= _NARROW:
         return (vectors[:, None] @ matrix[rows])[:, 0]  # one vector at a time, for which BLAS does not repack
+    if len(vectors) <= _WIDE and size > SMALL:
+        from .strips import strip_product  # it loads numba
+
+        return strip_product(matrix, rows.start, vectors)
     parts = core_count() if vectors.size * size > _WORTH_THREADS else 1
-    if _PANEL * vectors.size > _UNPACKED or len(vectors) > _WIDE:
+    if len(vectors) > _WIDE or not blas_has_small_products():
         return np.hstack(thread_map(vectors.__matmul__, np.array_split(matrix[rows], parts, axis=1)), dtype=float)
-    columns, (whole, last) = vectors.T.copy(), np.split(matrix[:, rows], [size - size % _PANEL])
-    panels = np.array_split(whole.reshape(size // _PANEL, _PANEL, len(columns)), parts)
-    products = np.vstack(thread_map(lambda own: own @ columns, panels)).reshape(len(whole), len(vectors))
+    columns, (whole, last) = vectors.T.copy(), np.split(matrix[:, rows], [size - size % _STRIP])
+    strips = np.array_split(whole.reshape(size // _STRIP, _STRIP, len(columns)), parts)
+    products = np.vstack(thread_map(lambda own: own @ columns, strips)).reshape(len(whole), len(vectors))
     return np.vstack([products, last @ columns]).T.astype(float, order="C")
 
 

@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 from ..base.arrays import IntArray, RealArray
 from ..base.jit import kernel
 from ..base.threads import split_range
+from ..coulomb.dense import product
 
 Matrix: TypeAlias = RealArray | sparse.csr_array
 
@@ -96,6 +97,8 @@ class Laplacian:
 
     def apply(self, vectors: RealArray) -> RealArray:
         matrix = self._for_products
+        if isinstance(matrix, np.ndarray) and matrix.size > _WORTH_THREADS and np.isrealobj(vectors):
+            return product(matrix, vectors)
         if isinstance(matrix, sparse.csr_array) and matrix.nnz > _WORTH_THREADS:
             columns, result = np.array(vectors.T, dtype=float, order="C"), np.zeros(vectors.shape[::-1])
             split_range(_sparse_product, len(result), result, matrix.indptr, matrix.indices, matrix.data, columns)

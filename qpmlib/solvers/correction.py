@@ -23,6 +23,9 @@ _GAIN_OF_GRID, _GAIN_OF_MATRIX = 1e-3, 1e-5
 # The error that remains is taken to be what this many steps have just removed. Fewer can be fooled by a pause.
 _DELAY = 6
 _MOST_STEPS = 400
+# The method can break down, and the residual then grows. A row whose bound had fallen by the first factor, but has
+# since stayed above the second times its least for so many steps, returns its best solution and waits for a new visit.
+_PROGRESS, _RELAPSE, _PATIENCE = 0.1, 30, 8
 
 
 def rough_product(operator: Coulomb) -> Product:
@@ -75,28 +78,18 @@ class Corrector:
         residuals = scaled / np.sqrt(self._inverse_losses)
         units = np.maximum(np.linalg.norm(residuals, axis=1), 1e-150)  # single precision needs numbers near one
         residuals, target = (residuals / units[:, None]).astype(np.complex64), target / units**2
-        certain = self._request.keep_sources  # only the bound, and no estimate, says when sources are right
         solutions, directions, sources = np.zeros((3, *residuals.shape), dtype=np.complex64)
-        totals, remaining = np.zeros((_MOST_STEPS + 1, len(target)), dtype=complex), np.full(len(target), np.inf)
+        record = _Record(solutions, target, self._gain, certain=self._request.keep_sources)
         active, previous = np.arange(len(target)), np.ones(len(target), dtype=complex)  # of the unfinished rows
         impedances, weights, inverse_losses = self._impedances, self._weights, self._inverse_losses
-        for step in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS):
             currents = self._by_block(residuals.copy(), [block.coupling.apply for block in self._blocks])
-            remaining[active] = abs(np.vecdot(residuals * inverse_losses, currents))
-            if step == 0:
-                first_bound = remaining.copy()
-            elif step >= _DELAY and not certain:
-                recent = abs(totals[step - _DELAY : step, active] - totals[step, active]).max(axis=0)
-                remaining[active] = np.minimum(remaining[active], recent)
-            floor = self._gain * (first_bound if certain else abs(totals[step]))
-            going = (remaining > np.maximum(target, floor))[active]
+            going = record.going(active, abs(np.vecdot(residuals * inverse_losses, currents)))
             if not going.any():
                 break
             if not going.all():
-                active, previous, residuals, currents = (
-                    rows[going] for rows in (active, previous, residuals, currents)
-                )
-                directions, sources = directions[going], sources[going]
+                active, previous, residuals = active[going], previous[going], residuals[going]
+                currents, directions, sources = currents[going], directions[going], sources[going]
                 impedances, weights, inverse_losses = impedances[going], weights[going], inverse_losses[going]
             self.steps += len(active)
             currents *= weights
@@ -107,9 +100,8 @@ class Corrector:
             length, previous = (square / _dot(sources, images))[:, None], square
             solutions[active] += length * directions
             residuals -= length * images
-            totals[step + 1 :, active] = totals[step, active] + length[:, 0] * square
-        found = abs(totals[-1])
-        left = np.maximum(remaining, self._gain * found)
+            record.add(active, length[:, 0] * square)
+        found, left = record.finish()
         return [solutions[:, place] for place in self._places], found * units**2, left * units**2
 
     def _potentials(self, sources: ComplexArray, active: IntArray) -> ComplexArray:
@@ -129,6 +121,48 @@ class Corrector:
             if not block.is_local:
                 rows[:, place] = _on_rows(linear_map, rows[:, place])
         return rows
+
+
+class _Record:
+    """How far each row of an iteration has come, which decides when it stops.
+
+    Args:
+        solutions: the iteration's own array, which it updates in place.
+        certain: whether the sources are wanted. Only the bound, and no estimate, says when those are right.
+    """
+
+    def __init__(self, solutions: ComplexArray, target: RealArray, gain: float, certain: bool) -> None:
+        self._solutions, self._best = solutions, solutions.copy()
+        self._target, self._gain, self._certain = target, gain, certain
+        self._totals = [np.zeros(len(target), dtype=complex)]  # rᵀB·w after each step
+        self._first, self._least, self._remaining = np.full((3, len(target)), np.inf)  # bounds on its error
+        self._relapses = np.zeros(len(target), dtype=int)
+
+    def going(self, active: IntArray, bounds: RealArray) -> Array:
+        """Which of the `active` rows should take another step, given their present bounds."""
+        if len(self._totals) == 1:
+            self._first = bounds
+        least, first, totals = self._least[active], self._first[active], self._totals[-1][active]
+        better = active[bounds < least]
+        self._best[better], self._least[active] = self._solutions[better], np.minimum(bounds, least)
+        worse = (bounds > _RELAPSE * least) & (least < _PROGRESS * first)
+        self._relapses[active] = (self._relapses[active] + 1) * worse
+        if len(self._totals) > _DELAY and not self._certain:
+            bounds = np.minimum(bounds, abs(np.array(self._totals[-1 - _DELAY :])[:, active] - totals).max(axis=0))
+        self._remaining[active] = bounds
+        floor = self._gain * (first if self._certain else abs(totals))
+        return (bounds > np.maximum(self._target[active], floor)) & (self._relapses[active] < _PATIENCE)
+
+    def add(self, active: IntArray, changes: ComplexArray) -> None:
+        self._totals.append(self._totals[-1].copy())
+        self._totals[-1][active] += changes
+
+    def finish(self) -> tuple[RealArray, RealArray]:
+        """The errors found and left. A row that broke down gets its best solution back, and bounds for both."""
+        broken = self._relapses == _PATIENCE
+        self._solutions[broken] = self._best[broken]
+        found = np.where(broken, self._first, abs(self._totals[-1]))
+        return found, np.maximum(np.where(broken, self._least, self._remaining), self._gain * found)
 
 
 def _dot(left: ComplexArray, right: ComplexArray) -> Array:

@@ -53,10 +53,11 @@ def test_ohnos_kernel():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("small", [0, 2000])
+@pytest.mark.parametrize(("small", "strips"), [(0, False), (2000, False), (2000, True)])
 @pytest.mark.parametrize("size", [1, 3, 4, 37, 1202])
-@pytest.mark.parametrize("count", [0, 1, 3, 5, 20, 40])
-def test_products_equal_numpy(size, count, small, monkeypatch):
+@pytest.mark.parametrize("count", [0, 1, 3, 5, 16, 20, 50])
+def test_products_equal_numpy(size, count, small, strips, monkeypatch):
+    monkeypatch.setattr(dense, "blas_has_small_products", lambda: strips)
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
     monkeypatch.setattr(dense, "SMALL", small)
     monkeypatch.setattr("qpmlib.coulomb.triangle._ENTRIES_PER_PIECE", 100)
