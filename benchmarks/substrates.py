@@ -21,7 +21,7 @@ SUBSTRATES = {
     "gold": {"material": "Au"},
     "silica on gold": {"material": "Au", "layers": [("SiO2", 10.0)]},
 }
-LONG, TURNS = 1.0, 9  # a job of more seconds than this is timed once, and a shorter one so many times
+LONG, FEW_TURNS, TURNS = 0.5, 3, 9  # a job of more seconds than the first figure is timed less often
 
 warnings.simplefilter("ignore", qpm.RangeWarning)
 
@@ -48,7 +48,7 @@ def compare(
         # The two take turns, so that a change in the machine's speed meets both.
         pair = partial(spectrum, None), partial(spectrum, SUBSTRATES[label])
         times = [list(map(seconds, pair))]
-        times += [list(map(seconds, pair)) for _ in range(TURNS - 1 if times[0][0] < LONG else 0)]
+        times += [list(map(seconds, pair)) for _ in range((TURNS if times[0][0] < LONG else FEW_TURNS) - 1)]
         free, held = np.median(times, axis=0).tolist()
         yield Measurement(name, f"time on {label}, over free", held / free, None, 3, {"held_s": held, "free_s": free})
 
