@@ -97,12 +97,12 @@ plt.show()
 # | `direct` | Very few frequencies | None: one LU factorisation for each | Measured from the residual |
 #
 # The sampled and interpolated routes have no proof. Sampling takes over when $T$ is not stored, when a few hundred
-# residuals have not been enough, and for the spectrum of a metal of more than about 250 atoms, or 1,400 if it is free
-# and has three mirror planes. Thousands of modes then take part, and the bound, which lets them all err with one sign,
+# residuals have not been enough, and for a whole spectrum of a metal with over 500 atoms, or 175 on a substrate. Mirror
+# planes raise those sizes. Thousands of modes then take part, and the bound, which lets them all err with one sign,
 # would ask for thousands of vectors. So this route splits each gap between samples until the error found in its middle
-# is below half of `tol`. The true error is rarely a little above `tol`, and a line much narrower than the gaps could
-# escape; `method="greedy"` keeps the bound. The bound, too, becomes an estimate where there is next to no loss: at
-# 0 eV, and for the lossless models.
+# is below half of `tol`. On rare occasions the true error is a little above `tol`, and a line much narrower than the
+# gaps could escape; `method="greedy"` keeps the bound. The bound, too, becomes an estimate where there is next to no
+# loss: at 0 eV, and for the lossless models.
 
 # %%
 silver, window = qpm.builders.icosahedron("Ag", 3), np.linspace(1, 6, 501)

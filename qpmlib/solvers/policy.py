@@ -57,9 +57,9 @@ _COULOMB_MARGIN = 0.1
 _SMALLEST_SPLIT, _SMALLEST_SPLIT_FREE = 400, 2000
 # With several terms and this many frequencies, a basis saves nothing in a sector or on a substrate up to this size.
 _MANY_FREQUENCIES, _LARGEST_COMPLETED_AT_ONCE = 50, 700
-# Beyond that size such a spectrum is best sampled, and so is that of a whole free particle beyond the first one here.
-# A basis of samples that passes the second figure's share of the sources costs as much as the complete one.
-_SMALLEST_SAMPLED_FREE, _SAMPLED_SHARE = 1000, 0.25
+# Beyond that size such a spectrum is best sampled, and so is that of a free particle beyond `_SMALLEST_SAMPLED`.
+# A basis of samples that passes this share of the sources costs as much as the complete one.
+_SAMPLED_SHARE = 0.25
 _FLATNESS = 0.02  # a sheet's height over its width
 
 
@@ -150,8 +150,7 @@ def _completing(request: Request, plan: list[Attempt], unkept: bool, for_basis: 
 def _splitting(request: Request, plan: list[Attempt]) -> list[Attempt]:
     """`plan`, with a search for mirror planes before the first attempt that would cost more than the search."""
     size, routes = request.medium.size, [attempt.route for attempt in plan]
-    large = len(request.medium.terms) > 1 and size >= _SMALLEST_SPLIT_FREE
-    at_once = large or _is_held(request) or routes[0] == "sampled"
+    at_once = _is_held(request) or (len(request.medium.terms) > 1 and size >= _SMALLEST_SPLIT_FREE)
     if size < _SMALLEST_SPLIT or routes == ["direct"] or not (at_once or "complete" in routes):
         return plan
     place = 0 if at_once else routes.index("complete")
@@ -180,7 +179,7 @@ def _is_held(request: Request) -> bool:
 def _is_best_sampled(request: Request) -> bool:
     """Whether this is the spectrum of a large metal, for which no bound is cheap."""
     spectrum = len(request.omega) >= _MANY_FREQUENCIES and request.drive.shape[1] <= 3 and not request.keep_sources
-    smallest = _LARGEST_COMPLETED_AT_ONCE if _is_held(request) else _SMALLEST_SAMPLED_FREE
+    smallest = _LARGEST_COMPLETED_AT_ONCE if _is_held(request) else _SMALLEST_SAMPLED
     large = len(request.medium.terms) > 1 and request.medium.size > smallest
     return spectrum and large and request.tol >= _FINEST_SAMPLED
 

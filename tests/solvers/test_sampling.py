@@ -9,9 +9,10 @@ from qpmlib.solvers.correction import _PATIENCE, _Record
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("element", "below", "seed"), [("Ag", None, 1), ("Au", None, 2), ("Ag", "Au", 3)])
+@pytest.mark.parametrize(("element", "below", "seed"), [("Ag", None, 1), ("Au", "glass", 2), ("Ag", "Au", 3)])
 def test_an_irregular_metal_is_sampled_within_its_tolerance(element, below, seed):
-    medium, energies = qpm.build("wfqfmu", perturb(icosahedron(element, 4), 0.08, seed)), np.linspace(1.5, 4.5, 151)
+    atoms = icosahedron(element, 4 if below else 5)
+    medium, energies = qpm.build("wfqfmu", perturb(atoms, 0.08, seed)), np.linspace(1.5, 4.5, 151)
     medium = qpm.on_substrate(medium, below, gap=3.0) if below else medium
     found, exact = (qpm.solve(medium, qpm.UniformField(), energies, tol) for tol in (1e-5, 1e-8))
     assert found.route == "sampled" and "sampled" not in exact.route
