@@ -5,10 +5,12 @@ The method is COCG, conjugate gradients for complex symmetric systems (van der V
 """
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, ComplexArray, IntArray, RealArray
+from ..base.threads import thread_map
 from ..coulomb import Coulomb
 from ..coulomb.dense import ROUGH
 from .low_rank import spanning
@@ -23,6 +25,7 @@ _GAIN_OF_GRID, _GAIN_OF_MATRIX = 1e-3, 1e-5
 # The error that remains is taken to be what this many steps have just removed. Fewer can be fooled by a pause.
 _DELAY = 6
 _MOST_STEPS = 400
+_ENTRIES_AT_ONCE = 200_000
 # The method can break down, and the residual then grows. A row whose bound had fallen by the first factor, but has
 # since stayed above the second times its least for so many steps, returns its best solution and waits for a new visit.
 _PROGRESS, _RELAPSE, _PATIENCE = 0.1, 30, 8
@@ -65,9 +68,9 @@ class Corrector:
             if (own := model.labels == label).any():
                 stiffness[block.terms] = abs(model.coulomb.diagonal()[own]).mean()
         impedances, self._strengths = request.impedances[where], request.strengths[where]
-        self._impedances = impedances.astype(np.complex64)[:, owners]
-        self._weights = (1 / (abs(impedances) + stiffness)).astype(np.float32)[:, owners]
-        self._inverse_losses = (1 / model.losses[where]).astype(np.float32)[:, owners]
+        weights = (1 / (abs(impedances) + stiffness)).astype(np.float32).take(owners, axis=1)
+        self._inverse_losses = (1 / model.losses[where]).astype(np.float32).take(owners, axis=1)
+        self._factors = impedances.astype(np.complex64).take(owners, axis=1), weights, self._inverse_losses
 
     def solve(self, scaled: ComplexArray, target: RealArray) -> tuple[list[ComplexArray], RealArray, RealArray]:
         """Iterate on the residuals r/√δ until the error of rᵀB·w is below `target`, or as low as the rough T allows.
@@ -77,32 +80,24 @@ class Corrector:
         """
         residuals = scaled / np.sqrt(self._inverse_losses)
         units = np.maximum(np.linalg.norm(residuals, axis=1), 1e-150)  # single precision needs numbers near one
-        residuals, target = (residuals / units[:, None]).astype(np.complex64), target / units**2
-        solutions, directions, sources = np.zeros((3, *residuals.shape), dtype=np.complex64)
-        record = _Record(solutions, target, self._gain, certain=self._request.keep_sources)
-        active, previous = np.arange(len(target)), np.ones(len(target), dtype=complex)  # of the unfinished rows
-        impedances, weights, inverse_losses = self._impedances, self._weights, self._inverse_losses
-        for _ in range(_MOST_STEPS):
-            currents = self._by_block(residuals.copy(), [block.coupling.apply for block in self._blocks])
-            going = record.going(active, abs(np.vecdot(residuals * inverse_losses, currents)))
+        residuals, target = (residuals / units[:, None]).astype(np.complex64, order="C"), target / units**2
+        empty, ones = np.zeros((3, *residuals.shape), dtype=np.complex64), np.ones((len(target), 1), dtype=np.complex64)
+        rows = _Rows(residuals, empty[0], empty[1], empty[2], ones, *self._factors)
+        record = _Record(rows.solutions.copy(), target, self._gain, certain=self._request.keep_sources)
+        active = np.arange(len(target))  # the unfinished rows
+        while True:
+            currents = self._by_block(rows.residuals.copy(), [block.coupling.apply for block in self._blocks])
+            going = record.going(active, rows.in_pieces(_Rows.bounds, currents), rows.solutions)
             if not going.any():
                 break
             if not going.all():
-                active, previous, residuals = active[going], previous[going], residuals[going]
-                currents, directions, sources = currents[going], directions[going], sources[going]
-                impedances, weights, inverse_losses = impedances[going], weights[going], inverse_losses[going]
+                active, rows, currents = active[going], rows.of(going), currents[going]
             self.steps += len(active)
-            currents *= weights
-            square = _dot(residuals, currents)
-            kept = (square / previous).astype(np.complex64)[:, None]
-            directions, sources = kept * directions + weights * residuals, kept * sources + currents
-            images = self._potentials(sources, active) + impedances * directions
-            length, previous = (square / _dot(sources, images))[:, None], square
-            solutions[active] += length * directions
-            residuals -= length * images
-            record.add(active, length[:, 0] * square)
-        found, left = record.finish()
-        return [solutions[:, place] for place in self._places], found * units**2, left * units**2
+            squares = rows.in_pieces(_Rows.turn, currents)
+            lengths = rows.in_pieces(_Rows.advance, self._potentials(rows.sources, active))
+            record.add(active, lengths * squares)
+        found, left = record.errors()
+        return [record.solutions[:, place] for place in self._places], found * units**2, left * units**2
 
     def _potentials(self, sources: ComplexArray, active: IntArray) -> ComplexArray:
         """(T + ΔT)·u on each block, without the part that moves nothing there."""
@@ -123,51 +118,96 @@ class Corrector:
         return rows
 
 
+class _Rows(NamedTuple):
+    """The state of the iteration, with a row for each residual. The steps change it in place."""
+
+    residuals: ComplexArray
+    solutions: ComplexArray
+    directions: ComplexArray
+    sources: ComplexArray  # B times the directions
+    squares: ComplexArray  # (rows, 1): the residual times its weighted current
+    impedances: ComplexArray
+    weights: RealArray
+    inverse_losses: RealArray
+
+    def of(self, chosen: Any) -> "_Rows":
+        return _Rows(*(array[chosen] for array in self))
+
+    def in_pieces(self, step: Callable[["_Rows", ComplexArray], Array], given: ComplexArray) -> Array:
+        """Take a step side by side on a few rows at a time, which stay in the cache."""
+        count = 1 + _ENTRIES_AT_ONCE // given.shape[1]
+        pieces = [slice(start, start + count) for start in range(0, len(given), count)]
+        return np.concatenate(thread_map(lambda piece: step(self.of(piece), given[piece]), pieces))
+
+    def bounds(self, currents: ComplexArray) -> Array:
+        return abs(np.vecdot(self.residuals * self.inverse_losses, currents))
+
+    def turn(self, currents: ComplexArray) -> Array:
+        """Make the next directions from the residuals' `currents`, B·r, and return the new squares."""
+        currents *= self.weights
+        squares = _dot(self.residuals, currents)
+        kept, self.squares[:] = squares / self.squares, squares
+        self.directions[:] = kept * self.directions + self.weights * self.residuals
+        self.sources[:] = kept * self.sources + currents
+        return squares[:, 0]
+
+    def advance(self, potentials: ComplexArray) -> Array:
+        """Step along the directions, whose sources make these `potentials`, and return the steps' lengths."""
+        potentials += self.impedances * self.directions
+        lengths = self.squares / _dot(self.sources, potentials)
+        np.add(self.solutions, lengths * self.directions, out=self.solutions)
+        np.subtract(self.residuals, lengths * potentials, out=self.residuals)
+        return lengths[:, 0]
+
+
 class _Record:
     """How far each row of an iteration has come, which decides when it stops.
 
     Args:
-        solutions: the iteration's own array, which it updates in place.
+        solutions: gets each row's last solution, or its best if it breaks down.
         certain: whether the sources are wanted. Only the bound, and no estimate, says when those are right.
     """
 
     def __init__(self, solutions: ComplexArray, target: RealArray, gain: float, certain: bool) -> None:
-        self._solutions, self._best = solutions, solutions.copy()
-        self._target, self._gain, self._certain = target, gain, certain
+        self.solutions, self._target, self._gain, self._certain = solutions, target, gain, certain
         self._totals = [np.zeros(len(target), dtype=complex)]  # rᵀB·w after each step
         self._first, self._least, self._remaining = np.full((3, len(target)), np.inf)  # bounds on its error
         self._relapses = np.zeros(len(target), dtype=int)
 
-    def going(self, active: IntArray, bounds: RealArray) -> Array:
-        """Which of the `active` rows should take another step, given their present bounds."""
-        if len(self._totals) == 1:
+    def going(self, active: IntArray, bounds: RealArray, solutions: ComplexArray) -> Array:
+        """Which of the `active` rows should take another step, given their present bounds and solutions."""
+        steps = len(self._totals) - 1
+        if steps == 0:
             self._first = bounds
         least, first, totals = self._least[active], self._first[active], self._totals[-1][active]
-        better = active[bounds < least]
-        self._best[better], self._least[active] = self._solutions[better], np.minimum(bounds, least)
+        better = bounds < least / 2  # a smaller gain is not worth a copy
+        self._least[active[better]] = bounds[better]
         worse = (bounds > _RELAPSE * least) & (least < _PROGRESS * first)
         self._relapses[active] = (self._relapses[active] + 1) * worse
-        if len(self._totals) > _DELAY and not self._certain:
+        if steps >= _DELAY and not self._certain:
             bounds = np.minimum(bounds, abs(np.array(self._totals[-1 - _DELAY :])[:, active] - totals).max(axis=0))
         self._remaining[active] = bounds
         floor = self._gain * (first if self._certain else abs(totals))
-        return (bounds > np.maximum(self._target[active], floor)) & (self._relapses[active] < _PATIENCE)
+        sound = self._relapses[active] < _PATIENCE
+        going = sound & (bounds > np.maximum(self._target[active], floor)) & (steps < _MOST_STEPS)
+        for row in np.flatnonzero(better | (sound & ~going)):
+            self.solutions[active[row]] = solutions[row]
+        return going
 
     def add(self, active: IntArray, changes: ComplexArray) -> None:
         self._totals.append(self._totals[-1].copy())
         self._totals[-1][active] += changes
 
-    def finish(self) -> tuple[RealArray, RealArray]:
-        """The errors found and left. A row that broke down gets its best solution back, and bounds for both."""
+    def errors(self) -> tuple[RealArray, RealArray]:
+        """The errors found and left. For a row that broke down, only bounds on them are known."""
         broken = self._relapses == _PATIENCE
-        self._solutions[broken] = self._best[broken]
         found = np.where(broken, self._first, abs(self._totals[-1]))
         return found, np.maximum(np.where(broken, self._least, self._remaining), self._gain * found)
 
 
 def _dot(left: ComplexArray, right: ComplexArray) -> Array:
-    """Row by row, with no complex conjugate."""
-    return (left[:, None] @ right[:, :, None])[:, 0, 0]
+    """Row by row, with no complex conjugate, as a column."""
+    return (left[:, None] @ right[:, :, None])[:, 0]
 
 
 def _on_rows(linear_map: Product, rows: ComplexArray) -> ComplexArray:

@@ -24,13 +24,13 @@ def test_a_row_that_breaks_down_returns_its_best_solution():
     # The first row relapses after it has gained. The second only grows, as one at a sharp line may for a long time.
     history = [(1.0, 1.0), (1e-3, 1e3), *[(1.0, 1e3)] * _PATIENCE]
     solutions, rows = np.zeros((2, 1), dtype=complex), np.arange(2)
-    record = _Record(solutions, np.full(2, 1e-9), gain=1e-9, certain=True)
+    record = _Record(solutions.copy(), np.full(2, 1e-9), gain=1e-9, certain=True)
     going = []
     for step, bounds in enumerate(history):
         solutions[:] = step
-        going.append(record.going(rows, np.array(bounds)).tolist())
+        going.append(record.going(rows, np.array(bounds), solutions).tolist())
         record.add(rows, np.ones(2))
     assert going == [[True, True]] * (len(history) - 1) + [[False, True]]
-    found, left = record.finish()
-    assert solutions.ravel().tolist() == [1, len(history) - 1]
+    found, left = record.errors()
+    assert record.solutions[0, 0] == 1
     assert (found[0], left[0]) == (1, 1e-3)
