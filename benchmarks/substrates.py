@@ -45,11 +45,12 @@ def compare(
 
     spectrum(None)
     for label in labels:
-        # The two take turns, so that a change in the machine's speed meets both.
+        # The two take turns, so that a change in the machine's speed meets both. The best times count, since a free
+        # job that has to wait for fresh memory would flatter the ratio.
         pair = partial(spectrum, None), partial(spectrum, SUBSTRATES[label])
         times = [list(map(seconds, pair))]
         times += [list(map(seconds, pair)) for _ in range((TURNS if times[0][0] < LONG else FEW_TURNS) - 1)]
-        free, held = np.median(times, axis=0).tolist()
+        free, held = np.min(times, axis=0).tolist()
         yield Measurement(name, f"time on {label}, over free", held / free, None, 3, {"held_s": held, "free_s": free})
 
 
