@@ -55,7 +55,7 @@ def compare(
 
 
 _VISIBLE, _PLASMON, _INFRARED = np.linspace(1.5, 4.5, 301), np.linspace(3, 4, 51), np.linspace(0.2, 1, 401)
-_ALL, _BARE = list(SUBSTRATES), ["ε = 2.25", "glass", "gold"]
+_ALL, _CLEAR = list(SUBSTRATES), ["ε = 2.25", "glass"]
 
 
 def _job(make: Callable[[], Any], energies: np.ndarray, gap: float, tol: float, labels: list[str]) -> Callable:
@@ -66,12 +66,12 @@ JOBS = {
     "sphere-held": _job(partial(qpm.sphere_mesh, 50), _VISIBLE, 5.0, 1e-6, _ALL),
     "Ag147-held": _job(partial(icosahedron, "Ag", 3), _VISIBLE, 3.0, 1e-6, _ALL),
     "Ag147-rattled-held": _job(lambda: perturb(icosahedron("Ag", 3), 0.05), _VISIBLE, 3.0, 1e-6, _ALL),
-    "GD10-held": _job(partial(_lying_disk, 50), _INFRARED, 3.0, 1e-6, _BARE[:2]),
-    "GD10-rattled-held": _job(lambda: perturb(_lying_disk(50), 0.01), _INFRARED, 3.0, 1e-6, _BARE[:2]),
+    "GD10-held": _job(partial(_lying_disk, 50), _INFRARED, 3.0, 1e-6, _CLEAR),
+    "GD10-rattled-held": _job(lambda: perturb(_lying_disk(50), 0.01), _INFRARED, 3.0, 1e-6, _CLEAR),
 }
 # All but the first of these are matrix-free.
 LARGE_JOBS = {
     "Ag2057-held": _job(partial(icosahedron, "Ag", 8), _VISIBLE, 3.0, 1e-6, _ALL),
-    "GD20-held": _job(partial(_lying_disk, 100), _INFRARED, 3.0, 1e-6, _BARE[:2]),
-    "Ag2057-rattled-held": _job(lambda: perturb(icosahedron("Ag", 8), 0.05), _PLASMON, 3.0, 1e-3, _BARE),
+    "GD20-held": _job(partial(_lying_disk, 100), _INFRARED, 3.0, 1e-6, _CLEAR),
+    "Ag2057-rattled-held": _job(lambda: perturb(icosahedron("Ag", 8), 0.05), _PLASMON, 3.0, 1e-3, _ALL),
 }

@@ -100,7 +100,7 @@ plt.show()
 # residuals have not been enough, and for a whole spectrum of a metal with over 500 atoms, or 175 on a substrate. Mirror
 # planes raise those sizes. Thousands of modes then take part, and the bound, which lets them all err with one sign,
 # would ask for thousands of vectors. So this route splits each gap between samples until the error found in its middle
-# is below half of `tol`. On rare occasions the true error is a little above `tol`, and a line much narrower than the
+# is below `tol`. On rare occasions the true error is a little above `tol`, and a line much narrower than the
 # gaps could escape; `method="greedy"` keeps the bound. The bound, too, becomes an estimate where there is next to no
 # loss: at 0 eV, and for the lossless models.
 
@@ -202,8 +202,8 @@ Table(
 #
 # `make bench` and `make bench-large` time each job beside its baseline in one run, and the tables below are their
 # record. The peers are timed if the variables `PLASMONX` and `MNPBEM` name their commands. A target that is missed says
-# so, and fails the run. The machine is a shared virtual one, and the ratios of jobs under a second move by a quarter from
-# run to run.
+# so, and fails the run. The machine is a shared virtual one. Its speed changes twofold within an hour, so times from
+# different rows should not be compared, and even a ratio moves by a quarter from run to run.
 #
 # [plasmonX](https://github.com/plasmonX/plasmonX) (commit be60311, gfortran 12, OpenBLAS) runs one frequency on each
 # core, by the faster of its two methods. *LU* counts SciPy's factorisation alone. Where a baseline would take too long,
@@ -263,7 +263,8 @@ race_table(processes)
 # scan moves pyridine to 200 places above Ag147.
 #
 # The two largest jobs have a tolerance of $10^{-4}$, and start cold. No baseline could finish them, so they are set
-# against its time for GD10, as a yardstick.
+# against its time for GD10, as a yardstick. **The silver sphere misses its target.** Three fifths of its time go into
+# rough products with $T$, of which the iteration needs dozens at each sampled frequency.
 
 # %%
 meshes = [entry for entry in races if "PyMNPBEM" in entry["quantity"]]
@@ -308,11 +309,12 @@ race_table(meshes)
 # %% [markdown]
 # ### What a substrate costs
 #
-# This is the time of a whole spectrum 3 Å above a substrate (5 Å for the mesh), over that of the free particle. The
-# target is 3. **Perfect icosahedra miss it**: the small one on a film, and the large one everywhere. Their symmetry
-# makes them unusually cheap when free, since light then reaches a fortieth of their modes. Over a substrate it reaches
-# three quarters. A rattled sheet on glass is close to the limit, because an ε that changes with the frequency takes
-# several runs of Lanczos in place of one. GD20 and the rattled Ag2057 are too large to store $T$.
+# This is the best time of a whole spectrum 3 Å above a substrate (5 Å for the mesh), over that of the free particle.
+# The target is 3. **Perfect icosahedra miss it**: the small one on a film, and the large one nearly everywhere. Their
+# symmetry makes them unusually cheap when free, since light then reaches a fortieth of their modes. Over a substrate it
+# reaches three quarters, and a film adds a matrix for each of its images. A sheet on glass is close to the limit,
+# because an ε that changes with the frequency takes several runs of Lanczos in place of one. GD20 and the rattled
+# Ag2057 are too large to store $T$.
 
 # %%
 held = [entry for entry in measured if entry["group"].endswith("-held")]

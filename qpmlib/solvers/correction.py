@@ -20,6 +20,8 @@ Product = Callable[[RealArray], RealArray]  # with rows
 
 # A stored operator is cut down to its parts above this share of its norm, if the sources outnumber them so many times.
 _WEAKEST_PART, _SOURCES_PER_PART = 1e-5, 6
+# One that is not stored is rough to begin with, so it can lose more. Its products are too dear to seek many parts.
+_WEAKEST_ON_GRID, _MOST_ON_GRID = 1e-4, 120
 # A rough T limits the factor by which one visit can lower the error; the next visit starts afresh.
 _GAIN_OF_GRID, _GAIN_OF_MATRIX = 1e-3, 1e-5
 # The error that remains is taken to be what this many steps have just removed. Fewer can be fooled by a pause.
@@ -33,16 +35,13 @@ _PROGRESS, _RELAPSE, _PATIENCE = 0.1, 30, 8
 
 def rough_product(operator: Coulomb) -> Product:
     """A fast product with an operator of ΔT. A particle's image acts through a few dozen combinations of sources."""
-    random, size = np.random.default_rng(0), operator.size
-
-    def products(count: int) -> RealArray:
-        return operator.apply(random.normal(size=(count, size))).T
-
-    felt = spanning(products, 0, _WEAKEST_PART, size // _SOURCES_PER_PART) if operator.stored else None
-    if felt is None:
-        return operator.within(ROUGH).apply
+    random, size, rough = np.random.default_rng(0), operator.size, operator.within(ROUGH).apply
+    apply = operator.apply if operator.stored else rough
+    limits = (_WEAKEST_PART, size // _SOURCES_PER_PART) if operator.stored else (_WEAKEST_ON_GRID, _MOST_ON_GRID)
+    if (felt := spanning(lambda count: apply(random.normal(size=(count, size))).T, 0, *limits)) is None:
+        return rough
     span = np.linalg.qr(felt)[0]
-    span, core = span.astype(np.float32), (operator.apply(span.T) @ span).astype(np.float32)
+    span, core = span.astype(np.float32), (apply(span.T) @ span).astype(np.float32)
     return lambda rows: rows @ span @ core @ span.T
 
 

@@ -21,7 +21,6 @@ _SAMPLES_AT_ONCE, _SAMPLES_FOR_ONE_DRIVE = 5, 8  # a product with T is cheapest 
 _INNER_MARGIN = 0.15  # of the tolerance: how far a sample is solved
 _SHARE_OF_PRODUCT = 0.3  # of the tolerance: what a rough product with T may spoil
 _NEGLIGIBLE = 0.03  # of the tolerance: a sample that finds a smaller error does not join the basis
-_CAUTION = 2  # elsewhere in a gap, the error may be so many times that at its sample
 _MOST_VISITS = 8  # to one frequency; after that, it is rounding that stands in the way
 # Diagonalising is cheaper if the first samples take more steps than the first figure, plus one per so many sources.
 _STEPS_ALLOWED, _SOURCES_PER_STEP = 50, 80
@@ -65,7 +64,7 @@ def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, Res
         visits[where] += 1
         useful = (found > _NEGLIGIBLE * allowed) | request.keep_sources
         for (index, gap), before, after in zip(picks, found + left, left + found * ~useful, strict=True):
-            errors[gap] = _CAUTION * before / answers.scale[index]
+            errors[gap] = before / answers.scale[index]
             errors[index] = 3 * after / answers.scale[index]  # the iteration's own error is only an estimate
         # A vector's own entry of T enters the response in proportion to the error that the vector removes.
         accuracy = np.min(_SHARE_OF_PRODUCT * allowed / np.maximum(found, allowed)) * (not request.keep_sources)

@@ -6,6 +6,8 @@ import pytest
 import qpmlib as qpm
 from qpmlib.builders import icosahedron
 from qpmlib.coulomb import DenseCoulomb
+from qpmlib.coulomb.blocks import Sites
+from qpmlib.coulomb.images import matrix_free_images
 from qpmlib.solvers.correction import rough_product
 from qpmlib.solvers.low_rank import spanning
 
@@ -35,3 +37,14 @@ def test_a_rough_product_keeps_an_image_and_an_operator_of_full_rank():
         errors.append(np.linalg.norm(rough_product(operator)(rows) - exact) / np.linalg.norm(exact))
     # The image has lost its parts below 1e-5 of its norm. The other has only been rounded to single precision.
     assert errors[1] < 1e-6 < errors[0] < 1e-4
+
+
+@pytest.mark.slow
+def test_an_image_that_is_not_stored_is_cut_down_within_its_own_roughness():
+    places = icosahedron("Ag", 4).positions * qpm.units.ANGSTROM
+    widths = np.full(len(places), 2.5)
+    image = matrix_free_images(Sites(places, widths, places, widths), places[:, 2].min() - 6)
+    rows = np.random.default_rng(1).normal(size=(200, image.size)).astype(np.float32)
+    found, uncut = rough_product(image)(rows), image.within(1e-2).apply(rows)
+    assert np.linalg.matrix_rank(found, rtol=1e-6) < np.linalg.matrix_rank(uncut, rtol=1e-6)
+    assert np.linalg.norm(found - uncut) < 1e-3 * np.linalg.norm(uncut)  # a tenth of what the mesh may err by
