@@ -73,23 +73,22 @@ def dipole_tensors(offsets: RealArray, form: int, lengths: RealArray) -> RealArr
     """B₁·I − B₂·rrᵀ, (3, 3, …), for the separations `offsets` (3, …)."""
     squared = np.einsum("a...,a...->...", offsets, offsets)
     with np.errstate(invalid="ignore"):  # a point dipole on itself
-        tensors, along = (
-            -radial(form, 2, squared, lengths) * offsets[:, None] * offsets,
-            radial(form, 1, squared, lengths),
-        )
+        tensors = -radial(form, 2, squared, lengths) * offsets[:, None] * offsets
+        isotropic = radial(form, 1, squared, lengths)
         for axis in range(3):
-            tensors[axis, axis] += along
+            tensors[axis, axis] += isotropic
     return tensors
 
 
 def _fill_rows(start: int, stop: int, step: int, block: RealArray, targets: Group, sources: Group) -> None:
     rank, form, columns = targets.rank + sources.rank, sources.smearing.form, sources.positions.T.copy()
     by_site = block.reshape(len(targets.positions), 3**targets.rank, len(sources.positions), 3**sources.rank)
-    alike = targets.smearing.is_uniform() and sources.smearing.is_uniform()  # one length then serves every pair
+    alike = targets.smearing.is_uniform() and sources.smearing.is_uniform()
+    one_length = targets.smearing.of(0).lengths(sources.smearing.of(0))  # it serves every pair of like sites
     for first in range(start, stop, step):
         own = np.arange(first, min(first + step, stop))
         offsets = targets.positions[own].T[:, :, None] - columns[:, None]
-        lengths = targets.smearing.of(0 if alike else own[:, None]).lengths(sources.smearing.of(0 if alike else ...))
+        lengths = one_length if alike else targets.smearing.of(own[:, None]).lengths(sources.smearing)
         if rank == 2:
             values = dipole_tensors(offsets, form, lengths)
         else:

@@ -1,10 +1,10 @@
 """How each site is smeared, in the terms of `radial`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import RealArray
+from ..base.arrays import IntArray, RealArray
 from .radial import CUBIC, EXPONENTIAL, GAUSSIAN, LINEAR, pair_length
 
 
@@ -33,7 +33,7 @@ class Smearing(NamedTuple):
     def gaussian(cls, widths: RealArray) -> "Smearing":
         return cls(GAUSSIAN, np.array(widths, dtype=float), np.ones(len(widths)))
 
-    def of(self, sites: Any) -> "Smearing":
+    def of(self, sites: IntArray | slice | int) -> "Smearing":
         """The same for some of the sites."""
         return Smearing(self.form, self.sizes[sites], self.rates[sites])
 
