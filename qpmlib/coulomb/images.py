@@ -1,5 +1,6 @@
 """T′: the interaction of sources with their own mirror images in a plane z = constant. It is real and symmetric.
 
+A large particle feels its image through a few hundred combinations of its sources, so a stored T′ is factored.
 Without a stored matrix, the images join the sources in the one matrix-free product, and the potential is read at the
 images. That needs near pairs only beside the plane.
 """
@@ -12,11 +13,12 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..base.arrays import RealArray
+from ..base.arrays import BoolArray, RealArray
 from .blocks import Sites, interaction
 from .choice import coulomb_of
 from .corrected import CorrectedCoulomb
 from .dense import DenseCoulomb
+from .factored import FactoredCoulomb, Factors, factors_from_rows
 from .interface import Coulomb
 from .matrix_free import MatrixFreeCoulomb
 from .plan import Box, MeshStage, Plan, Planner, resolution
@@ -25,6 +27,7 @@ from .sheet import SheetCoulomb, on_sheet
 from .sources import Sources
 
 _FLAT = 1e-6  # bohr
+_SMALLEST_FACTORED = 1000  # sources; for fewer, assembling all of T′ is the faster
 # In bohr. A sheet's image is a softened sheet, whose near pairs grow with its depth. Below the first depth the softened
 # kernel is too sharp for single precision, and beyond the second a mesh round both sheets is the faster.
 _SOFTENED_DEPTHS = (0.5, 20.0)
@@ -65,7 +68,11 @@ def image_coulomb(sites: Sites, plane: float, stored: bool) -> Coulomb:
             return sheet if stored else replace(sheet, general=matrix_free_images(sites, plane))
         if not stored and _SOFTENED_DEPTHS[0] < depth < _SOFTENED_DEPTHS[1]:
             return _of_sheet(positions, widths, depth)
-    return _stored_images(sites, plane) if stored else matrix_free_images(sites, plane)
+    if not stored:
+        return matrix_free_images(sites, plane)
+    whole = _stored_images(sites, plane)
+    factored = whole.size >= _SMALLEST_FACTORED and not whole.fill_triangle  # charges alone are mostly sheets
+    return FactoredCoulomb(whole, partial(_factors, sites, plane)) if factored else whole
 
 
 def _stored_images(sites: Sites, plane: float) -> DenseCoulomb:
@@ -80,6 +87,25 @@ def _assemble(sites: Sites, plane: float) -> RealArray:
     matrix = interaction(sites, mirrored_sites(sites, plane))
     matrix *= parities(sites)
     return matrix
+
+
+def _factors(sites: Sites, plane: float) -> Factors | None:
+    images, signs, count = mirrored_sites(sites, plane), parities(sites), len(sites.charge_positions)
+
+    def rows_of(marked: BoolArray) -> RealArray:
+        charges, dipoles = marked[:count], marked[count::3]
+        rows = interaction(Sites(*(a[charges] for a in images[:2]), *(a[dipoles] for a in images[2:])), sites)
+        rows *= signs[marked, None]
+        return rows
+
+    places = np.vstack([sites.charge_positions, sites.dipole_positions.repeat(3, axis=0)])
+    squares, widths = (2 * (places[:, 2] - plane)) ** 2, np.append(sites.charge_widths, sites.dipole_widths.repeat(3))
+    of_charge, across, curvature = (gaussian(order, squares, 2 * widths**2) for order in range(3))
+    diagonal = np.append(of_charge[:count], np.where(signs > 0, across, squares * curvature - across)[count:])
+    # An upright mirror plane keeps each site's height and its distance from the axis, and so this mixture of the two.
+    rings = np.pi * places[:, 2] + np.linalg.norm(places[:, :2] - places[:, :2].mean(axis=0), axis=1)
+    levels = np.sort(rings)
+    return factors_from_rows(rows_of, diagonal, np.searchsorted(levels[:-1][np.diff(levels) > _FLAT], rings))
 
 
 def _of_sheet(positions: RealArray, widths: RealArray, depth: float) -> Coulomb:

@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 from ..base import checks
 from ..base.arrays import Array, IntArray, RealArray
 from ..base.threads import blas_threads, thread_map
+from ..coulomb import Coulomb
 from ..medium.medium import Medium
 from .blocks import blocks_of
 from .low_rank import spanning
@@ -23,6 +24,7 @@ WORTH_THREADS = 1000  # sources; on a smaller matrix BLAS's threads mostly wait 
 _SHARE_OF_TOLERANCE = 0.2  # for the part of an operator that is left out
 _HIGHEST_RANK = 600  # a flat particle lies wholly beside its substrate, and passes this
 _ROUNDING = 1e-14
+_ROUGHEST_PRODUCT = 1e-8  # the noise of single precision would look like an operator of full rank
 
 
 class CompleteBasis:
@@ -49,28 +51,32 @@ class CompleteBasis:
         """U T Uᵀ."""
         return self.project(self.project(self.medium.coulomb.matrix()).T)
 
-    def set_apart(self, matrices: list[RealArray], negligible: float) -> IntArray | None:
-        """Rotate the largest block so that few of its vectors feel these matrices (n, n), and list all vectors that do.
+    def set_apart(self, operators: list[Coulomb], weights: RealArray, negligible: float) -> IntArray | None:
+        """Rotate the largest block so that few of its vectors feel these operators, and list all vectors that do.
 
-        The result is None if their rank is too high for this to pay.
+        A part is left out if its norm times its weight is negligible. If too many remain, the result is None.
         """
         label, random = np.bincount(self.labels).argmax(), np.random.default_rng(0)
-        own = np.flatnonzero(self.labels == label)
+        own, factor = np.flatnonzero(self.labels == label), self._factors[label]
 
         def products(count: int) -> RealArray:
-            potentials = np.sum([matrix @ self._random_sources(random, count) for matrix in matrices], axis=0)
-            return self.project(potentials)[own]
+            trials = self.sources(random.normal(size=(len(self.labels), count)))
+            # Each trial weighs the operators with signs of its own, so that no two can cancel in all.
+            mixtures = weights[:, None, None] * random.choice([-1, 1], (len(weights), count, 1))
+            potentials = np.sum(mixtures * [operator.apply(trials) for operator in operators], axis=0)
+            return _product(factor, potentials.T[self.blocks[label].span])
 
         if (felt := spanning(products, negligible, _ROUNDING, _HIGHEST_RANK)) is None:
             return None
-        self._factors[label] = linalg.qr(felt)[0].T @ self._factors[label]
+        self._factors[label] = linalg.qr(felt)[0].T @ factor
         return np.setdiff1d(np.arange(len(self.labels)), own[felt.shape[1] :])
 
-    def _random_sources(self, random: np.random.Generator, count: int) -> RealArray:
-        sources = np.zeros((self.medium.size, count))
-        for block, factor in zip(self.blocks, self._factors, strict=True):
-            sources[block.span] += _product(factor.T, random.normal(size=(factor.shape[0], count)))
-        return sources
+    def sources(self, amplitudes: RealArray) -> RealArray:
+        """Rows (k, n) of sources, from amplitudes (m, k)."""
+        rows = np.zeros((amplitudes.shape[1], self.medium.size))
+        for label, block in enumerate(self.blocks):
+            rows[:, block.span] += self.expand(label, amplitudes[self.labels == label]).T
+        return rows
 
 
 def _product(factor: RealArray | sparse.sparray, columns: Array) -> Array:
@@ -96,11 +102,12 @@ def complete(request: Request) -> Answers:
         if request.operators and len(basis.labels):
             # Leaving out a part of norm ε changes dᵀu by at most ε·|y|², and the loss δ keeps |y|² below |dᵀu|/δ.
             weights = (abs(request.strengths) / request.losses.min(axis=1, keepdims=True).clip(_ROUNDING)).max(axis=0)
-            matrices, left_out = [one.matrix() for one in request.operators], _SHARE_OF_TOLERANCE * request.tol
-            felt = basis.set_apart(list(map(np.multiply, weights, matrices)), left_out)
+            operators = [one.within(min(request.product_accuracy, _ROUGHEST_PRODUCT)) for one in request.operators]
+            felt = basis.set_apart(operators, weights, left_out := _SHARE_OF_TOLERANCE * request.tol)
             if felt is None:
                 return request.unanswered()
-            projected = np.array([basis.project(basis.project(matrix)[felt].T)[felt] for matrix in matrices])
+            sources = basis.sources(np.eye(len(basis.labels))[:, felt])
+            projected = np.array([operator.apply(sources) @ sources.T for operator in operators])
             varying.append(Varying(felt, projected, request.strengths))
         model = ReducedModel(request, basis, basis.coulomb(), basis.project(request.drive), varying)
         answers = model.answer_everywhere()

@@ -11,17 +11,9 @@ import numpy as np
 
 from ..base.arrays import Array, ComplexArray, IntArray, RealArray
 from ..base.threads import thread_map
-from ..coulomb import Coulomb
-from ..coulomb.dense import ROUGH
-from .low_rank import spanning
 from .reduced import ReducedModel
+from .rough import RoughProduct, from_halves, in_halves
 
-Product = Callable[[RealArray], RealArray]  # with rows
-
-# A stored operator is cut down to its parts above this share of its norm, if the sources outnumber them so many times.
-_WEAKEST_PART, _SOURCES_PER_PART = 1e-5, 6
-# One that is not stored is rough to begin with, so it can lose more. Its products are too dear to seek many parts.
-_WEAKEST_ON_GRID, _MOST_ON_GRID = 1e-4, 120
 # A rough T limits the factor by which one visit can lower the error; the next visit starts afresh.
 _GAIN_OF_GRID, _GAIN_OF_MATRIX = 1e-3, 1e-5
 # The error that remains is taken to be what this many steps have just removed. Fewer can be fooled by a pause.
@@ -33,31 +25,18 @@ _ENTRIES_AT_ONCE = 200_000
 _PROGRESS, _RELAPSE, _PATIENCE = 0.1, 30, 8
 
 
-def rough_product(operator: Coulomb) -> Product:
-    """A fast product with an operator of ΔT. A particle's image acts through a few dozen combinations of sources."""
-    random, size, rough = np.random.default_rng(0), operator.size, operator.within(ROUGH).apply
-    apply = operator.apply if operator.stored else rough
-    limits = (_WEAKEST_PART, size // _SOURCES_PER_PART) if operator.stored else (_WEAKEST_ON_GRID, _MOST_ON_GRID)
-    if (felt := spanning(lambda count: apply(random.normal(size=(count, size))).T, 0, *limits)) is None:
-        return rough
-    span = np.linalg.qr(felt)[0]
-    span, core = span.astype(np.float32), (apply(span.T) @ span).astype(np.float32)
-    return lambda rows: rows @ span @ core @ span.T
-
-
 class Corrector:
     """Solves (1/g + (T + ΔT)·B)·w = r, for one residual r at each of the frequencies with indices `where`.
 
     Work arrays have a row for each residual, and along it the sources of each block in turn. `steps` counts the
-    steps of all the rows. `operators` are the `rough_product` of each of the request's.
+    steps of all the rows.
     """
 
     steps = 0
 
-    def __init__(self, model: ReducedModel, where: IntArray, operators: list[Product]) -> None:
+    def __init__(self, model: ReducedModel, where: IntArray, product: RoughProduct) -> None:
         self._request, self._blocks = request, blocks = model.request, model.basis.blocks
-        self._coulomb, self._operators = request.medium.coulomb.within(ROUGH), operators
-        self._gain = _GAIN_OF_MATRIX if self._coulomb.stored else _GAIN_OF_GRID
+        self._product, self._gain = product, _GAIN_OF_MATRIX if product.coulomb.stored else _GAIN_OF_GRID
         edges = np.cumsum([0, *(len(block.sources) for block in blocks)])
         self._places = list(map(slice, edges[:-1], edges[1:]))  # of each block along a row
         owners = np.concatenate([block.owners for block in blocks])
@@ -100,20 +79,18 @@ class Corrector:
 
     def _potentials(self, sources: ComplexArray, active: IntArray) -> ComplexArray:
         """(T + ΔT)·u on each block, without the part that moves nothing there."""
-        total = np.zeros((len(sources), self._coulomb.size), dtype=sources.dtype)
+        total = np.zeros((len(sources), self._request.medium.size), dtype=sources.dtype)
         for block, place in zip(self._blocks, self._places, strict=True):
             total[:, block.span] += sources[:, place]
-        felt = _on_rows(self._coulomb.apply, total)
-        for operator, strengths in zip(self._operators, self._strengths[active].T, strict=True):
-            felt += strengths[:, None] * _on_rows(operator, total)
+        felt = self._product.apply(total, self._strengths[active])
         by_block = np.hstack([felt[:, block.span] for block in self._blocks])
         return self._by_block(by_block, [block.coupling.deflate for block in self._blocks])
 
-    def _by_block(self, rows: ComplexArray, maps: list[Product]) -> ComplexArray:
+    def _by_block(self, rows: ComplexArray, maps: list[Callable[[RealArray], RealArray]]) -> ComplexArray:
         """Apply to each block's part of `rows` its own map, in place. That of a local block changes nothing."""
         for block, linear_map, place in zip(self._blocks, maps, self._places, strict=True):
             if not block.is_local:
-                rows[:, place] = _on_rows(linear_map, rows[:, place])
+                rows[:, place] = from_halves(linear_map(in_halves(rows[:, place])))
         return rows
 
 
@@ -207,9 +184,3 @@ class _Record:
 def _dot(left: ComplexArray, right: ComplexArray) -> Array:
     """Row by row, with no complex conjugate, as a column."""
     return (left[:, None] @ right[:, :, None])[:, 0]
-
-
-def _on_rows(linear_map: Product, rows: ComplexArray) -> ComplexArray:
-    result, parts = np.empty_like(rows), linear_map(np.concatenate([rows.real, rows.imag]))
-    result.real, result.imag = parts[: len(rows)], parts[len(rows) :]
-    return result

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..base.arrays import IntArray, RealArray, unit_vectors
+from ..base.threads import thread_map
 from ..coulomb import Coulomb
 from ..medium.medium import Medium, dipole_sources, source_positions
 
@@ -44,7 +45,7 @@ def mirrors_of(medium: Medium, operators: list[Coulomb]) -> list[Mirror]:
     # The places do not settle it: an alloy's atoms differ, and a substrate lies on one side. A random vector does.
     trial = np.random.default_rng(0).normal(size=medium.size)
     trials = np.array([trial, *(mirror.reflect(medium, trial) for mirror in mirrors)])
-    results = [one.apply(trials) for one in (medium.coulomb, *operators)]
+    results = thread_map(lambda one: one.apply(trials), [medium.coulomb, *operators])
     for term in medium.terms:
         results.append(np.zeros(trials.shape))
         results[-1][:, term.sources] = term.coupling.apply(trials[:, term.sources])

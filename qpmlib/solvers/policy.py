@@ -21,7 +21,7 @@ import numpy as np
 from ..base import checks
 from ..base.errors import InputError
 from ..coulomb.sheet import SMALLEST_SHEET
-from .complete import working_memory
+from .complete import WORTH_THREADS, working_memory
 from .interpolated import spread
 from .request import Request
 
@@ -50,8 +50,6 @@ _RESIDUALS_BEFORE_RUNS, _WIDEST_SPREAD, _FEWEST_INTERPOLATED = 40, 0.15, 10
 # many sources it costs more than it saves. The second figure holds if the sources or the basis itself are wanted.
 _LARGEST_KEPT, _LARGEST_KEPT_FOR_SOURCES = 2000, 20_000
 _UNKEPT_PER_SOURCE = 20  # without orthogonality, even a small medium may need more vectors than it has sources
-# A resonance magnifies the error of T, but its sources are smooth, and on those a product errs far less than it may.
-_COULOMB_MARGIN = 0.1
 # Sectors cost some 30 ms to set up. They repay it from the first size on if the medium would be diagonalised, or lies
 # on a substrate. A free one reaches few of its modes, and with several terms gains from the second size on.
 _SMALLEST_SPLIT, _SMALLEST_SPLIT_FREE = 400, 2000
@@ -193,6 +191,11 @@ def _is_large_sheet(request: Request) -> bool:
     return bool(height < _FLATNESS * min(widths))
 
 
+def runs_side_by_side(request: Request, sizes: list[int]) -> bool:
+    """Whether sectors of these sizes are solved together. A small one, or one that is sampled, leaves cores idle."""
+    return max(sizes, default=0) < WORTH_THREADS or _is_best_sampled(request)
+
+
 def splits_for_map(request: Request) -> bool:
     """Whether to seek mirror planes before diagonalising for thousands of drives."""
     return request.medium.size >= _SMALLEST_SPLIT
@@ -206,8 +209,3 @@ def fallback(route: str, request: Request) -> str:
 
 def keeps_vectors(request: Request, for_basis: bool = False) -> bool:
     return request.medium.size <= (_LARGEST_KEPT_FOR_SOURCES if for_basis or request.keep_sources else _LARGEST_KEPT)
-
-
-def product_accuracy(tol: float) -> float:
-    """For a relative error `tol` in the response, or in the sources if they are wanted."""
-    return _COULOMB_MARGIN * tol

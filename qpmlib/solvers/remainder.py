@@ -15,7 +15,7 @@ import numpy as np
 from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray, real_times_complex
 from ..base.threads import core_count, thread_map
 
-_FEWEST_NEIGHBOURS, _NARROWEST_BASIS = 6, 18  # the anchors whose solutions serve a gap, and their columns in all
+_FEWEST_NEIGHBOURS, _NARROWEST_BASIS = 6, 12  # the anchors whose solutions serve a gap, and their columns in all
 _FIRST_ANCHORS = 12
 _SHARE_OF_TOLERANCE = 0.5  # that interpolating may use up
 _ENTRIES_AT_ONCE = 200_000  # of a work array, so that it stays in the cache

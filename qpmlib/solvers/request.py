@@ -14,6 +14,8 @@ from ..medium.medium import Medium, impedances
 _TINY = np.finfo(float).tiny
 # A term with a smaller loss tangent than this is treated as if it had this one. See `Request.losses`.
 _LEAST_LOSS_TANGENT = 1e-4
+# A resonance magnifies the error of T, but its sources are smooth, and on those a product errs far less than it may.
+_COULOMB_MARGIN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,16 @@ class Request:
         """
         values = self.impedances[None] if self.medium.reciprocal else polarized_impedances(self.medium, self.omega)
         return np.maximum((-values.imag).min(axis=0), _LEAST_LOSS_TANGENT * abs(values).max(axis=0))
+
+    @property
+    def asked_tol(self) -> float:
+        """The relative error allowed in the sources if they are kept, and otherwise in the response."""
+        return self.tol**0.5 if self.keep_sources else self.tol
+
+    @property
+    def product_accuracy(self) -> float:
+        """What the products with T and with the operators must reach."""
+        return _COULOMB_MARGIN * max(self.asked_tol, self.product_tol)
 
     @property
     def kept_sources(self) -> int:

@@ -12,10 +12,11 @@ Each gap between samples is split until the error found in its middle is below t
 import numpy as np
 
 from ..base.arrays import ComplexArray, IntArray, RealArray
-from .correction import Corrector, Product, rough_product
+from .correction import Corrector
 from .reduced import ReducedModel
 from .request import Answers, Request
 from .residuals import ResidualSubspace
+from .rough import RoughProduct
 
 _SAMPLES_AT_ONCE, _SAMPLES_FOR_ONE_DRIVE = 5, 8  # a product with T is cheapest for about 16 or 32 real vectors
 _INNER_MARGIN = 0.15  # of the tolerance: how far a sample is solved
@@ -34,7 +35,7 @@ def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, Res
     space, count = ResidualSubspace(request), len(request.omega)
     errors, visits, earlier = np.full(count, np.inf), np.zeros(count, dtype=int), None
     at_once = _SAMPLES_AT_ONCE if space.drive.shape[1] > 1 else _SAMPLES_FOR_ONE_DRIVE
-    operators, grown = list(map(rough_product, request.operators)), True
+    product, grown = RoughProduct(request.medium.coulomb, request.operators), True
     while True:
         if grown:
             model = space.model()
@@ -57,7 +58,7 @@ def sampled(request: Request, max_basis: int, final: bool) -> tuple[Answers, Res
 
         where = np.array([index for index, _ in picks])
         allowed = answers.allowance(request.tol)[where]
-        corrections, found, left, steps = _correct(space, model, where, allowed, operators)
+        corrections, found, left, steps = _correct(space, model, where, allowed, product)
         slow = steps > _STEPS_ALLOWED + request.medium.size / _SOURCES_PER_STEP
         if slow and visits.sum() <= at_once and not final:
             return answers, space
@@ -93,13 +94,13 @@ def _next_samples(excess: RealArray, visits: IntArray, at_once: int) -> list[tup
 
 
 def _correct(
-    space: ResidualSubspace, model: ReducedModel, where: IntArray, allowed: RealArray, operators: list[Product]
+    space: ResidualSubspace, model: ReducedModel, where: IntArray, allowed: RealArray, product: RoughProduct
 ) -> tuple[list[ComplexArray], RealArray, RealArray, float]:
     """Each block's corrections as rows; at each frequency the error removed and that left; and the mean steps taken."""
     drives = space.drive.shape[1]
     residuals, _ = space.residuals(model, where, model.on_basis(model.solve(where)[0]))
     rows = np.hstack([scaled.reshape(len(scaled), -1).T for scaled, _ in residuals])
-    corrector = Corrector(model, np.repeat(where, drives), operators)
+    corrector = Corrector(model, np.repeat(where, drives), product)
     corrections, *errors = corrector.solve(rows, np.repeat(_INNER_MARGIN * allowed, drives))
     found, left = (values.reshape(-1, drives).max(axis=1) for values in errors)
     return corrections, found, left, corrector.steps / len(rows)

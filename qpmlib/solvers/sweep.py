@@ -95,10 +95,7 @@ def relative_errors(request: Request, answers: Answers) -> RealArray:
 
 
 def _grow(request: Request, route: str, limit: int, final: bool, for_basis: bool = False) -> tuple[Answers, Subspace]:
-    tol = request.tol**0.5 if request.keep_sources else request.tol
-    request = replace(
-        request, medium=request.medium.at_accuracy(policy.product_accuracy(max(tol, request.product_tol)))
-    )
+    request, tol = replace(request, medium=request.medium.at_accuracy(request.product_accuracy)), request.asked_tol
     if (accuracy := request.medium.coulomb.accuracy) > tol:
         warn(f"the tolerance {tol:g} is finer than the matrix-free Coulomb product, {accuracy:g}", ConvergenceWarning)
     with blas_threads(1):
@@ -108,8 +105,7 @@ def _grow(request: Request, route: str, limit: int, final: bool, for_basis: bool
 
 
 def _warn_if_missed(request: Request, answers: Answers) -> None:
-    errors, truncated = relative_errors(request, answers), answers.excess(request.tol) > 1
-    tol = request.tol**0.5 if request.keep_sources else request.tol
+    errors, truncated, tol = relative_errors(request, answers), answers.excess(request.tol) > 1, request.asked_tol
     missed = truncated if request.keep_sources else ~(errors <= tol)
     if missed.any():
         worst = np.argmax(errors)

@@ -8,8 +8,8 @@ from qpmlib.builders import icosahedron
 from qpmlib.coulomb import DenseCoulomb
 from qpmlib.coulomb.blocks import Sites
 from qpmlib.coulomb.images import matrix_free_images
-from qpmlib.solvers.correction import rough_product
 from qpmlib.solvers.low_rank import spanning
+from qpmlib.solvers.rough import RoughProduct, strongest_parts
 
 
 @pytest.mark.parametrize("rank", [1, 30, 110])
@@ -27,16 +27,18 @@ def test_the_range_is_spanned_or_refused(rank):
     assert (spanning(products, 0, 1e-12, 60) is None) == (rank > 100)
 
 
-def test_a_rough_product_keeps_an_image_and_an_operator_of_full_rank():
-    held = qpm.on_substrate(qpm.build("wfqfmu", icosahedron("Ag", 3)), "Au", gap=3.0)
-    rows = np.random.default_rng(1).normal(size=(6, held.size)).astype(np.float32)
-    (image,) = held.environments[0].operators
-    errors = []
-    for operator in image, DenseCoulomb.of(held.coulomb.matrix()):
-        exact = rows @ operator.matrix()
-        errors.append(np.linalg.norm(rough_product(operator)(rows) - exact) / np.linalg.norm(exact))
-    # The image has lost its parts below 1e-5 of its norm. The other has only been rounded to single precision.
-    assert errors[1] < 1e-6 < errors[0] < 1e-4
+@pytest.mark.parametrize("shells", [3, 4])  # the smaller cluster's images are whole, and the larger one's are factored
+def test_a_rough_product_weighs_each_image_and_an_operator_of_full_rank(shells):
+    held = qpm.on_substrate(qpm.build("wfqfmu", icosahedron("Ag", shells)), "Au", gap=3.0, layers=[("SiO2", 10.0)])
+    images, random = held.environments[0].operators, np.random.default_rng(1)
+    operators = [images[0], DenseCoulomb.of(held.coulomb.matrix()), *images[1:]]
+    ranks = [len(one.signs) if one else None for one in map(strongest_parts, operators)]
+    assert ranks.pop(1) is None and max(ranks) < held.size / 6
+    rows, strengths = (random.normal(size=(6, width, 2)) @ [1, 1j] for width in (held.size, len(operators)))
+    exact = rows @ held.coulomb.matrix()
+    exact += sum(own[:, None] * rows @ one.matrix() for own, one in zip(strengths.T, operators, strict=True))
+    found = RoughProduct(held.coulomb, operators).apply(rows.astype(np.complex64), strengths)
+    assert np.linalg.norm(found - exact) < 1e-4 * np.linalg.norm(exact)  # each image has lost its parts below 1e-5
 
 
 @pytest.mark.slow
@@ -45,6 +47,6 @@ def test_an_image_that_is_not_stored_is_cut_down_within_its_own_roughness():
     widths = np.full(len(places), 2.5)
     image = matrix_free_images(Sites(places, widths, places, widths), places[:, 2].min() - 6)
     rows = np.random.default_rng(1).normal(size=(200, image.size)).astype(np.float32)
-    found, uncut = rough_product(image)(rows), image.within(1e-2).apply(rows)
+    found, uncut = rows @ strongest_parts(image).matrix(), image.within(1e-2).apply(rows)
     assert np.linalg.matrix_rank(found, rtol=1e-6) < np.linalg.matrix_rank(uncut, rtol=1e-6)
     assert np.linalg.norm(found - uncut) < 1e-3 * np.linalg.norm(uncut)  # a tenth of what the mesh may err by

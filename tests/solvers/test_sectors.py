@@ -20,10 +20,10 @@ ENERGIES = np.linspace(0, 4.5, 61)
 @pytest.fixture
 def sector_sizes(monkeypatch):
     """Split even the smallest media, and list the size of each sector that is solved."""
-    sizes, fold = [], sectors._folded
+    sizes, fold = [], sectors.folded
     monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SPLIT", 0)
     monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SPLIT_FREE", 0)
-    monkeypatch.setattr(sectors, "_folded", lambda medium, *rows: sizes.append(rows[0].shape[0]) or fold(medium, *rows))
+    monkeypatch.setattr(sectors, "folded", lambda medium, *rows: sizes.append(rows[0].shape[0]) or fold(medium, *rows))
     return sizes
 
 
@@ -55,6 +55,20 @@ def test_the_sectors_of_a_turned_cluster_are_orthonormal_and_do_not_interact(tur
 @pytest.mark.parametrize(("turn", "count"), [((0, 0, 0), 2), ((0, 0, 0.3), 2), ((0.3, 0, 0), 1), ((0.1, 0.2, 0.3), 0)])
 def test_a_substrate_keeps_the_upright_planes(turn, count, material):
     assert count_mirrors(qpm.on_substrate(silver(turn), material, gap=3.0)) == count
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("substrate", [{"material": 2.25}, {"material": "Au", "layers": [("SiO2", 10.0)]}])
+@pytest.mark.parametrize(("turn", "count"), [((0, 0, 0.3), 2), ((0.3, 0, 0), 1)])
+def test_factored_images_keep_the_planes_and_are_never_assembled(turn, count, substrate, monkeypatch):
+    def held():
+        return qpm.on_substrate(silver(turn, 4), gap=3.0, **substrate)
+
+    exact = qpm.polarizability(held(), ENERGIES[20::10], method="direct")
+    assert worst_error(qpm.polarizability(held(), ENERGIES[20:], 1e-11)[::10], exact) < 1e-11  # too fine for factors
+    monkeypatch.setattr("qpmlib.coulomb.images._assemble", lambda *_: pytest.fail("an image was assembled"))
+    assert count_mirrors(held()) == count
+    assert worst_error(qpm.polarizability(held(), ENERGIES)[20::10], exact) < 1e-6  # the default tolerance
 
 
 def test_other_elements_and_the_slightest_disorder_take_planes_away():

@@ -1,0 +1,96 @@
+"""A medium within one sector of its mirror planes: T, each B and ΔT among a few combinations of the sources."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..base.arrays import Array, ComplexArray, RealArray
+from ..base.threads import thread_map
+from ..coulomb import Coulomb
+from ..coulomb.dense import DenseCoulomb, product
+from ..coulomb.factored import FactoredCoulomb, Factors
+from ..coulomb.summed import SummedCoulomb
+from ..medium.couplings import Coupling, Identity
+from ..medium.environment import Environment
+from ..medium.medium import Medium, Term
+from .request import Request
+
+_ROWS_AT_ONCE = 64  # of T, so that transposing them stays in the cache
+
+
+def folded(request: Request, rows: sparse.csr_array, firsts: sparse.csr_array) -> Medium:
+    """The medium of one sector of `combinations`, for the solvers alone: its positions are still those of the whole."""
+
+    def factors_of(coulomb: Coulomb) -> Factors | None:
+        if isinstance(coulomb, FactoredCoulomb) and coulomb.within(request.product_accuracy) is coulomb:
+            return coulomb.factors and coulomb.factors.among(rows)
+        return None
+
+    def some_rows_of(coulomb: Coulomb) -> Callable[[slice], RealArray]:
+        if isinstance(coulomb, SummedCoulomb):
+            parts = list(zip(coulomb.factors, map(some_rows_of, coulomb.parts), strict=True))
+            return lambda own: np.sum([factor * part(own) for factor, part in parts], axis=0)
+        if few := factors_of(coulomb):
+            return lambda own: few.rows[:, own].T * few.signs @ few.rows
+        whole = coulomb.matrix()
+        return lambda own: (rows @ (firsts[own] @ whole).T).T
+
+    def fold(coulomb: Coulomb) -> Coulomb:
+        if few := factors_of(coulomb):
+            return FactoredCoulomb.of(few)
+        matrix, some_rows = np.empty((rows.shape[0],) * 2), some_rows_of(coulomb)
+        panels = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(matrix), _ROWS_AT_ONCE)]
+        thread_map(lambda own: np.copyto(matrix[own], some_rows(own)), panels)
+        return DenseCoulomb.of(matrix)
+
+    medium, terms = request.medium, []
+    for term in medium.terms:
+        own = rows[:, term.sources]
+        sources = np.flatnonzero(np.diff(own.indptr))
+        local = isinstance(term.coupling, Identity)
+        coupling = Identity(len(sources)) if local else _FoldedCoupling(term.coupling, own[sources])
+        if len(sources) > coupling.null_space().shape[0]:
+            terms.append(Term(sources, coupling, term.susceptibility))
+    environment = _FoldedEnvironment(request, list(map(fold, request.operators)))
+    return replace(medium, coulomb=fold(medium.coulomb), terms=tuple(terms), environments=(environment,))
+
+
+class _FoldedEnvironment(Environment):
+    """All of ΔT within a sector. It looks its strengths up in the whole request, since those of films are dear."""
+
+    def __init__(self, whole: Request, operators: list[Coulomb]) -> None:
+        self._whole, self.operators = whole, operators
+
+    def strengths(self, omega: Array) -> ComplexArray:
+        return self._whole.strengths[np.searchsorted(self._whole.omega, omega)]
+
+
+class _FoldedCoupling:
+    """The `Coupling` B within a sector whose combinations of sources are `rows`."""
+
+    def __init__(self, whole: Coupling, rows: sparse.csr_array) -> None:
+        folded = rows @ whole.matrix() @ rows.T
+        self._matrix = folded.toarray() if sparse.issparse(folded) else folded
+        # What B conserves splits into sectors too, so these singular values are one or zero.
+        _, values, directions = np.linalg.svd((whole.null_space() @ rows.T).toarray(), full_matrices=False)
+        self._conserved = directions[values > 0.5]
+
+    def matrix(self) -> RealArray:
+        return self._matrix
+
+    def apply(self, vectors: RealArray) -> RealArray:
+        return product(self._matrix, vectors)
+
+    def deflate(self, vectors: RealArray) -> RealArray:
+        return vectors - vectors @ self._conserved.T @ self._conserved
+
+    def null_space(self) -> sparse.csr_array:
+        return sparse.csr_array(self._conserved)
+
+    def factor(self) -> RealArray:
+        """Cholesky's, with pivoting, which leaves the null space to the last rows."""
+        upper, order, rank, _ = linalg.lapack.dpstrf(self._matrix, tol=0)
+        rows = np.triu(upper)[: min(rank, len(upper) - len(self._conserved))]
+        return self.deflate(rows[:, np.argsort(order)])
