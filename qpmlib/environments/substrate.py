@@ -35,7 +35,7 @@ _TOUCHING = 5e-3  # of a mesh's height; a narrower gap to a metal is not resolve
 _STRONG = 0.5  # an image beyond this strength is worth making a mesh's matrices again, exact for its field
 _SAMPLED_ENERGIES = 24  # at which the depths of the images are chosen
 _POOR_IMAGES = 0.01
-_FREQUENCIES_AT_ONCE = 100
+_FREQUENCIES_AT_ONCE = 400
 
 
 def on_substrate(
@@ -110,7 +110,8 @@ class Substrate(Environment):
             self._fit = ImageFit(2 * (self._gap + stack.thicknesses[0]), self._size)
             self._depths = self._fit.depths(partial(self._buried, _typical_frequencies(free, stack)))
             self.planes = np.append(surface, surface - stack.thicknesses[0] - self._depths)
-        self.images = [_images_of(free, plane, len(self.planes)) for plane in self.planes]
+        stored = free.coulomb.stored and checks.fits_in_memory(16 * len(self.planes) * free.size**2)
+        self.images = [_images_of(free, plane, stored) for plane in self.planes]
         self.instant = all(isinstance(material, Instant) for material in stack.materials)
         self.operators = () if self.instant else self.images
         self.materials = tuple(material for material in stack.materials if not isinstance(material, Instant))
@@ -232,9 +233,7 @@ def _typical_frequencies(medium: Medium, stack: Stack) -> RealArray:
     return np.linspace(*((low, high) if low < high else wanted), _SAMPLED_ENERGIES)
 
 
-def _images_of(medium: Medium, plane: float, count: int) -> Coulomb:
-    """T′ for one of `count` planes. It is stored if T is, and if there is room for them all."""
-    stored = medium.coulomb.stored and checks.fits_in_memory(16 * count * medium.size**2)
+def _images_of(medium: Medium, plane: float, stored: bool) -> Coulomb:
     if medium.mesh is None:
         return image_coulomb(sites_of_medium(medium), plane, stored)
     from ..coulomb.panel_images import Panels, panel_images  # it loads numba

@@ -17,7 +17,7 @@ from ..medium.environment import Environment
 from ..medium.medium import Medium, Term
 from .request import Request
 
-_ROWS_AT_ONCE = 64  # of T, so that transposing them stays in the cache
+_ENTRIES_AT_ONCE, _FEWEST_ROWS = 200_000, 64  # of T, so that transposing them stays in the cache
 
 
 def folded(request: Request, rows: sparse.csr_array, firsts: sparse.csr_array) -> Medium:
@@ -41,7 +41,8 @@ def folded(request: Request, rows: sparse.csr_array, firsts: sparse.csr_array) -
         if few := factors_of(coulomb):
             return FactoredCoulomb.of(few)
         matrix, some_rows = np.empty((rows.shape[0],) * 2), some_rows_of(coulomb)
-        panels = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(matrix), _ROWS_AT_ONCE)]
+        step = max(_FEWEST_ROWS, _ENTRIES_AT_ONCE // coulomb.size)
+        panels = [slice(start, start + step) for start in range(0, len(matrix), step)]
         thread_map(lambda own: np.copyto(matrix[own], some_rows(own)), panels)
         return DenseCoulomb.of(matrix)
 

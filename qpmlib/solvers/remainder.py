@@ -15,7 +15,7 @@ import numpy as np
 from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray, real_times_complex
 from ..base.threads import core_count, thread_map
 
-_FEWEST_NEIGHBOURS, _NARROWEST_BASIS = 6, 12  # the anchors whose solutions serve a gap, and their columns in all
+_FEWEST_NEIGHBOURS, _NARROWEST_BASIS = 6, 15  # the anchors whose solutions serve a gap, and their columns in all
 _FIRST_ANCHORS = 12
 _SHARE_OF_TOLERANCE = 0.5  # that interpolating may use up
 _ENTRIES_AT_ONCE = 200_000  # of a work array, so that it stays in the cache
@@ -52,25 +52,25 @@ class Remainder:
             solutions[:, own], solved[own] = self._factorise(where[own]), True
 
         def interpolate(gaps: list[IntArray]) -> None:
-            centre = np.searchsorted(anchors, [gaps[0][0], gaps[-1][0]]).sum() // 2
-            first = np.clip(centre - neighbours // 2, 0, len(anchors) - neighbours)
+            first = first_anchor_of(gaps[0])
             known = solutions[count:, anchors[first : first + neighbours]].reshape(size, -1)
             project = self._projected_on(np.linalg.qr(known)[0])
 
-            def attempt(indices: IntArray) -> None:
-                for own in _pieces(indices, count * known.shape[1] + size * columns, 1):
-                    found, errors[own] = project(where[own])
-                    scale = abs(real_times_complex(self.drive.T, found)).max(axis=(0, 2))
-                    solutions[:, own], solved[own] = found, errors[own] <= _SHARE_OF_TOLERANCE * tol * scale
+            def attempt(own: IntArray) -> None:
+                found, errors[own] = project(where[own])
+                scale = abs(real_times_complex(self.drive.T, found)).max(axis=(0, 2))
+                solutions[:, own], solved[own] = found, errors[own] <= _SHARE_OF_TOLERANCE * tol * scale
 
             # The middle of a gap is the hardest, so the rest is tried only if that passes.
             attempt(_middles(gaps))
             if promising := [gap for gap in gaps if solved[gap[len(gap) // 2]]]:
-                attempt(np.concatenate(promising))
+                thread_map(attempt, _pieces(np.concatenate(promising), count * known.shape[1] + size * columns, 1))
 
-        def group_of(gap: IntArray) -> int:
+        def first_anchor_of(gap: IntArray) -> int:
             """Setting a basis up costs as much as using it many times, so the gaps in its central third share it."""
-            return int(np.searchsorted(anchors, gap[0])) // (neighbours // 3)
+            third = neighbours // 3
+            centre = int(np.searchsorted(anchors, gap[0])) // third * third + (third - 1) // 2
+            return min(max(centre - neighbours // 2, 0), len(anchors) - neighbours)
 
         neighbours = max(_FEWEST_NEIGHBOURS, _NARROWEST_BASIS // columns)
         picks = np.arange(len(where))
@@ -79,7 +79,7 @@ class Remainder:
         while len(picks):
             thread_map(factorise, _pieces(picks, (count + size) * (size + columns), core_count()))
             anchors, errors[picks] = np.union1d(anchors, picks), 0
-            thread_map(interpolate, [list(gaps) for _, gaps in groupby(_runs(~solved), group_of)])
+            thread_map(interpolate, [list(gaps) for _, gaps in groupby(_runs(~solved), first_anchor_of)])
             picks = _middles(_runs(~solved))
         return solutions, errors
 
