@@ -15,8 +15,8 @@ import numpy as np
 from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray, real_times_complex
 from ..base.threads import core_count, thread_map
 
-_FEWEST_NEIGHBOURS, _NARROWEST_BASIS = 6, 15  # the anchors whose solutions serve a gap, and their columns in all
-_FIRST_ANCHORS = 12
+_FEWEST_NEIGHBOURS, _NARROWEST_BASIS = 6, 18  # the anchors whose solutions serve a gap, and their columns in all
+_FIRST_ANCHORS = 9
 _SHARE_OF_TOLERANCE = 0.5  # that interpolating may use up
 _ENTRIES_AT_ONCE = 200_000  # of a work array, so that it stays in the cache
 
@@ -70,12 +70,12 @@ class Remainder:
             """Setting a basis up costs as much as using it many times, so the gaps in its central third share it."""
             third = neighbours // 3
             centre = int(np.searchsorted(anchors, gap[0])) // third * third + (third - 1) // 2
-            return min(max(centre - neighbours // 2, 0), len(anchors) - neighbours)
+            return max(min(centre - neighbours // 2, len(anchors) - neighbours), 0)
 
         neighbours = max(_FEWEST_NEIGHBOURS, _NARROWEST_BASIS // columns)
         picks = np.arange(len(where))
         if size > 1.5 * neighbours * columns and len(where) > 2 * neighbours:
-            picks = np.linspace(0, len(where) - 1, max(_FIRST_ANCHORS, neighbours)).astype(int)
+            picks = np.linspace(0, len(where) - 1, _FIRST_ANCHORS).astype(int)
         while len(picks):
             thread_map(factorise, _pieces(picks, (count + size) * (size + columns), core_count()))
             anchors, errors[picks] = np.union1d(anchors, picks), 0
@@ -112,12 +112,12 @@ class Remainder:
         for matrices in [self.matrices] if self.symmetric else [self.matrices, self.matrices.mT]:
             images.append(np.concatenate([_real_times_each(matrices, basis), picked]))
         parts, force = (basis.T @ images[0]).reshape(-1, width**2), basis.T @ lower
-        images, left, right = [np.hstack([*own]) for own in images], crossed.T.copy(), np.hstack([crossed, upper])
+        images = [np.hstack([*own]) for own in images]
+        outer = (crossed[..., None] * np.hstack([crossed, upper])[:, None]).reshape(count, width * (width + upper.shape[1]))
 
         def project(where: IntArray) -> tuple[ComplexArray, RealArray]:
             inverse, factors = self._inverse(where), np.hstack([self.factors[where], self.impedances[where][:, blocks]])
-            through = (inverse[:, None] * left).reshape(len(where) * width, count) @ right
-            systems, forces = np.split(through.reshape(len(where), width, -1), [width], axis=2)
+            systems, forces = np.split((inverse @ outer).reshape(len(where), width, -1), [width], axis=2)
             mixtures = self._solve_both((factors @ parts).reshape(systems.shape) - systems, force - forces)
             mixtures = np.ascontiguousarray(mixtures.transpose(1, 0, 2))
             solutions = self._with_pivot(inverse, _times(crossed, mixtures), _times(basis, mixtures))
