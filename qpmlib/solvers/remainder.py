@@ -8,15 +8,18 @@ bounds its error, and a gap where the bound is too large gets an anchor in its m
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..base.arrays import BoolArray, ComplexArray, IntArray, RealArray, real_times_complex
 from ..base.threads import core_count, thread_map
 
 _FEWEST_NEIGHBOURS, _NARROWEST_BASIS = 6, 18  # the anchors whose solutions serve a gap, and their columns in all
 _FIRST_ANCHORS = 9
+_SMALLEST_ROUGH, _FINEST_ROUGH = 90, 1e-8
 _SHARE_OF_TOLERANCE = 0.5  # that interpolating may use up
 _ENTRIES_AT_ONCE = 200_000  # of a work array, so that it stays in the cache
 
@@ -47,14 +50,18 @@ class Remainder:
         columns = self.drive.shape[1] * (1 if self.symmetric else 2)
         solutions, errors = np.empty((count + size, len(where), columns), dtype=complex), np.zeros(len(where))
         solved, anchors = np.zeros(len(where), dtype=bool), np.empty(0, dtype=int)
+        known: dict[int, ComplexArray] = {}  # the last r unknowns at each anchor
 
         def factorise(own: IntArray) -> None:
-            solutions[:, own], solved[own] = self._factorise(where[own]), True
+            # A rough anchor only adds to the basis, and is then interpolated like any other. If that fails, it is back.
+            solved[own] = exact = not rough or any(index in known for index in own)
+            solutions[:, own] = self._factorise(where[own], float if exact else np.float32)
+            known.update(zip(own, solutions[count:, own].swapaxes(0, 1), strict=True))
 
         def interpolate(gaps: list[IntArray]) -> None:
             first = first_anchor_of(gaps[0])
-            known = solutions[count:, anchors[first : first + neighbours]].reshape(size, -1)
-            project = self._projected_on(np.linalg.qr(known)[0])
+            basis = np.linalg.qr(np.hstack([known[index] for index in anchors[first : first + neighbours]]))[0]
+            project = self._projected_on(basis)
 
             def attempt(own: IntArray) -> None:
                 found, errors[own] = project(where[own])
@@ -64,42 +71,47 @@ class Remainder:
             # The middle of a gap is the hardest, so the rest is tried only if that passes.
             attempt(_middles(gaps))
             if promising := [gap for gap in gaps if solved[gap[len(gap) // 2]]]:
-                thread_map(attempt, _pieces(np.concatenate(promising), count * known.shape[1] + size * columns, 1))
+                thread_map(attempt, _pieces(np.concatenate(promising), count + len(self.matrices) * size * columns, 1))
 
         def first_anchor_of(gap: IntArray) -> int:
             """Setting a basis up costs as much as using it many times, so the gaps in its central third share it."""
             third = neighbours // 3
-            centre = int(np.searchsorted(anchors, gap[0])) // third * third + (third - 1) // 2
+            centre = int(np.searchsorted(anchors, gap[-1])) // third * third + (third - 1) // 2
             return max(min(centre - neighbours // 2, len(anchors) - neighbours), 0)
 
         neighbours = max(_FEWEST_NEIGHBOURS, _NARROWEST_BASIS // columns)
-        picks = np.arange(len(where))
+        picks, rough = np.arange(len(where)), False
         if size > 1.5 * neighbours * columns and len(where) > 2 * neighbours:
             picks = np.linspace(0, len(where) - 1, _FIRST_ANCHORS).astype(int)
+            rough = size > _SMALLEST_ROUGH and tol >= _FINEST_ROUGH
         while len(picks):
             thread_map(factorise, _pieces(picks, (count + size) * (size + columns), core_count()))
             anchors, errors[picks] = np.union1d(anchors, picks), 0
-            thread_map(interpolate, [list(gaps) for _, gaps in groupby(_runs(~solved), first_anchor_of)])
-            picks = _middles(_runs(~solved))
+            thread_map(interpolate, [list(gaps) for _, gaps in groupby(_gaps(~solved, anchors), first_anchor_of)])
+            picks = _middles(_gaps(~solved, anchors))
         return solutions, errors
 
-    def _factorise(self, where: IntArray) -> ComplexArray:
+    def _factorise(self, where: IntArray, real: type) -> ComplexArray:
+        """All the unknowns, in the precision of `real`."""
         count, size = self.cross.shape
         inverse, (upper, lower) = self._inverse(where), np.split(self.drive, [count])
-        parts, factors = self.matrices, self.factors[where]
+        (parts, cross), factors = (self.matrices, self.cross) if real is float else self._rounded, self.factors[where]
         # For many small systems, each eliminated level is best taken as one more part, with its inverse as the factor.
         if as_parts := len(where) > size:
-            outer = self.cross[:, None] * self.cross[..., None]
-            parts, factors = np.concatenate([parts, outer]), np.hstack([factors, -inverse])
-        flat = parts.reshape(len(parts), -1)
-        systems = np.empty((len(where), size, size), dtype=complex)
-        systems.real, systems.imag = (np.vstack([factors.real, factors.imag]) @ flat).reshape(2, *systems.shape)
+            parts, factors = np.concatenate([parts, cross[:, None] * cross[..., None]]), np.hstack([factors, -inverse])
+        systems = np.empty((len(where), size, size), dtype=np.result_type(real, np.complex64))
+        halves = np.vstack([factors.real, factors.imag], dtype=real) @ parts.reshape(len(parts), -1)
+        systems.real, systems.imag = halves.reshape(2, *systems.shape)
         if count and not as_parts:
-            systems -= _real_times_each(self.cross.T, inverse[..., None] * self.cross)
+            systems -= _real_times_each(cross.T, inverse[..., None].astype(systems.dtype) * cross)
         systems[:, np.arange(size), np.arange(size)] += self.impedances[where][:, self.labels[count:]]
         forces = lower - _real_times_each(self.cross.T, inverse[..., None] * upper)
         rest = self._solve_both(systems, forces).transpose(1, 0, 2)
         return self._with_pivot(inverse, real_times_complex(self.cross, rest), rest)
+
+    @cached_property
+    def _rounded(self) -> tuple[RealArray, RealArray]:
+        return self.matrices.astype(np.float32), self.cross.astype(np.float32)
 
     def _projected_on(self, basis: ComplexArray) -> Solver:
         """What gives Galerkin's solution in the span of `basis` (r, b), and the bound on its error."""
@@ -135,7 +147,7 @@ class Remainder:
 
     def _solve_both(self, systems: ComplexArray, forces: ComplexArray) -> ComplexArray:
         both = [systems] if self.symmetric else [systems, systems.mT]
-        return np.dstack([np.linalg.solve(matrices, forces) for matrices in both])
+        return np.dstack([_solve(matrices, forces) for matrices in both])
 
     def _with_pivot(self, inverse: ComplexArray, crossed: ComplexArray, rest: ComplexArray) -> ComplexArray:
         """All the unknowns, from the last r of them and their product with `cross`."""
@@ -143,9 +155,17 @@ class Remainder:
         return np.concatenate([inverse.T[..., None] * (upper[:, None] - crossed), rest])
 
 
+def _solve(systems: ComplexArray, forces: ComplexArray) -> ComplexArray:
+    if systems.dtype == complex:
+        return np.linalg.solve(systems, forces)
+    # NumPy would go back to double precision. LAPACK reads a row-major matrix as its transpose.
+    factorised = [lapack.cgetrf(system.T)[:2] for system in systems]
+    return np.array([lapack.cgetrs(*lu, force, trans=1)[0] for lu, force in zip(factorised, forces, strict=True)])
+
+
 def _real_times_each(real: RealArray, stack: ComplexArray) -> ComplexArray:
     """`real` @ `stack`. A complex array is viewed as a real one with twice the columns, which halves the work."""
-    return (real @ np.ascontiguousarray(stack).view(float)).view(complex)
+    return (real @ np.ascontiguousarray(stack).view(real.dtype)).view(stack.dtype)
 
 
 def _times(matrix: ComplexArray, array: ComplexArray) -> ComplexArray:
@@ -162,7 +182,8 @@ def _middles(gaps: list[IntArray]) -> IntArray:
     return np.array([gap[len(gap) // 2] for gap in gaps], dtype=int)
 
 
-def _runs(marked: BoolArray) -> list[IntArray]:
-    """The indices of each stretch of consecutive true values."""
+def _gaps(marked: BoolArray, anchors: IntArray) -> list[IntArray]:
+    """The indices of each stretch of consecutive true values. A stretch ends at an anchor."""
     indices = np.flatnonzero(marked)
-    return np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1) if len(indices) else []
+    ends = (np.diff(indices) > 1) | (np.diff(np.searchsorted(anchors, indices)) > 0)
+    return np.split(indices, np.flatnonzero(ends) + 1) if len(indices) else []
