@@ -17,7 +17,7 @@ from .dense import DenseCoulomb
 from .interface import Coulomb
 
 _ACCURACY = 1e-8
-_PIVOTS_AT_ONCE = 32
+_PIVOTS_AT_ONCE = 48
 # A pivot adds little but rounding error if it is so much weaker than the strongest of its batch, or than the error
 # that is allowed.
 _BESIDE_STRONGEST, _BESIDE_ALLOWED = 1e-5, 1e-3

@@ -1,27 +1,51 @@
-"""T of two sets of sources that each have a T of their own."""
+"""T of several sets of sources that each have a T of their own."""
 
 from functools import cached_property
 
 import numpy as np
 
 from ..base import checks
-from ..base.arrays import RealArray
+from ..base.arrays import IntArray, RealArray
 from .blocks import Sites, interaction
 from .dense import Composite
 from .interface import Coulomb
 
 
-class JoinedCoulomb(Composite):
+class SeparateCoulomb(Composite):
+    """Sets that do not interact. `places` has the indices of each set's sources."""
+
+    def __init__(self, parts: tuple[Coulomb, ...], places: list[IntArray]) -> None:
+        self.parts, self.places, self.size = parts, places, sum(part.size for part in parts)
+
+    def within(self, accuracy: float) -> "SeparateCoulomb":
+        return SeparateCoulomb(tuple(part.within(accuracy) for part in self.parts), self.places)
+
+    def apply(self, vectors: RealArray) -> RealArray:
+        result = np.zeros(vectors.shape)
+        for part, own in zip(self.parts, self.places, strict=True):
+            # Solvers pass the sources of one term at a time, so a part often has nothing to do.
+            if (sources := vectors.take(own, axis=1)).any():
+                result[:, own] = part.apply(sources)
+        return result
+
+    def _assemble(self) -> RealArray:
+        matrix = np.zeros((self.size, self.size))
+        for part, own in zip(self.parts, self.places, strict=True):
+            matrix[np.ix_(own, own)] = part.matrix()
+        return matrix
+
+
+class JoinedCoulomb(SeparateCoulomb):
     """The sources are the charges of the first set, those of the second, and then the dipoles in the same way.
 
-    The sets interact as Gaussians, and that block is stored. `places` has the indices of each set's sources.
+    The sets interact as Gaussians, and that block is stored.
     """
 
     def __init__(self, parts: tuple[Coulomb, ...], sites: tuple[Sites, ...]) -> None:
-        self.parts, self._sites, self.size = parts, sites, sum(part.size for part in parts)
         charges, dipoles = zip(*([group.size for group in own.groups()] for own in sites), strict=True)
         owners = np.repeat([0, 1, 0, 1], charges + dipoles)
-        self.places = np.flatnonzero(owners == 0), np.flatnonzero(owners == 1)
+        super().__init__(parts, [np.flatnonzero(owners == 0), np.flatnonzero(owners == 1)])
+        self._sites = sites
 
     def __reduce__(self) -> tuple:
         return JoinedCoulomb, (self.parts, self._sites)
@@ -35,12 +59,9 @@ class JoinedCoulomb(Composite):
         return joined
 
     def apply(self, vectors: RealArray) -> RealArray:
-        result = np.zeros(vectors.shape)
-        blocks = (self._between, self._between.T)
-        for part, own, other, block in zip(self.parts, self.places, self.places[::-1], blocks, strict=True):
-            # Solvers pass the sources of one term at a time, so the other part often has nothing to do.
+        result, blocks = super().apply(vectors), (self._between, self._between.T)
+        for own, other, block in zip(self.places, self.places[::-1], blocks, strict=True):
             if (sources := vectors[:, own]).any():
-                result[:, own] += part.apply(sources)
                 result[:, other] += sources @ block
         return result
 
@@ -51,8 +72,6 @@ class JoinedCoulomb(Composite):
         return interaction(*self._sites)
 
     def _assemble(self) -> RealArray:
-        matrix = np.empty((self.size, self.size))
-        for part, own in zip(self.parts, self.places, strict=True):
-            matrix[np.ix_(own, own)] = part.matrix()
+        matrix = super()._assemble()
         matrix[np.ix_(*self.places)], matrix[np.ix_(*self.places[::-1])] = self._between, self._between.T
         return matrix

@@ -111,7 +111,8 @@ class _Rows(NamedTuple):
 
     def in_pieces(self, step: Callable[["_Rows", ComplexArray], Array], given: ComplexArray) -> Array:
         """Take a step side by side on a few rows at a time, which stay in the cache."""
-        count = 1 + _ENTRIES_AT_ONCE // given.shape[1]
+        if (count := 1 + _ENTRIES_AT_ONCE // given.shape[1]) >= len(given):
+            return step(self, given)
         pieces = [slice(start, start + count) for start in range(0, len(given), count)]
         return np.concatenate(thread_map(lambda piece: step(self.of(piece), given[piece]), pieces))
 

@@ -11,41 +11,20 @@ from ..base.threads import thread_map
 from ..coulomb import Coulomb
 from ..coulomb.dense import DenseCoulomb, product
 from ..coulomb.factored import FactoredCoulomb, Factors
+from ..coulomb.joined import SeparateCoulomb
 from ..coulomb.summed import SummedCoulomb
 from ..medium.couplings import Coupling, Identity
 from ..medium.environment import Environment
 from ..medium.medium import Medium, Term
+from .mirrors import Combinations
 from .request import Request
 
 _ENTRIES_AT_ONCE, _FEWEST_ROWS = 200_000, 64  # of T, so that transposing them stays in the cache
 
 
-def folded(request: Request, rows: sparse.csr_array, firsts: sparse.csr_array) -> Medium:
-    """The medium of one sector of `combinations`, for the solvers alone: its positions are still those of the whole."""
-
-    def factors_of(coulomb: Coulomb) -> Factors | None:
-        if isinstance(coulomb, FactoredCoulomb) and coulomb.within(request.product_accuracy) is coulomb:
-            return coulomb.factors and coulomb.factors.among(rows)
-        return None
-
-    def some_rows_of(coulomb: Coulomb) -> Callable[[slice], RealArray]:
-        if isinstance(coulomb, SummedCoulomb):
-            parts = list(zip(coulomb.factors, map(some_rows_of, coulomb.parts), strict=True))
-            return lambda own: np.sum([factor * part(own) for factor, part in parts], axis=0)
-        if few := factors_of(coulomb):
-            return lambda own: few.rows[:, own].T * few.signs @ few.rows
-        whole = coulomb.matrix()
-        return lambda own: (rows @ (firsts[own] @ whole).T).T
-
-    def fold(coulomb: Coulomb) -> Coulomb:
-        if few := factors_of(coulomb):
-            return FactoredCoulomb.of(few)
-        matrix, some_rows = np.empty((rows.shape[0],) * 2), some_rows_of(coulomb)
-        step = max(_FEWEST_ROWS, _ENTRIES_AT_ONCE // coulomb.size)
-        panels = [slice(start, start + step) for start in range(0, len(matrix), step)]
-        thread_map(lambda own: np.copyto(matrix[own], some_rows(own)), panels)
-        return DenseCoulomb.of(matrix)
-
+def folded(request: Request, sector: Combinations) -> Medium:
+    """The medium of one sector, for the solvers alone: its positions are still those of the whole."""
+    (rows, firsts, labels), accuracy = sector, request.product_accuracy
     medium, terms = request.medium, []
     for term in medium.terms:
         own = rows[:, term.sources]
@@ -54,8 +33,40 @@ def folded(request: Request, rows: sparse.csr_array, firsts: sparse.csr_array) -
         coupling = Identity(len(sources)) if local else _FoldedCoupling(term.coupling, own[sources])
         if len(sources) > coupling.null_space().shape[0]:
             terms.append(Term(sources, coupling, term.susceptibility))
-    environment = _FoldedEnvironment(request, list(map(fold, request.operators)))
-    return replace(medium, coulomb=fold(medium.coulomb), terms=tuple(terms), environments=(environment,))
+    places = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    if len(places) == 1:
+        coulomb = _fold(medium.coulomb, rows, firsts, accuracy)
+    else:
+        coulomb = SeparateCoulomb(tuple(_fold(medium.coulomb, rows[own], firsts[own], accuracy) for own in places), places)
+        firsts = rows  # the operators lack some of the mirrors, so one source cannot stand for its row
+    environment = _FoldedEnvironment(request, [_fold(one, rows, firsts, accuracy) for one in request.operators])
+    return replace(medium, coulomb=coulomb, terms=tuple(terms), environments=(environment,))
+
+
+def _fold(coulomb: Coulomb, rows: sparse.csr_array, firsts: sparse.csr_array, accuracy: float) -> Coulomb:
+    """An operator among the `rows`. What is factored to this `accuracy` is never assembled for the whole medium."""
+
+    def factors_of(part: Coulomb) -> Factors | None:
+        if isinstance(part, FactoredCoulomb) and part.within(accuracy) is part:
+            return part.factors and part.factors.among(rows)
+        return None
+
+    def some_rows_of(part: Coulomb) -> Callable[[slice], RealArray]:
+        if isinstance(part, SummedCoulomb):
+            pairs = list(zip(part.factors, map(some_rows_of, part.parts), strict=True))
+            return lambda own: np.sum([factor * some(own) for factor, some in pairs], axis=0)
+        if few := factors_of(part):
+            return lambda own: few.rows[:, own].T * few.signs @ few.rows
+        whole = part.matrix()
+        return lambda own: (rows @ (firsts[own] @ whole).T).T
+
+    if few := factors_of(coulomb):
+        return FactoredCoulomb.of(few)
+    matrix, some_rows = np.empty((rows.shape[0],) * 2), some_rows_of(coulomb)
+    step = max(_FEWEST_ROWS, _ENTRIES_AT_ONCE // coulomb.size)
+    panels = [slice(start, start + step) for start in range(0, len(matrix), step)]
+    thread_map(lambda own: np.copyto(matrix[own], some_rows(own)), panels)
+    return DenseCoulomb.of(matrix)
 
 
 class _FoldedEnvironment(Environment):

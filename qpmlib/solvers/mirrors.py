@@ -5,11 +5,10 @@ at right angles to each other are used, since then every combination simply has 
 """
 
 from collections.abc import Iterator
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.spatial import KDTree
 
 from ..base.arrays import IntArray, RealArray, unit_vectors
@@ -24,11 +23,15 @@ _FEW_SITES = 8
 
 
 class Mirror(NamedTuple):
-    """A plane through the centre of the sources, and the site into which it reflects each charge and each dipole."""
+    """A plane through the centre of the sources, and the site into which it reflects each charge and each dipole.
+
+    It is `broken` if the medium has it but the environment does not, as a level plane above a substrate.
+    """
 
     normal: RealArray
     charges: IntArray
     dipoles: IntArray
+    broken: bool = False
 
     def reflect(self, medium: Medium, sources: RealArray) -> RealArray:
         charges, dipoles = medium.split(sources)
@@ -36,8 +39,26 @@ class Mirror(NamedTuple):
         return np.append(charges[self.charges], turned[self.dipoles])
 
 
-def mirrors_of(medium: Medium, operators: list[Coulomb]) -> list[Mirror]:
-    """Up to three planes, at right angles, that change neither T, nor any B, nor these operators."""
+class Combinations(NamedTuple):
+    """The sources of one sector.
+
+    Attributes:
+        rows: (m, n), orthonormal. Each is a source with its images, added or subtracted.
+        firsts: (m, n). Each holds that first source alone, scaled to stand for the whole row in a product with a
+            symmetric operator and any combination of the same signs.
+        labels: (m,), which tell the signs under the broken mirrors. T couples no two rows whose labels differ.
+    """
+
+    rows: sparse.csr_array
+    firsts: sparse.csr_array
+    labels: IntArray
+
+
+def mirrors_of(medium: Medium, operators: list[Coulomb], with_broken: bool = False) -> list[Mirror]:
+    """Up to three planes, at right angles, that change neither T, nor any B, nor these operators.
+
+    `with_broken` goes on to add planes that change the operators alone.
+    """
     mirrors, count = list(_of_sites(medium)), len(medium.charge_positions)
     # A term that moves only some of a dipole's components would not survive the change of axes.
     if not mirrors or any((np.bincount((t.sources[t.sources >= count] - count) // 3) % 3).any() for t in medium.terms):
@@ -47,15 +68,16 @@ def mirrors_of(medium: Medium, operators: list[Coulomb]) -> list[Mirror]:
     trials = np.array([trial, *(mirror.reflect(medium, trial) for mirror in mirrors)])
     results = thread_map(lambda one: one.apply(trials), [medium.coulomb, *operators])
     for term in medium.terms:
-        results.append(np.zeros(trials.shape))
-        results[-1][:, term.sources] = term.coupling.apply(trials[:, term.sources])
+        results.insert(0, np.zeros(trials.shape))
+        results[0][:, term.sources] = term.coupling.apply(trials[:, term.sources])
     chosen: list[Mirror] = []
-    for row, mirror in enumerate(mirrors, 1):
-        if all(abs(mirror.normal @ other.normal) < ROUNDING for other in chosen) and all(
-            abs(mirror.reflect(medium, result[0]) - result[row]).max() <= ROUNDING * abs(result).max()
-            for result in results
-        ):
-            chosen.append(mirror)
+    for broken in (False, True)[: 1 + with_broken]:
+        for row, mirror in enumerate(mirrors, 1):
+            if all(abs(mirror.normal @ other.normal) < ROUNDING for other in chosen) and all(
+                abs(mirror.reflect(medium, result[0]) - result[row]).max() <= ROUNDING * abs(result).max()
+                for result in (results[: len(medium.terms) + 1] if broken else results)
+            ):
+                chosen.insert(0, mirror._replace(broken=broken))
     return chosen
 
 
@@ -89,12 +111,8 @@ def _of_sites(medium: Medium) -> Iterator[Mirror]:
             yield Mirror(normal, *twins)
 
 
-def combinations(medium: Medium, mirrors: list[Mirror]) -> Iterator[tuple[sparse.csr_array, sparse.csr_array]]:
-    """For each choice of signs that has any, orthonormal rows (m, n): a source with its images, added or subtracted.
-
-    With them come rows (m, n) that hold that first source alone, scaled to stand for the whole row in a product with
-    a symmetric operator and any combination of the same signs.
-    """
+def combinations(medium: Medium, mirrors: list[Mirror]) -> Iterator[Combinations]:
+    """Those of each choice of signs under the unbroken mirrors, if it has any. The broken mirrors must come first."""
     count, size = len(medium.charge_positions), medium.size
     # Dipoles are taken along axes that include the normals, so that a mirror only moves sources and changes signs.
     axes = np.linalg.qr(np.array([mirror.normal for mirror in mirrors]).T, mode="complete")[0].T
@@ -107,14 +125,15 @@ def combinations(medium: Medium, mirrors: list[Mirror]) -> Iterator[tuple[sparse
         images, signs = np.vstack([images, moved[images]]), np.vstack([signs, signs * flipped])
     firsts = np.flatnonzero(images.min(axis=0) == images[0])
     images, signs = images[:, firsts], signs[:, firsts]
-    for parities in product((1, -1), repeat=len(mirrors)):
-        values = signs * np.prod(list(product(*((1, parity) for parity in parities[::-1]))), axis=1)[:, None]
+    # Hadamard's matrix has the sign of each product of mirrors, in a row for each choice of the mirrors' own signs.
+    for choices in np.split(linalg.hadamard(len(images)), 2 ** sum(not mirror.broken for mirror in mirrors)):
+        values = choices[..., None] * signs
         # A source that lies in a plane is its own image there, and may cancel itself.
-        squares = (values * (images == firsts)).sum(axis=0) * len(images)
-        kept = np.flatnonzero(squares)
+        squares = (values * (images == firsts)).sum(axis=1) * len(images)
+        kept, labels = np.nonzero(squares.T)
         if len(kept) == 0:
             continue
-        entries = (values[:, kept] / np.sqrt(squares[kept])).ravel()
-        places = np.tile(np.arange(len(kept)), len(images)), images[:, kept].ravel()
-        rows = sparse.csr_array((entries, places), shape=(len(kept), size)) @ frame
-        yield rows, frame[firsts[kept]] * (len(images) / np.sqrt(squares[kept]))[:, None]
+        norms = np.sqrt(squares[labels, kept])[:, None]
+        entries, starts = values[labels, :, kept] / norms, len(images) * np.arange(len(kept) + 1)
+        rows = sparse.csr_array((entries.ravel(), images.T[kept].ravel(), starts), shape=(len(kept), size)) @ frame
+        yield Combinations(rows, frame[firsts[kept]] * (len(images) / norms), labels)

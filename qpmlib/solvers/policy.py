@@ -59,6 +59,9 @@ _MANY_FREQUENCIES, _LARGEST_COMPLETED_AT_ONCE = 50, 700
 # Beyond that size such a spectrum is best sampled, and so is that of a free particle beyond `_SMALLEST_SAMPLED`.
 # A basis of samples that passes this share of the sources costs as much as the complete one.
 _SAMPLED_SHARE = 0.25
+# In a smaller sector the iteration's time goes to the interpreter, for which threads would only queue.
+_SMALLEST_SAMPLED_TOGETHER = 1400
+_SMALLEST_IN_BLOCKS = 3000  # sources; for fewer, the products with T are too small a part of the time
 _FLATNESS = 0.02  # a sheet's height over its width
 
 
@@ -199,7 +202,14 @@ def _is_large_sheet(request: Request) -> bool:
 
 def runs_side_by_side(request: Request, sizes: list[int]) -> bool:
     """Whether sectors of these sizes are solved together. A small one, or one that is sampled, leaves cores idle."""
-    return max(sizes, default=0) < WORTH_THREADS or _is_best_sampled(request)
+    largest = max(sizes, default=0)
+    sampled = largest > _LARGEST_COMPLETED_AT_ONCE and _is_best_sampled(request)
+    return largest >= _SMALLEST_SAMPLED_TOGETHER if sampled else largest < WORTH_THREADS
+
+
+def uses_broken_mirrors(request: Request) -> bool:
+    """Whether to cut T into blocks by the planes that a substrate breaks. That serves an iteration in a large medium."""
+    return bool(request.operators) and request.medium.size >= _SMALLEST_IN_BLOCKS and _is_best_sampled(request)
 
 
 def splits_for_map(request: Request) -> bool:

@@ -15,18 +15,17 @@ from scipy import linalg, sparse
 from ..base.arrays import Array, RealArray, on_complex
 from ..base.threads import thread_map
 from .folding import folded
-from .mirrors import ROUNDING, combinations, mirrors_of
-from .policy import runs_side_by_side
+from .mirrors import ROUNDING, Combinations, combinations, mirrors_of
+from .policy import runs_side_by_side, uses_broken_mirrors
 from .request import Answers, Request
 
 _MARGIN = 0.3  # of the tolerance, for a drive in several sectors, since their responses may partly cancel
 
 
 class _Sector(NamedTuple):
-    """The two matrices of `combinations`, and the drive there as `_spanned` gives it."""
+    """A sector's sources, and the drive there as `_spanned` gives it."""
 
-    rows: sparse.csr_array
-    firsts: sparse.csr_array
+    sources: Combinations
     drive: RealArray
     shares: RealArray
 
@@ -37,18 +36,15 @@ def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]])
     Without a mirror, no frequency is answered.
     """
     answers, routes = request.unanswered(), np.full(len(request.omega), "complete")
-    if not (mirrors := mirrors_of(request.medium, request.operators)):
+    if not (mirrors := mirrors_of(request.medium, request.operators, uses_broken_mirrors(request))):
         return answers, routes
     norms = np.linalg.norm(request.drive, axis=0).clip(1e-300)
-    sectors = [
-        _Sector(rows, firsts, *_spanned(rows @ request.drive, norms))
-        for rows, firsts in combinations(request.medium, mirrors)
-    ]
+    sectors = [_Sector(own, *_spanned(own.rows @ request.drive, norms)) for own in combinations(request.medium, mirrors)]
     sectors = [sector for sector in sectors if len(sector.shares)]
     shared = np.sum([np.count_nonzero(sector.shares, axis=0) for sector in sectors], axis=0).max(initial=0) > 1
 
     def solved(sector: _Sector) -> tuple[Answers, Array] | None:
-        medium = folded(request, sector.rows, sector.firsts)
+        medium = folded(request, sector.sources)
         part = replace(request, medium=medium, drive=sector.drive, tol=request.tol * _MARGIN**shared)
         return run(part) if medium.terms else None
 
@@ -60,7 +56,8 @@ def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]])
             (part, routes), shares = found, sector.shares
             answers.response[:] += shares.T @ part.response @ shares
             if request.keep_sources:
-                answers.sources[:] += on_complex(sector.rows.T.dot, part.sources.swapaxes(0, 1)).swapaxes(0, 1) @ shares
+                unfolded = on_complex(sector.sources.rows.T.dot, part.sources.swapaxes(0, 1))
+                answers.sources[:] += unfolded.swapaxes(0, 1) @ shares
             errors += np.array([part.truncation, part.rounding])[..., None] * abs(shares).sum(axis=0) ** 2
             answers.sizes[:] += part.sizes
     answers.truncation[:], answers.rounding[:] = errors.max(axis=2)
@@ -70,8 +67,7 @@ def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]])
 def all_sectors(request: Request) -> list[tuple[sparse.csr_array, Request]]:
     """The combinations of sources (m, n) of every sector, each with its request. Without a mirror there are none."""
     mirrors = mirrors_of(request.medium, request.operators)
-    pairs = combinations(request.medium, mirrors) if mirrors else ()
-    media = [(rows, folded(request, rows, firsts)) for rows, firsts in pairs]
+    media = [(own.rows, folded(request, own)) for own in (combinations(request.medium, mirrors) if mirrors else ())]
     return [(rows, replace(request, medium=one, drive=rows @ request.drive)) for rows, one in media if one.terms]
 
 
