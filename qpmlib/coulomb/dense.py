@@ -18,7 +18,7 @@ _NARROW = 4
 # For a few dozen, T is cut into strips of a few rows, which are multiplied as they lie: by `strip_product` if T is
 # large, and otherwise by BLAS if it can. That is about twice as fast.
 _WIDE, _STRIP = 40, 12
-_REGISTER = 16  # so many vectors fill one side by side; fewer are best read along their length
+_FULL_REGISTER = 16  # vectors, taken side by side; fewer are best read each along its length
 # Below this many multiplications, starting threads costs more than it saves.
 _WORTH_THREADS = 8e6
 # The error of a product with T in single precision:
@@ -156,7 +156,7 @@ def product(matrix: RealArray, vectors: RealArray) -> RealArray:
     if len(vectors) <= _NARROW and size > SMALL:
         return _triangle_product(matrix.ravel(), size * np.arange(size), vectors)
     # Solvers pass charges alone or dipoles alone, so part of T need not be read.
-    used = slice(0, size) if vectors[:, :: max(size - 1, 1)].any(axis=0).all() else _span_of(vectors)
+    used = _span_of(vectors)
     vectors, count = vectors[:, used].astype(matrix.dtype, copy=False), len(vectors)
     if count <= 1 or (count <= _NARROW and not blas_has_small_products()):
         return (vectors[:, None] @ matrix[used])[:, 0]  # one vector at a time, for which BLAS does not repack
@@ -167,9 +167,9 @@ def product(matrix: RealArray, vectors: RealArray) -> RealArray:
     parts = core_count() if vectors.size * size > _WORTH_THREADS else 1
     if count > _WIDE or not blas_has_small_products():
         return np.hstack(thread_map(vectors.__matmul__, np.array_split(matrix[used], parts, axis=1)), dtype=float)
-    columns = vectors.T.copy() if count >= _REGISTER else np.ascontiguousarray(vectors).T
+    columns = vectors.T.copy() if count >= _FULL_REGISTER else np.ascontiguousarray(vectors).T
     products, whole = np.empty((size, count), dtype=matrix.dtype), size - size % _STRIP
-    strips, out = (array[:whole].reshape(size // _STRIP, _STRIP, array.shape[1]) for array in (matrix[:, used], products))
+    strips, out = (own[:whole].reshape(size // _STRIP, _STRIP, own.shape[1]) for own in (matrix[:, used], products))
     shares = [slice(len(out) * part // parts, len(out) * (part + 1) // parts) for part in range(parts)]
     thread_map(lambda own: np.matmul(strips[own], columns, out=out[own]), shares)
     products[whole:] = matrix[whole:, used] @ columns
@@ -178,6 +178,8 @@ def product(matrix: RealArray, vectors: RealArray) -> RealArray:
 
 def _span_of(vectors: RealArray) -> slice:
     """From the first column that is not zero to the last."""
+    if vectors[:, :1].any() and vectors[:, -1:].any():
+        return slice(0, vectors.shape[1])
     used = np.flatnonzero(vectors.any(axis=0))
     return slice(used.min(initial=vectors.shape[1]), used.max(initial=0) + 1)
 

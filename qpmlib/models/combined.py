@@ -74,7 +74,7 @@ def combine(first: Medium, second: Medium) -> Medium:
     return check_stability(medium, "leave a wider gap between the two parts", between=len(first.atoms))
 
 
-def _permanent(parts: tuple[Medium, Medium], places: tuple[IntArray, IntArray], nuclei: RealArray) -> Permanent | None:
+def _permanent(parts: tuple[Medium, Medium], places: list[IntArray], nuclei: RealArray) -> Permanent | None:
     """Each part's own permanent sources, and what its fixed multipoles do to the other part."""
     if all(part.permanent is None for part in parts):
         return None

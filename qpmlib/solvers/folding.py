@@ -37,7 +37,8 @@ def folded(request: Request, sector: Combinations) -> Medium:
     if len(places) == 1:
         coulomb = _fold(medium.coulomb, rows, firsts, accuracy)
     else:
-        coulomb = SeparateCoulomb(tuple(_fold(medium.coulomb, rows[own], firsts[own], accuracy) for own in places), places)
+        blocks = tuple(_fold(medium.coulomb, rows[own], firsts[own], accuracy) for own in places)
+        coulomb = SeparateCoulomb(blocks, places)
         firsts = rows  # the operators lack some of the mirrors, so one source cannot stand for its row
     environment = _FoldedEnvironment(request, [_fold(one, rows, firsts, accuracy) for one in request.operators])
     return replace(medium, coulomb=coulomb, terms=tuple(terms), environments=(environment,))

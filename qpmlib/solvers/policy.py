@@ -53,7 +53,7 @@ _UNKEPT_PER_SOURCE = 20  # without orthogonality, even a small medium may need m
 # Sectors cost some 30 ms to set up. They repay it from the first size on if the medium would be diagonalised, or lies
 # on a substrate. A free one reaches few of its modes, and with several terms gains from the second size on.
 # A metal's spectrum on a substrate gains from the third.
-_SMALLEST_SPLIT, _SMALLEST_SPLIT_FREE, _SMALLEST_SPLIT_ROUGH = 400, 2000, 180
+_SMALLEST_SPLIT, _SMALLEST_SPLIT_FREE, _SMALLEST_SPLIT_HELD = 400, 2000, 180
 # With several terms and this many frequencies, a basis saves nothing in a sector or on a substrate up to this size.
 _MANY_FREQUENCIES, _LARGEST_COMPLETED_AT_ONCE = 50, 700
 # Beyond that size such a spectrum is best sampled, and so is that of a free particle beyond `_SMALLEST_SAMPLED`.
@@ -138,7 +138,9 @@ def _completing(request: Request, plan: list[Attempt], unkept: bool, for_basis: 
         return [Attempt("direct", limit)]
     share = _BREAK_EVEN_SHARE_UNKEPT if unkept else _BREAK_EVEN_SHARE
     break_even = max(_SMALLEST_BREAK_EVEN * min(drives, 3), int(share * sum(sizes)))
-    at_once = drives * _FEWEST_PER_DRIVE > break_even or (_is_rough(request) and size <= _LARGEST_COMPLETED_AT_ONCE)
+    at_once = drives * _FEWEST_PER_DRIVE > break_even or (
+        _is_held_spectrum(request) and size <= _LARGEST_COMPLETED_AT_ONCE
+    )
     first = Attempt("lanczos" if _has_one_space(request) else "greedy", break_even)
     # The complete route gives up if an operator's rank is high, so the plan then stays behind it.
     return [
@@ -152,7 +154,7 @@ def _splitting(request: Request, plan: list[Attempt]) -> list[Attempt]:
     """`plan`, with a search for mirror planes before the first attempt that would cost more than the search."""
     size, routes = request.medium.size, [attempt.route for attempt in plan]
     at_once = _is_held(request) or (len(request.medium.terms) > 1 and size >= _SMALLEST_SPLIT_FREE)
-    smallest = _SMALLEST_SPLIT_ROUGH if _is_rough(request) else _SMALLEST_SPLIT
+    smallest = _SMALLEST_SPLIT_HELD if _is_held_spectrum(request) else _SMALLEST_SPLIT
     if size < smallest or routes == ["direct"] or not (at_once or "complete" in routes):
         return plan
     place = 0 if at_once else routes.index("complete")
@@ -178,7 +180,7 @@ def _is_held(request: Request) -> bool:
     return any(environment.channels is None for environment in request.medium.environments)
 
 
-def _is_rough(request: Request) -> bool:
+def _is_held_spectrum(request: Request) -> bool:
     """Whether this is the spectrum of a held metal, whose remainder is large and must be solved many times."""
     return _is_held(request) and len(request.medium.terms) > 1 and len(request.omega) >= _MANY_FREQUENCIES
 
@@ -208,7 +210,7 @@ def runs_side_by_side(request: Request, sizes: list[int]) -> bool:
 
 
 def uses_broken_mirrors(request: Request) -> bool:
-    """Whether to cut T into blocks by the planes that a substrate breaks. That serves an iteration in a large medium."""
+    """Whether to cut T into blocks by the planes that a substrate breaks, which halves each product with it."""
     return bool(request.operators) and request.medium.size >= _SMALLEST_IN_BLOCKS and _is_best_sampled(request)
 
 

@@ -4,6 +4,9 @@ Factorising it costs r³ for r unknowns, and in a disordered metal r is several 
 smoothly with the frequency. So only some frequencies, the *anchors*, are factorised. Between two anchors the system
 is projected once more, on the solutions at the nearest few, which makes a multipoint Padé approximant. Its residual
 bounds its error, and a gap where the bound is too large gets an anchor in its middle.
+
+The projection squares the error of its basis. So a large system's anchors can be *rough*: found in single precision,
+which takes half the time, and then projected and bounded like any other frequency.
 """
 
 from collections.abc import Callable
@@ -19,7 +22,7 @@ from ..base.threads import core_count, thread_map
 
 _FEWEST_NEIGHBOURS, _NARROWEST_BASIS = 6, 18  # the anchors whose solutions serve a gap, and their columns in all
 _FIRST_ANCHORS = 9
-_SMALLEST_ROUGH, _FINEST_ROUGH = 90, 1e-8
+_SMALLEST_ROUGH, _FINEST_ROUGH = 90, 1e-8  # the size and the tolerance from which on anchors are rough
 _SHARE_OF_TOLERANCE = 0.5  # that interpolating may use up
 _ENTRIES_AT_ONCE = 200_000  # of a work array, so that it stays in the cache
 
@@ -53,7 +56,7 @@ class Remainder:
         known: dict[int, ComplexArray] = {}  # the last r unknowns at each anchor
 
         def factorise(own: IntArray) -> None:
-            # A rough anchor only adds to the basis, and is then interpolated like any other. If that fails, it is back.
+            # A rough anchor that fails its bound is picked again, and then solved exactly.
             solved[own] = exact = not rough or any(index in known for index in own)
             solutions[:, own] = self._factorise(where[own], float if exact else np.float32)
             known.update(zip(own, solutions[count:, own].swapaxes(0, 1), strict=True))
@@ -100,7 +103,7 @@ class Remainder:
         if as_parts := len(where) > size:
             parts, factors = np.concatenate([parts, cross[:, None] * cross[..., None]]), np.hstack([factors, -inverse])
         systems = np.empty((len(where), size, size), dtype=np.result_type(real, np.complex64))
-        halves = np.vstack([factors.real, factors.imag], dtype=real) @ parts.reshape(len(parts), -1)
+        halves: RealArray = np.vstack([factors.real, factors.imag], dtype=real) @ parts.reshape(len(parts), -1)
         systems.real, systems.imag = halves.reshape(2, *systems.shape)
         if count and not as_parts:
             systems -= _real_times_each(cross.T, inverse[..., None].astype(systems.dtype) * cross)
@@ -124,8 +127,9 @@ class Remainder:
         for matrices in [self.matrices] if self.symmetric else [self.matrices, self.matrices.mT]:
             images.append(np.concatenate([_real_times_each(matrices, basis), picked]))
         parts, force = (basis.T @ images[0]).reshape(-1, width**2), basis.T @ lower
-        images = [np.hstack([*own]) for own in images]
-        outer = (crossed[..., None] * np.hstack([crossed, upper])[:, None]).reshape(count, width * (width + upper.shape[1]))
+        images, right = [np.hstack([*own]) for own in images], np.hstack([crossed, upper])
+        # What each eliminated level takes from the system and from the forces, apart from its inverse.
+        outer = (crossed[..., None] * right[:, None]).reshape(count, width * right.shape[1])
 
         def project(where: IntArray) -> tuple[ComplexArray, RealArray]:
             inverse, factors = self._inverse(where), np.hstack([self.factors[where], self.impedances[where][:, blocks]])

@@ -39,7 +39,9 @@ def by_sector(request: Request, run: Callable[[Request], tuple[Answers, Array]])
     if not (mirrors := mirrors_of(request.medium, request.operators, uses_broken_mirrors(request))):
         return answers, routes
     norms = np.linalg.norm(request.drive, axis=0).clip(1e-300)
-    sectors = [_Sector(own, *_spanned(own.rows @ request.drive, norms)) for own in combinations(request.medium, mirrors)]
+    sectors = [
+        _Sector(own, *_spanned(own.rows @ request.drive, norms)) for own in combinations(request.medium, mirrors)
+    ]
     sectors = [sector for sector in sectors if len(sector.shares)]
     shared = np.sum([np.count_nonzero(sector.shares, axis=0) for sector in sectors], axis=0).max(initial=0) > 1
 

@@ -21,9 +21,9 @@ ENERGIES = np.linspace(0, 4.5, 61)
 def sector_sizes(monkeypatch):
     """Split even the smallest media, and list the size of each sector that is solved."""
     sizes, fold = [], sectors.folded
-    monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SPLIT", 0)
-    monkeypatch.setattr("qpmlib.solvers.policy._SMALLEST_SPLIT_FREE", 0)
-    monkeypatch.setattr(sectors, "folded", lambda medium, *rows: sizes.append(rows[0].shape[0]) or fold(medium, *rows))
+    for name in ("_SMALLEST_SPLIT", "_SMALLEST_SPLIT_FREE", "_SMALLEST_SPLIT_HELD"):
+        monkeypatch.setattr(f"qpmlib.solvers.policy.{name}", 0)
+    monkeypatch.setattr(sectors, "folded", lambda request, own: sizes.append(own.rows.shape[0]) or fold(request, own))
     return sizes
 
 
@@ -41,7 +41,7 @@ def count_mirrors(medium):
 @given(st.tuples(*[st.floats(-3, 3)] * 3))
 def test_the_sectors_of_a_turned_cluster_are_orthonormal_and_do_not_interact(turn):
     medium = silver(turn)
-    rows, firsts = zip(*combinations(medium, mirrors_of(medium, [])), strict=True)
+    rows, firsts, _ = zip(*combinations(medium, mirrors_of(medium, [])), strict=True)
     assert len(rows) == 8
     whole, coulomb = np.vstack([own.toarray() for own in rows]), medium.coulomb.matrix()
     owners = np.repeat(np.arange(8), [own.shape[0] for own in rows])
@@ -69,6 +69,20 @@ def test_factored_images_keep_the_planes_and_are_never_assembled(turn, count, su
     monkeypatch.setattr("qpmlib.coulomb.images._assemble", lambda *_: pytest.fail("an image was assembled"))
     assert count_mirrors(held()) == count
     assert worst_error(qpm.polarizability(held(), ENERGIES)[20::10], exact) < 1e-6  # the default tolerance
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shells", [2, 4])  # with whole images, and with factored ones
+@pytest.mark.parametrize(("turn", "blocks"), [((0, 0, 0.3), 2), ((0.3, 0, 0), 4), ((0.1, 0.2, 0.3), 8)])
+def test_the_planes_that_a_substrate_breaks_still_cut_t_into_blocks(turn, blocks, shells, monkeypatch):
+    media, fold = [], sectors.folded
+    monkeypatch.setattr(sectors, "folded", lambda *arguments: media.append(one := fold(*arguments)) or one)
+    monkeypatch.setattr(sectors, "uses_broken_mirrors", lambda _: True)
+    medium = qpm.on_substrate(silver(turn, shells), "Au", gap=3.0, layers=[("SiO2", 10.0)])
+    alpha = qpm.polarizability(medium, ENERGIES[5:])
+    assert {len(one.coulomb.parts) for one in media} == {blocks}
+    exact = qpm.polarizability(medium, ENERGIES[5::11], method="direct")
+    assert worst_error(alpha[::11], exact) < 1e-6  # the default tolerance
 
 
 def test_other_elements_and_the_slightest_disorder_take_planes_away():
