@@ -1,6 +1,7 @@
 """A whole spectrum on a substrate against that of the free particle: from the structure to the result, warm.
 
-A perfect icosahedron is the hardest case. Light excites a fortieth of its modes, and over a substrate three quarters.
+A perfect cluster is the hardest case. Light excites a fortieth of an icosahedron's modes, and over a substrate three
+quarters. The ratio is highest at about 600 atoms, where the sectors are too small to sample and dear to diagonalise.
 """
 
 import warnings
@@ -66,6 +67,7 @@ JOBS = {
     "sphere-held": _job(partial(qpm.sphere_mesh, 50), _VISIBLE, 5.0, 1e-6, _ALL),
     "Ag147-held": _job(partial(icosahedron, "Ag", 3), _VISIBLE, 3.0, 1e-6, _ALL),
     "Ag147-rattled-held": _job(lambda: perturb(icosahedron("Ag", 3), 0.05), _VISIBLE, 3.0, 1e-6, _ALL),
+    "Ag561-held": _job(partial(icosahedron, "Ag", 5), _VISIBLE, 3.0, 1e-6, _ALL),
     "GD10-held": _job(partial(_lying_disk, 50), _INFRARED, 3.0, 1e-6, _CLEAR),
     "GD10-rattled-held": _job(lambda: perturb(_lying_disk(50), 0.01), _INFRARED, 3.0, 1e-6, _CLEAR),
 }

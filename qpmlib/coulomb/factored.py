@@ -39,8 +39,8 @@ class Factors(NamedTuple):
         kept = norms > share * norms.max(initial=0)
         return Factors(self.rows[kept], self.signs[kept])
 
-    def among(self, combinations: sparse.csr_array) -> "Factors":
-        """The same among some orthonormal combinations (m, n) of the sources. Rows that miss them all are dropped."""
+    def among(self, combinations: RealArray | sparse.csr_array) -> "Factors":
+        """The same among some combinations (m, n) of the sources. Rows that miss them all are dropped."""
         return Factors((combinations @ self.rows.T).T, self.signs).above(1e-16)
 
 
@@ -75,6 +75,11 @@ class FactoredCoulomb:
             return self._exact.apply(vectors)
         rows, signs = self.factors
         return vectors @ rows.T * signs @ rows
+
+
+def factors_of(operator: Coulomb) -> Factors | None:
+    """The factors that serve its products, if any do."""
+    return operator.factors if isinstance(operator, FactoredCoulomb) else None
 
 
 def factors_from_rows(

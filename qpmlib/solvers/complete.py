@@ -14,6 +14,7 @@ from ..base import checks
 from ..base.arrays import Array, IntArray, RealArray
 from ..base.threads import blas_threads, thread_map
 from ..coulomb import Coulomb
+from ..coulomb.factored import factors_of
 from ..medium.medium import Medium
 from .blocks import blocks_of
 from .low_rank import spanning
@@ -87,6 +88,10 @@ def _product(factor: RealArray | sparse.sparray, columns: Array) -> Array:
     return np.hstack(thread_map(lambda panel: factor @ panel, panels))
 
 
+def _among(operator: Coulomb, rows: RealArray) -> RealArray:
+    return few.among(rows).matrix() if (few := factors_of(operator)) else operator.apply(rows) @ rows.T
+
+
 def working_memory(size: int) -> float:
     """Bytes for the complete projection of `size` sources: the matrix, its eigenvectors and LAPACK's workspace."""
     return 6 * 8.0 * size**2
@@ -107,7 +112,7 @@ def complete(request: Request) -> Answers:
             if felt is None:
                 return request.unanswered()
             sources = basis.sources(np.eye(len(basis.labels))[:, felt])
-            projected = np.array([operator.apply(sources) @ sources.T for operator in operators])
+            projected = np.array([_among(operator, sources) for operator in operators])
             varying.append(Varying(felt, projected, request.strengths))
         model = ReducedModel(request, basis, basis.coulomb(), basis.project(request.drive), varying)
         answers = model.answer_everywhere()

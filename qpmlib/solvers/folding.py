@@ -10,7 +10,7 @@ from ..base.arrays import Array, ComplexArray, RealArray
 from ..base.threads import thread_map
 from ..coulomb import Coulomb
 from ..coulomb.dense import DenseCoulomb, product
-from ..coulomb.factored import FactoredCoulomb, Factors
+from ..coulomb.factored import FactoredCoulomb, Factors, factors_of
 from ..coulomb.joined import SeparateCoulomb
 from ..coulomb.summed import SummedCoulomb
 from ..medium.couplings import Coupling, Identity
@@ -47,21 +47,20 @@ def folded(request: Request, sector: Combinations) -> Medium:
 def _fold(coulomb: Coulomb, rows: sparse.csr_array, firsts: sparse.csr_array, accuracy: float) -> Coulomb:
     """An operator among the `rows`. What is factored to this `accuracy` is never assembled for the whole medium."""
 
-    def factors_of(part: Coulomb) -> Factors | None:
-        if isinstance(part, FactoredCoulomb) and part.within(accuracy) is part:
-            return part.factors and part.factors.among(rows)
-        return None
+    def own_factors(part: Coulomb) -> Factors | None:
+        whole = factors_of(part.within(accuracy))
+        return whole and whole.among(rows)
 
     def some_rows_of(part: Coulomb) -> Callable[[slice], RealArray]:
         if isinstance(part, SummedCoulomb):
             pairs = list(zip(part.factors, map(some_rows_of, part.parts), strict=True))
             return lambda own: np.sum([factor * some(own) for factor, some in pairs], axis=0)
-        if few := factors_of(part):
+        if few := own_factors(part):
             return lambda own: few.rows[:, own].T * few.signs @ few.rows
         whole = part.matrix()
         return lambda own: (rows @ (firsts[own] @ whole).T).T
 
-    if few := factors_of(coulomb):
+    if few := own_factors(coulomb):
         return FactoredCoulomb.of(few)
     matrix, some_rows = np.empty((rows.shape[0],) * 2), some_rows_of(coulomb)
     step = max(_FEWEST_ROWS, _ENTRIES_AT_ONCE // coulomb.size)

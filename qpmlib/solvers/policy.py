@@ -205,7 +205,7 @@ def _is_large_sheet(request: Request) -> bool:
 def runs_side_by_side(request: Request, sizes: list[int]) -> bool:
     """Whether sectors of these sizes are solved together. A small one, or one that is sampled, leaves cores idle."""
     largest = max(sizes, default=0)
-    sampled = largest > _LARGEST_COMPLETED_AT_ONCE and _is_best_sampled(request)
+    sampled = min(sizes, default=0) > _LARGEST_COMPLETED_AT_ONCE and _is_best_sampled(request)
     return largest >= _SMALLEST_SAMPLED_TOGETHER if sampled else largest < WORTH_THREADS
 
 

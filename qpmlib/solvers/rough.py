@@ -5,7 +5,7 @@ import numpy as np
 from ..base.arrays import ComplexArray, RealArray
 from ..coulomb import Coulomb
 from ..coulomb.dense import ROUGH
-from ..coulomb.factored import FactoredCoulomb, Factors
+from ..coulomb.factored import Factors, factors_of
 from .low_rank import spanning
 
 # A stored operator is cut down to its parts above this share of its norm, if the sources outnumber them so many times.
@@ -40,8 +40,8 @@ class RoughProduct:
 
 def strongest_parts(operator: Coulomb) -> Factors | None:
     """The operator without its weak parts, or None if too many are strong."""
-    if isinstance(operator, FactoredCoulomb) and operator.factors:
-        return operator.factors.above(_WEAKEST_PART)
+    if factors := factors_of(operator):
+        return factors.above(_WEAKEST_PART)
     random, size = np.random.default_rng(0), operator.size
     apply = operator.apply if operator.stored else operator.within(ROUGH).apply
     limits = (_WEAKEST_PART, size // _SOURCES_PER_PART) if operator.stored else (_WEAKEST_ON_GRID, _MOST_ON_GRID)
