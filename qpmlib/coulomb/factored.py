@@ -22,6 +22,7 @@ _PIVOTS_AT_ONCE = 48
 # that is allowed.
 _BESIDE_STRONGEST, _BESIDE_ALLOWED = 1e-5, 1e-3
 _HIGHEST_RANK = 0.25  # of the sources; a flat particle lies wholly beside its image, and passes this
+_MOST_ENTRIES = 25_000_000  # beyond this, a matrix-free product is the faster
 
 
 class Factors(NamedTuple):
@@ -45,12 +46,11 @@ class Factors(NamedTuple):
 
 
 class FactoredCoulomb:
-    """Products by the factors that `find` gives on first use, or by the `exact` matrix if it gives None."""
+    """Products by the factors that `find` gives on first use, or by the `general` form if it gives None."""
 
-    accuracy, stored = _ACCURACY, True
-
-    def __init__(self, exact: DenseCoulomb, find: Callable[[], Factors | None]) -> None:
-        self.size, self._exact, self._find = exact.size, exact, find
+    def __init__(self, general: Coulomb, find: Callable[[], Factors | None]) -> None:
+        self._general, self._find = general, find
+        self.size, self.accuracy, self.stored = general.size, max(general.accuracy, _ACCURACY), general.stored
 
     @classmethod
     def of(cls, factors: Factors) -> "FactoredCoulomb":
@@ -58,21 +58,22 @@ class FactoredCoulomb:
         return cls(DenseCoulomb(factors.rows.shape[1], factors.matrix), partial(Factors, *factors))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FactoredCoulomb, (self._exact, self._find)
+        return FactoredCoulomb, (self._general, self._find)
 
     @cached_property
     def factors(self) -> Factors | None:
         return self._find()
 
     def within(self, accuracy: float) -> Coulomb:
-        return self if self.accuracy <= 1.001 * accuracy else self._exact
+        general = self._general.within(accuracy)
+        return FactoredCoulomb(general, partial(getattr, self, "factors")) if 1.001 * accuracy >= _ACCURACY else general
 
     def matrix(self) -> RealArray:
-        return self._exact.matrix()
+        return self._general.matrix()
 
     def apply(self, vectors: RealArray) -> RealArray:
         if self.factors is None:
-            return self._exact.apply(vectors)
+            return self._general.apply(vectors)
         rows, signs = self.factors
         return vectors @ rows.T * signs @ rows
 
@@ -94,7 +95,8 @@ def factors_from_rows(
             that moves sources only within their groups.
     """
     random, sizes, left = np.random.default_rng(0), np.bincount(groups), diagonal.copy()
-    most, rank, allowed = int(_HIGHEST_RANK * len(left)), 0, _ACCURACY * abs(left).max()
+    most = min(int(_HIGHEST_RANK * len(left)), _MOST_ENTRIES // len(left))
+    rank, allowed = 0, _ACCURACY * abs(left).max()
     rows, signs = np.empty((most, len(left))), np.empty(most)  # the system provides pages only as they are written
     # The trace of a positive matrix bounds its norm. The factor of two covers what is not positive.
     while 2 * abs(left).sum() > allowed:

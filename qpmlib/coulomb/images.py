@@ -1,8 +1,8 @@
 """T′: the interaction of sources with their own mirror images in a plane z = constant. It is real and symmetric.
 
-A large particle feels its image through a few hundred combinations of its sources, so a stored T′ is factored.
-Without a stored matrix, the images join the sources in the one matrix-free product, and the potential is read at the
-images. That needs near pairs only beside the plane.
+A large particle feels its image through a few hundred combinations of its sources, so T′ is factored. Where that
+takes too many and there is no room for the matrix, the images join the sources in the one matrix-free product, and the
+potential is read at the images. That needs near pairs only beside the plane.
 """
 
 import math
@@ -68,10 +68,8 @@ def image_coulomb(sites: Sites, plane: float, stored: bool) -> Coulomb:
             return sheet if stored else replace(sheet, general=matrix_free_images(sites, plane))
         if not stored and _SOFTENED_DEPTHS[0] < depth < _SOFTENED_DEPTHS[1]:
             return _of_sheet(positions, widths, depth)
-    if not stored:
-        return matrix_free_images(sites, plane)
-    whole = _stored_images(sites, plane)
-    factored = whole.size >= _SMALLEST_FACTORED and not whole.fill_triangle  # charges alone are mostly sheets
+    whole = _stored_images(sites, plane) if stored else matrix_free_images(sites, plane)
+    factored = whole.size >= _SMALLEST_FACTORED and len(sites.dipole_positions)  # charges alone are mostly sheets
     return FactoredCoulomb(whole, partial(_factors, sites, plane)) if factored else whole
 
 

@@ -42,6 +42,20 @@ def test_a_flat_particle_keeps_its_whole_image():
     assert abs(image.apply(vectors) - vectors @ image.matrix()).max() < 1e-13  # rounding
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("room", [True, False])
+def test_an_image_that_is_not_stored_is_factored_if_there_is_room(room, monkeypatch):
+    monkeypatch.setattr("qpmlib.coulomb.factored._MOST_ENTRIES", 10**7 if room else 10**5)
+    sites = sites_of("perfect")
+    whole = image_coulomb(sites, sites.dipole_positions[:, 2].min() - 6.0, stored=False)
+    vectors = np.random.default_rng(0).normal(size=(4, whole.size))
+    exact = vectors @ whole.matrix()
+    for accuracy in 1e-3, 1e-6:
+        image = whole.within(accuracy)
+        assert not image.stored and image.factors is whole.factors and (image.factors is not None) == room
+        assert np.linalg.norm(image.apply(vectors) - exact) < accuracy * np.linalg.norm(exact)
+
+
 def test_factors_keep_both_signs_and_read_few_rows():
     columns, read = np.random.default_rng(3).normal(size=(400, 20)), []
     matrix = columns * np.repeat([1.0, -0.01], [15, 5]) @ columns.T
