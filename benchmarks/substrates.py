@@ -1,7 +1,7 @@
 """A whole spectrum on a substrate against that of the free particle: from the structure to the result, warm.
 
 A perfect cluster is the hardest case. Light excites a fortieth of an icosahedron's modes, and over a substrate three
-quarters. The ratio is highest at about 600 atoms, where the sectors are too small to sample and dear to diagonalise.
+quarters. One that is tilted loses all its mirror planes, and a plate lies wholly beside its image.
 """
 
 import warnings
@@ -14,7 +14,7 @@ from ase import Atoms
 from timing import Measurement, seconds
 
 import qpmlib as qpm
-from qpmlib.builders import graphene_disk, icosahedron, perturb
+from qpmlib.builders import graphene_disk, icosahedron, perturb, sphere
 
 SUBSTRATES = {
     "ε = 2.25": {"material": 2.25},
@@ -31,6 +31,17 @@ def _lying_disk(radius: float) -> Atoms:
     atoms = graphene_disk(radius)
     atoms.positions = atoms.positions[:, [1, 2, 0]]
     return atoms
+
+
+def _tilted() -> Atoms:
+    atoms = icosahedron("Ag", 6)
+    atoms.rotate(20, (1, 2, 3))
+    return atoms
+
+
+def _plate() -> Atoms:
+    atoms = sphere("Ag", 32)
+    return atoms[abs(atoms.positions[:, 2] - atoms.positions[:, 2].mean()) < 2.5]
 
 
 def compare(
@@ -68,6 +79,8 @@ JOBS = {
     "Ag147-held": _job(partial(icosahedron, "Ag", 3), _VISIBLE, 3.0, 1e-6, _ALL),
     "Ag147-rattled-held": _job(lambda: perturb(icosahedron("Ag", 3), 0.05), _VISIBLE, 3.0, 1e-6, _ALL),
     "Ag561-held": _job(partial(icosahedron, "Ag", 5), _VISIBLE, 3.0, 1e-6, _ALL),
+    "Ag923-tilted-held": _job(_tilted, _VISIBLE, 3.0, 1e-6, ["glass"]),
+    "Ag1169-plate-held": _job(_plate, _VISIBLE, 3.0, 1e-6, ["glass"]),
     "GD10-held": _job(partial(_lying_disk, 50), _INFRARED, 3.0, 1e-6, _CLEAR),
     "GD10-rattled-held": _job(lambda: perturb(_lying_disk(50), 0.01), _INFRARED, 3.0, 1e-6, _CLEAR),
 }

@@ -100,9 +100,9 @@ plt.show()
 # residuals have not been enough, and for a whole spectrum of a metal with over 500 atoms, or 175 on a substrate. Mirror
 # planes raise those sizes. Thousands of modes then take part, and the bound, which lets them all err with one sign,
 # would ask for thousands of vectors. So this route splits each gap between samples until the error found in its middle
-# is below `tol`. On rare occasions the true error is a little above `tol`, and a line much narrower than the
-# gaps could escape; `method="greedy"` keeps the bound. The bound, too, becomes an estimate where there is next to no
-# loss: at 0 eV, and for the lossless models.
+# is below `tol`. Since the middle may be the easy part, it then scales the bound to that error, and checks each half.
+# The true error can still pass `tol`, above all at a line much narrower than the gaps; `method="greedy"` keeps the
+# bound. The bound, too, becomes an estimate where there is next to no loss: at 0 eV, and for the lossless models.
 
 # %%
 silver, window = qpm.builders.icosahedron("Ag", 3), np.linspace(1, 6, 501)
@@ -121,7 +121,8 @@ Table(["job", "routes"], [(name, solution.route) for name, solution in solutions
 # Let $P$ take every source to its image in a plane. If $P$ commutes with $T$ and with each $B$, then sources that are
 # even under $P$ never interact with those that are odd. Three planes at right angles split the equation into eight such
 # *sectors*, and light along an axis drives just one. Diagonalising costs $n^3$, so a sector is 500 times cheaper than
-# the whole. A substrate keeps only the upright planes, and leaves four.
+# the whole. A substrate keeps only the upright planes, and leaves four. But it changes only $\Delta T$, so in a large
+# cluster the level plane still cuts each sector's $T$ into two blocks, and halves the cost of a product.
 #
 # The solver looks for such planes itself, in any orientation, whenever $T$ is stored and the job is large enough. It
 # accepts one only if a random vector shows the equation to be symmetric to $10^{-11}$. So an alloy is never split
@@ -309,12 +310,18 @@ race_table(meshes)
 # %% [markdown]
 # ### What a substrate costs
 #
-# This is the best time of a whole spectrum 3 Å above a substrate (5 Å for the mesh), over that of the free particle.
-# The target is 3. **Perfect icosahedra miss it**: the small one on a film, and the large one nearly everywhere. Their
-# symmetry makes them unusually cheap when free, since light then reaches a fortieth of their modes. Over a substrate it
-# reaches three quarters, and a film adds a matrix for each of its images. A sheet on glass is close to the limit,
-# because an ε that changes with the frequency takes several runs of Lanczos in place of one. GD20 and the rattled
-# Ag2057 are too large to store $T$.
+# A particle feels its image through a few hundred combinations of its sources, and a film's deeper images through a few
+# dozen. So the image of a large metal cluster is never assembled. A pivoted Cholesky factorisation finds those
+# combinations from about as many of its rows, to $10^{-8}$. Flat or very large particles, and tolerances below
+# $10^{-7}$, use the whole operator instead.
+#
+# The table has the best time of a whole spectrum 3 Å above a substrate (5 Å for the mesh), over that of the free
+# particle. The target is 3. Meshes, graphene and disordered clusters meet it. **Perfect clusters can miss it**, because
+# their symmetry makes them unusually cheap when free: light reaches a fortieth of an icosahedron's modes, and over a
+# substrate three quarters. Upright, they are near the limit, and furthest above it at some 600 atoms on a film. Tilted,
+# they lose all their sectors, and a plate's image has too high a rank to be factored. A sheet on glass is close to the
+# limit, because an ε that changes with the frequency takes several runs of Lanczos in place of one. GD20 and the
+# rattled Ag2057 are too large to store $T$.
 
 # %%
 held = [entry for entry in measured if entry["group"].endswith("-held")]
