@@ -57,7 +57,7 @@ class Combinations(NamedTuple):
 def mirrors_of(medium: Medium, operators: list[Coulomb], with_broken: bool = False) -> list[Mirror]:
     """Up to three planes, at right angles, that change neither T, nor any B, nor these operators.
 
-    `with_broken` goes on to add planes that change the operators alone.
+    `with_broken` adds planes that change the operators alone, and lists them first.
     """
     mirrors, count = list(_of_sites(medium)), len(medium.charge_positions)
     # A term that moves only some of a dipole's components would not survive the change of axes.
@@ -66,16 +66,17 @@ def mirrors_of(medium: Medium, operators: list[Coulomb], with_broken: bool = Fal
     # The places do not settle it: an alloy's atoms differ, and a substrate lies on one side. A random vector does.
     trial = np.random.default_rng(0).normal(size=medium.size)
     trials = np.array([trial, *(mirror.reflect(medium, trial) for mirror in mirrors)])
-    results = thread_map(lambda one: one.apply(trials), [medium.coulomb, *operators])
+    of_coulomb, *of_operators = thread_map(lambda one: one.apply(trials), [medium.coulomb, *operators])
+    of_medium = [of_coulomb]
     for term in medium.terms:
-        results.insert(0, np.zeros(trials.shape))
-        results[0][:, term.sources] = term.coupling.apply(trials[:, term.sources])
+        of_medium.append(np.zeros(trials.shape))
+        of_medium[-1][:, term.sources] = term.coupling.apply(trials[:, term.sources])
     chosen: list[Mirror] = []
-    for broken in (False, True)[: 1 + with_broken]:
+    for broken in (False, True) if with_broken else (False,):
         for row, mirror in enumerate(mirrors, 1):
             if all(abs(mirror.normal @ other.normal) < ROUNDING for other in chosen) and all(
                 abs(mirror.reflect(medium, result[0]) - result[row]).max() <= ROUNDING * abs(result).max()
-                for result in (results[: len(medium.terms) + 1] if broken else results)
+                for result in (of_medium if broken else of_medium + of_operators)
             ):
                 chosen.insert(0, mirror._replace(broken=broken))
     return chosen

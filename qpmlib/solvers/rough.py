@@ -20,10 +20,11 @@ class RoughProduct:
     def __init__(self, coulomb: Coulomb, operators: list[Coulomb]) -> None:
         self.coulomb, found = coulomb.within(ROUGH), list(map(strongest_parts, operators))
         self._whole = [(index, one.within(ROUGH)) for index, one in enumerate(operators) if found[index] is None]
-        parts = [one or Factors(np.empty((0, coulomb.size)), np.empty(0)) for one in (*found, None)]
-        self._rows = np.vstack([one.rows for one in parts], dtype=np.float32)
-        self._signs = np.concatenate([one.signs for one in parts])
-        self._owners = np.repeat(np.arange(len(parts)), [len(one.signs) for one in parts])
+        # Each row, with its sign and the index of the operator that it belongs to. There may be none.
+        parts = {index: one for index, one in enumerate(found) if one}
+        self._rows = np.array([row for one in parts.values() for row in one.rows], dtype=np.float32)
+        self._signs = np.array([sign for one in parts.values() for sign in one.signs])
+        self._owners = np.array([index for index, one in parts.items() for _ in one.signs])
 
     def apply(self, sources: ComplexArray, strengths: ComplexArray) -> ComplexArray:
         """The potentials (k, n) of rows of `sources`, each with its own `strengths` (k, operators)."""

@@ -27,6 +27,19 @@ def test_the_range_is_spanned_or_refused(rank):
     assert (spanning(products, 0, 1e-12, 60) is None) == (rank > 100)
 
 
+def test_a_rough_product_keeps_an_image_and_an_operator_of_full_rank():
+    held = qpm.on_substrate(qpm.build("wfqfmu", icosahedron("Ag", 3)), "Au", gap=3.0)
+    rows = np.random.default_rng(1).normal(size=(6, held.size)).astype(np.float32)
+    (image,) = held.environments[0].operators
+    errors, nothing = [], DenseCoulomb.of(np.zeros((held.size, held.size)))
+    for operator in image, DenseCoulomb.of(held.coulomb.matrix()):
+        exact = rows @ operator.matrix()
+        found = RoughProduct(nothing, [operator]).apply(rows.astype(np.complex64), np.ones((len(rows), 1)))
+        errors.append(np.linalg.norm(found - exact) / np.linalg.norm(exact))
+    # The image has lost its parts below 1e-5 of its norm. The other has only been rounded to single precision.
+    assert errors[1] < 1e-6 < errors[0] < 1e-4
+
+
 @pytest.mark.parametrize("shells", [3, 4])  # the smaller cluster's images are whole, and the larger one's are factored
 def test_a_rough_product_weighs_each_image_and_an_operator_of_full_rank(shells):
     held = qpm.on_substrate(qpm.build("wfqfmu", icosahedron("Ag", shells)), "Au", gap=3.0, layers=[("SiO2", 10.0)])

@@ -2,14 +2,11 @@
 
 import numpy as np
 import pytest
+from helpers import worst_error
 
 import qpmlib as qpm
 from qpmlib.builders import icosahedron, perturb, sphere
 from qpmlib.solvers.correction import _PATIENCE, _Record
-
-
-def relative_errors(found, exact):
-    return abs(found.response - exact.response).max(axis=(1, 2)) / abs(exact.response).max(axis=(1, 2))
 
 
 @pytest.mark.slow
@@ -20,7 +17,7 @@ def test_an_irregular_metal_is_sampled_within_its_tolerance(element, below, seed
     medium = qpm.on_substrate(medium, below, gap=3.0) if below else medium
     found, exact = (qpm.solve(medium, qpm.UniformField(), energies, tol) for tol in (1e-5, 1e-8))
     assert found.route == "sampled" and "sampled" not in exact.route
-    assert relative_errors(found, exact).max() < 1e-5
+    assert worst_error(found.response, exact.response) < 1e-5
 
 
 @pytest.mark.slow
@@ -29,7 +26,7 @@ def test_a_hard_half_of_a_gap_does_not_hide_behind_an_easy_middle(seed):
     # The worst error, at 3.65 eV, lies between a sample at 3.75 eV and a later one at 3.37 eV that finds next to none.
     medium = qpm.on_substrate(qpm.build("wfqfmu", perturb(sphere("Ag", 9.7), 0.05, seed)), 2.25, gap=3.0)
     found, exact = (qpm.solve(medium, qpm.UniformField(), np.linspace(1.5, 4.5, 301), tol) for tol in (1e-3, 1e-8))
-    assert found.route == "sampled" and relative_errors(found, exact).max() < 1e-3
+    assert found.route == "sampled" and worst_error(found.response, exact.response) < 1e-3
 
 
 def test_a_row_that_breaks_down_returns_its_best_solution():
